@@ -1,0 +1,35 @@
+"""The error and the warning that neurozoo addresses to its user."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class NeurozooError(ValueError):
+    """Bad input. The message is complete: the command line prints it without a traceback."""
+
+
+class NeurozooWarning(UserWarning):
+    """Something was left out or assumed, and the work went on."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, NeurozooWarning, stacklevel=3)
+
+
+def listing(names: Iterable[object], limit: int = 12) -> str:
+    """Join names for a message, cutting a long list short."""
+    items = [str(name) for name in names]
+    rest = f" and {len(items) - limit} more" if len(items) > limit else ""
+    return ", ".join(items[:limit]) + rest
+
+
+def unknown(kind: str, name: object, known: Iterable[object]) -> NeurozooError:
+    """The error for a name that is not among `known`, with the nearest one that is."""
+    choices = {str(choice).lower(): str(choice) for choice in known}
+    near = difflib.get_close_matches(str(name).lower()[:200], choices, n=1, cutoff=0.55)
+    if near:
+        hint = f"Did you mean {choices[near[0]]!r}?"
+    else:
+        hint = f"Choose from: {listing(choices.values(), 30)}." if choices else "There are none to choose from."
+    return NeurozooError(f"Unknown {kind} {name!r}. {hint}")

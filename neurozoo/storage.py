@@ -1,0 +1,108 @@
+"""Writing files whole or not at all, and naming things by their content."""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from neurozoo.errors import NeurozooError
+
+
+def cache_root() -> Path:
+    """`$NEUROZOO_CACHE`, or `neurozoo` in the user's cache folder. Never beside the data."""
+    if folder := os.environ.get("NEUROZOO_CACHE"):
+        return Path(folder).expanduser()
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "neurozoo"
+
+
+def digest(value: Any) -> str:
+    """A short hash of a JSON value."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:24]
+
+
+def slug(text: str) -> str:
+    """Text made safe as part of a file name. Not unique: add a digest or a number."""
+    return re.sub(r"[^A-Za-z0-9_]+", "-", text).strip("-")[:48] or "x"
+
+
+def _beside(path: Path) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.tmp")
+
+
+def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
+    """Replace `path` in one step, so that a reader never sees half a file."""
+    partial = _beside(path)
+    try:
+        with partial.open("w", encoding=encoding, newline="") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def new_folder(path: Path) -> Iterator[Path]:
+    """Yield a scratch folder that takes the place of `path` if the block succeeds."""
+    partial, old = _beside(path), _beside(path)
+    partial.mkdir()
+    try:
+        yield partial
+        if path.exists():
+            path.rename(old)
+        try:
+            partial.rename(path)
+        except OSError:
+            if old.exists() and not path.exists():
+                old.rename(path)
+            raise
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+        shutil.rmtree(old, ignore_errors=True)
+
+
+def check_replaceable(path: Path, marker: str) -> None:
+    """Refuse to save over anything but an empty folder or an earlier save, known by its `marker` file."""
+    if path.exists() and (not path.is_dir() or (any(path.iterdir()) and not (path / marker).exists())):
+        raise NeurozooError(f"{path} exists and holds something else. Choose a new or empty folder.")
+
+
+def write_record(path: Path, kind: str, version: int, content: dict[str, Any]) -> None:
+    """Write a JSON file that states its format and version."""
+    record = {"format": f"neurozoo.{kind}", "version": version, **content}
+    write_text(path, json.dumps(record, ensure_ascii=False))
+
+
+class NewerFormatError(NeurozooError):
+    """The file is sound, but a later release wrote it."""
+
+
+def read_record(path: Path, kind: str, version: int) -> dict[str, Any]:
+    """Read what `write_record` wrote, at `version` or an earlier one."""
+    try:
+        record = json.loads(path.read_text(encoding="utf-8"))
+    except FileNotFoundError:
+        raise NeurozooError(f"{path.parent} holds no neurozoo {kind}: {path.name} is missing.") from None
+    except (OSError, ValueError) as error:
+        raise NeurozooError(f"{path} is damaged or unreadable: {error}") from None
+    sound = isinstance(record, dict) and isinstance(record.get("version"), int)
+    if not sound or record.get("format") != f"neurozoo.{kind}":
+        raise NeurozooError(f"{path} is not a neurozoo {kind} file.")
+    if record["version"] > version:
+        raise NewerFormatError(
+            f"{path} has format version {record['version']}, and this release reads up to {version}. Upgrade neurozoo."
+        )
+    return record

@@ -1,0 +1,86 @@
+import os
+import socket
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from hypothesis import settings
+
+import neurozoo as nz
+from neurozoo.cli import main
+
+settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+os.environ.update(WANDB_MODE="offline", WANDB_ERROR_REPORTING="false", HF_HUB_OFFLINE="1", OMP_NUM_THREADS="1")
+torch.set_num_threads(1)
+
+
+@pytest.fixture(autouse=True)
+def isolated(tmp_path, monkeypatch):
+    """Each test has its own folder and cache, and may not reach past this machine."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("NEUROZOO_CACHE", str(tmp_path / "cache"))
+    look_up = socket.getaddrinfo
+
+    def local_only(host, *args, **kwargs):
+        assert host in (None, "localhost", "127.0.0.1", "::1"), f"tried to reach {host}"
+        return look_up(host, *args, **kwargs)
+
+    monkeypatch.setattr(socket, "getaddrinfo", local_only)
+    torch.manual_seed(0)
+
+
+@pytest.fixture(scope="session")
+def project():
+    return Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def real_data(project):
+    folder = Path(os.environ.get("NEUROZOO_TEST_DATA", project.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("set NEUROZOO_TEST_DATA to a folder of real recordings")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def make_trials():
+    def make(n=48, classes=("a", "b", "c"), n_channels=4, n_times=40, effect=2.0, seed=0):
+        """Class k raises channel k, and every block holds every class."""
+        labels = np.arange(n) % len(classes)
+        signals = np.random.default_rng(seed).standard_normal((n, n_channels, n_times))
+        signals[np.arange(n), labels % n_channels] += effect
+        table = pd.DataFrame({"label": [classes[k] for k in labels], "block": np.arange(n) * 4 // n})
+        table["session"], table["odd"] = table["block"] // 2, labels % 2
+        return nz.Trials(signals, 100.0, table)
+
+    return make
+
+
+@pytest.fixture
+def trials(make_trials):
+    return make_trials()
+
+
+@pytest.fixture
+def split(trials):
+    return nz.make_splits(trials, target="label")[0]
+
+
+@pytest.fixture
+def cohort(make_trials):
+    return nz.Cohort({name: make_trials(seed=seed) for seed, name in enumerate(["1", "01", "sub-01"])})
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*arguments):
+        """The exit status, and all that was printed."""
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return stop.value.code, printed.out + printed.err
+
+    return run
