@@ -1,0 +1,1 @@
+"""Trials, cohorts, channels, labels and splits."""

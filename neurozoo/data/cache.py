@@ -1,0 +1,35 @@
+"""The cache of prepared trials."""
+
+import shutil
+from collections.abc import Callable
+from typing import Any
+
+from filelock import FileLock
+
+from neurozoo.data import store
+from neurozoo.data.trials import Trials
+from neurozoo.errors import NeurozooError, warn
+from neurozoo.settings import plain
+from neurozoo.storage import cache_root, digest
+from neurozoo.version import __version__
+
+
+def cached_trials(key: Any, build: Callable[[], Trials]) -> Trials:
+    """The memory-mapped result of `build`, made once per `key`. A damaged entry is made again.
+
+    `key` is JSON, and must cover the content of the inputs and every setting.
+    """
+    folder = cache_root() / "trials" / digest([plain(key), store.VERSION, __version__])
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        lock = FileLock(folder.with_suffix(".lock")).acquire()
+    except OSError as error:
+        warn(f"Not caching, since {folder.parent} is not writable ({error.strerror}). Set NEUROZOO_CACHE.")
+        return build()
+    with lock:
+        try:
+            return Trials.load(folder)
+        except NeurozooError:
+            shutil.rmtree(folder, ignore_errors=True)
+        build().save(folder)
+        return Trials.load(folder)

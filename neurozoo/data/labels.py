@@ -1,0 +1,57 @@
+"""Labels and ids are text, in a stable order."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neurozoo.errors import NeurozooError, listing, unknown
+
+
+def as_text(value: Any) -> str | None:
+    """The text of a label, or None for a missing one. `1`, `1.0` and `"1"` agree; `"nan"` is a syllable."""
+    if isinstance(value, str):
+        return str(value) or None
+    if pd.isna(value) is True:
+        return None
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def natural_key(text: str) -> tuple[list[Any], str]:
+    """Sorts `A9` before `A10`."""
+    parts = re.split(r"([0-9]{1,18})", text)
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)], text
+
+
+def distinct(values: Iterable[str | None]) -> list[str]:
+    return sorted({value for value in values if value is not None}, key=natural_key)
+
+
+def column_text(table: pd.DataFrame, column: str) -> np.ndarray:
+    """A column as an object array of text, with None where it is missing."""
+    if column not in table.columns:
+        raise unknown("column", column, table.columns)
+    return np.array([as_text(value) for value in table[column].tolist()], dtype=object)
+
+
+def as_list(value: Any) -> list[Any]:
+    """One value or several, as a list; None is no value."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def matching_rows(table: pd.DataFrame, where: Mapping[str, Any]) -> np.ndarray:
+    """The rows whose columns hold the given value, or one of the given values."""
+    keep = np.ones(len(table), dtype=bool)
+    for column, wanted in where.items():
+        allowed = {as_text(value) for value in as_list(wanted)}
+        keep &= np.array([value in allowed for value in column_text(table, column)], dtype=bool)
+    if not keep.any():
+        held = "; ".join(f"{c} holds {listing(distinct(column_text(table, c)))}" for c in where)
+        raise NeurozooError(f"No trial matches {dict(where)}: {held}.")
+    return np.flatnonzero(keep)

@@ -1,0 +1,25 @@
+"""The 21 brain regions of MIBRAIN, in the paper's order."""
+
+REGIONS = {
+    "SPL": "superior parietal lobule",
+    "MFG": "middle frontal gyrus",
+    "SFG": "superior frontal gyrus",
+    "CG": "cingulate gyrus",
+    "IPL": "inferior parietal lobe",
+    "PostCen": "postcentral gyrus",
+    "IFG": "inferior frontal gyrus",
+    "PreCen": "precentral gyrus",
+    "PHG": "parahippocampal gyrus",
+    "Amyg": "amygdala",
+    "Hipp": "hippocampus",
+    "STG": "superior temporal gyrus",
+    "MTG": "middle temporal gyrus",
+    "Pcun": "precuneus",
+    "FuG": "fusiform gyrus",
+    "INS": "insula",
+    "ITG": "inferior temporal gyrus",
+    "LG": "lingual gyrus",
+    "Angular": "angular gyrus",
+    "Tha": "thalamus",
+    "SMG": "supramarginal gyrus",
+}
