@@ -1,0 +1,24 @@
+"""Signal steps and presets."""
+
+from neurozoo.preprocessing.filters import BandPass, Envelope, Notch, Resample
+from neurozoo.preprocessing.pipeline import Pipeline
+from neurozoo.preprocessing.presets import as_steps, steps_to_json
+from neurozoo.preprocessing.recording import Clamp, Detrend, RobustScale, ZScore
+from neurozoo.preprocessing.references import Reference
+from neurozoo.preprocessing.step import Step
+
+__all__ = [
+    "BandPass",
+    "Clamp",
+    "Detrend",
+    "Envelope",
+    "Notch",
+    "Pipeline",
+    "Reference",
+    "Resample",
+    "RobustScale",
+    "Step",
+    "ZScore",
+    "as_steps",
+    "steps_to_json",
+]

@@ -1,0 +1,65 @@
+"""What a preprocessing step is, and the piece of signal that it works on."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import fft
+
+from neurozoo.settings import Settings
+
+
+class Chunk:
+    """A stretch of signal, held as samples or as their spectrum, whichever was last asked for.
+
+    Filters that follow one another thus share a single pair of transforms. `start` is the place
+    of the first sample in the recording, and is negative in the mirrored lead-in.
+    """
+
+    def __init__(self, data: np.ndarray, start: int, length: int) -> None:
+        self.data, self.start, self.length = data, start, length
+
+    def samples(self) -> np.ndarray:
+        """(channels, length) float32, which a step may change in place."""
+        if np.iscomplexobj(self.data):
+            self.data = fft.irfft(self.data, self.length)
+        return self.data
+
+    def spectrum(self) -> np.ndarray:
+        """(channels, length // 2 + 1) complex64, which a step may change in place."""
+        if not np.iscomplexobj(self.data):
+            self.data = fft.rfft(self.data)
+        return self.data
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The signal between two steps."""
+
+    channels: pd.DataFrame
+    sfreq: float
+    n_times: int
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A step made ready for one recording. It needs `margin` seconds of signal on both sides."""
+
+    apply: Callable[[Chunk], None]
+    output: Layout
+    margin: float = 0.0
+
+
+Survey = Callable[[], Iterator[tuple[int, np.ndarray]]]
+"""Starts a pass over the whole recording as it reaches a step: (first sample, samples) pieces."""
+
+
+class Step(Settings):
+    """One serialisable step. It holds settings only, and never anything learned from a signal."""
+
+    name: ClassVar[str]
+
+    def prepare(self, layout: Layout, survey: Survey) -> Stage:
+        raise NotImplementedError
