@@ -1,0 +1,24 @@
+"""Augmentation, weight averaging and test-time augmentation, for any Lightning `Trainer`."""
+
+from neurozoo.callbacks.augmentation import Augmentation
+from neurozoo.callbacks.masks import ChannelMask, TimeMask
+from neurozoo.callbacks.mirror import Mirror
+from neurozoo.callbacks.mixup import Mixup
+from neurozoo.callbacks.noise import Noise
+from neurozoo.callbacks.shift import RandomShift
+from neurozoo.callbacks.stopping import KeepBest
+from neurozoo.callbacks.swa import SWA
+from neurozoo.callbacks.tta import TTA
+
+__all__ = [
+    "SWA",
+    "TTA",
+    "Augmentation",
+    "ChannelMask",
+    "KeepBest",
+    "Mirror",
+    "Mixup",
+    "Noise",
+    "RandomShift",
+    "TimeMask",
+]

@@ -1,0 +1,57 @@
+"""Swapping the left and right of the scalp."""
+
+import re
+from collections.abc import Sequence
+
+import torch
+from lightning import LightningModule, Trainer
+
+from neurozoo.callbacks.augmentation import Augmentation, Batch
+from neurozoo.callbacks.base import Seed, Share
+from neurozoo.errors import NeurozooError, listing
+from neurozoo.settings import check_names
+
+
+def mirrored_channels(names: Sequence[str]) -> list[int]:
+    """For each 10-20 name, the place of its opposite: C3 and C4 swap, and Cz stays."""
+    index = {name.lower(): place for place, name in enumerate(names)}
+
+    def opposite(name: str) -> str:
+        return re.sub(r"\d+", lambda number: str(int(number[0]) + (1 if int(number[0]) % 2 else -1)), name, count=1)
+
+    return [index.get(opposite(name.lower()), place) for place, name in enumerate(names)]
+
+
+class Mirror(Augmentation):
+    """Mirrors a random half of the trials of a scalp recording, for a neurozoo decoder.
+
+    The two classes in `swap`, such as `left` and `right`, change places in a mirrored trial.
+    Use it only where the hemispheres play the same part, which is not so for speech.
+    """
+
+    def __init__(self, p: Share = 1.0, swap: tuple[str, str] | None = None, seed: Seed = None) -> None:
+        super().__init__(p, seed)
+        self.swap = swap
+        self._orders: dict[str, list[int]] = {}
+
+    def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        task = getattr(pl_module, "task", None)
+        if task is None or not task.channels:
+            raise NeurozooError("Mirror needs the names of the channels: make the decoder from trials.")
+        channels = mirrored_channels(task.channels)
+        if channels == sorted(channels):
+            raise NeurozooError(f"Mirror found no pair such as C3 and C4 among: {listing(task.channels)}.")
+        names = [name for classes in task.labels.values() for name in classes]
+        check_names("class", self.swap or (), names)
+        order = list(range(len(names)))
+        if self.swap:
+            first, second = map(names.index, self.swap)
+            order[first], order[second] = second, first
+        self._orders = {"x": channels, "y": order}
+
+    def augment(self, batch: Batch) -> None:
+        chosen = torch.from_numpy(self.rng.permutation(len(batch["x"]))[self.rng.integers(2) :: 2].copy())
+        for field, order in self._orders.items():
+            values = batch[field].clone()
+            values[chosen] = values[chosen][:, order]
+            batch[field] = values

@@ -1,0 +1,46 @@
+"""Mixup (Zhang et al., "mixup: Beyond Empirical Risk Minimization")."""
+
+import torch
+from lightning import LightningModule, Trainer
+from pydantic import PositiveFloat, PositiveInt
+
+from neurozoo.callbacks.augmentation import Augmentation, Batch
+from neurozoo.callbacks.base import Seed, Share
+from neurozoo.errors import NeurozooError
+
+
+class Mixup(Augmentation):
+    """Blends each trial and its label with another, by one Beta(alpha, alpha) weight per batch.
+
+    Labels `y` are (batch, classes) shares. Class indices are turned into shares, which
+    `cross_entropy` accepts; that needs `n_classes`, here or as an attribute of the module.
+    """
+
+    def __init__(
+        self,
+        p: Share = 0.5,
+        alpha: PositiveFloat = 0.4,
+        n_classes: PositiveInt | None = None,
+        seed: Seed = None,
+    ) -> None:
+        super().__init__(p, seed)
+        self.alpha, self.n_classes = alpha, n_classes
+        self._module_classes: int | None = None
+
+    def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self._module_classes = getattr(pl_module, "n_classes", None)
+
+    def __call__(self, batch: Batch) -> Batch:
+        # Also for a batch that is not blended, so that the step always sees labels of one shape.
+        if not batch["y"].is_floating_point():
+            if (n_classes := self.n_classes or self._module_classes) is None:
+                raise NeurozooError("The labels are class indices, so Mixup needs to be told n_classes.")
+            batch["y"] = torch.nn.functional.one_hot(batch["y"].long(), n_classes).float()
+        return super().__call__(batch)
+
+    def augment(self, batch: Batch) -> None:
+        weight = float(self.rng.beta(self.alpha, self.alpha))
+        # Rolling never pairs a trial with itself, as a permutation often would in a small batch.
+        steps = int(self.rng.integers(1, max(len(batch["x"]), 2)))
+        for field in ("x", "y"):
+            batch[field] = batch[field].roll(steps, 0).lerp_(batch[field], weight)

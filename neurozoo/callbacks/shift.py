@@ -1,0 +1,24 @@
+"""Shifting signals in time."""
+
+import torch
+from torch import Tensor
+
+from neurozoo.callbacks.augmentation import Augmentation, Batch
+from neurozoo.callbacks.base import Seed, Share
+
+
+def shifted(x: Tensor, offset: int) -> Tensor:
+    """`x` later in time by `offset` samples (earlier if negative), filled with zeros."""
+    return torch.nn.functional.pad(x, (offset, -offset))
+
+
+class RandomShift(Augmentation):
+    """Shifts the whole batch by one offset, up to `max_shift` of the window either way."""
+
+    def __init__(self, p: Share = 0.5, max_shift: Share = 0.1, seed: Seed = None) -> None:
+        super().__init__(p, seed)
+        self.max_shift = max_shift
+
+    def augment(self, batch: Batch) -> None:
+        reach = int(self.max_shift * batch["x"].shape[-1])
+        batch["x"] = shifted(batch["x"], int(self.rng.integers(-reach, reach + 1)))
