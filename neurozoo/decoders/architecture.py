@@ -1,0 +1,81 @@
+"""An architecture: a way to build a network, and the settings that it comes with."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from torch import nn
+
+from neurozoo.callbacks.named import choose_callbacks
+from neurozoo.decoders.task import Task
+from neurozoo.decoders.training import Training
+from neurozoo.errors import NeurozooError, listing
+from neurozoo.settings import arguments_of, check_names, checked_arguments, plain
+
+SIZES = ("n_channels", "n_times", "n_classes")
+_FROM_DATA = (*SIZES, "sfreq")
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """
+    Attributes:
+        build: takes `n_channels`, `n_times`, `n_classes` (and `sfreq`, if it names it); gives a network.
+        defaults: arguments of `build` and training settings, side by side.
+        module: the LightningModule that trains the network, if not the plain `Decoder`.
+    """
+
+    name: str
+    build: Callable[..., nn.Module]
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    paper: str = ""
+    needs: str = ""
+    module: Any = None
+
+    @property
+    def built_in(self) -> bool:
+        return getattr(self.build, "__module__", "").startswith("neurozoo.")
+
+    @property
+    def training_keys(self) -> tuple[str, ...]:
+        """The training settings that have an effect on this decoder."""
+        return getattr(self.module, "training_keys", tuple(Training.model_fields))
+
+    def settings(self, *changes: Mapping[str, Any]) -> tuple[dict[str, Any], Training]:
+        """The network's arguments and the training settings: the defaults, then each of `changes`."""
+        merged: dict[str, Any] = {"callbacks": {}}
+        for layer in (self.defaults, *changes):
+            callbacks = choose_callbacks(merged["callbacks"], layer.get("callbacks", {}))
+            merged |= {**layer, "callbacks": callbacks}
+        if idle := [key for c in changes for key in c if key in Training.model_fields.keys() - self.training_keys]:
+            raise NeurozooError(f"{listing(idle)} would have no effect on {self.name}, which is solved exactly.")
+        training = {key: merged.pop(key) for key in Training.model_fields if key in merged}
+        named, open_ended = arguments_of(self.build)
+        if given := merged.keys() & set(_FROM_DATA):
+            raise NeurozooError(f"{listing(given)} comes from the data, and is no setting of {self.name}.")
+        own = [name for name in named if name not in _FROM_DATA]
+        if not open_ended:
+            check_names(f"{self.name} setting", merged, [*own, *self.training_keys])
+        if self.built_in:
+            # Written out in full, so that a checkpoint outlives a change of default.
+            defaults = {name: named[name].default for name in own if named[name].default is not named[name].empty}
+            merged = checked_arguments("setting", self.build, defaults | merged)
+        return plain(merged, f"A setting of {self.name}"), Training(**training)
+
+    def network(self, task: Task, n_classes: int, arguments: Mapping[str, Any]) -> nn.Module:
+        named, open_ended = arguments_of(self.build)
+        if not open_ended and (missing := [name for name in SIZES if name not in named]):
+            raise NeurozooError(
+                f"{self.name} must take the arguments n_channels, n_times and n_classes; it lacks {listing(missing)}."
+            )
+        sizes: dict[str, Any] = {
+            "n_channels": task.n_channels,
+            "n_times": task.n_times,
+            "n_classes": n_classes,
+        }
+        if "sfreq" in named and task.sfreq is not None:
+            sizes["sfreq"] = task.sfreq
+        network = self.build(**sizes, **arguments)
+        if not isinstance(network, nn.Module):
+            raise NeurozooError(f"{self.name} must give a torch.nn.Module, but gave {type(network).__name__}.")
+        return network

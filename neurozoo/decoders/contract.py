@@ -1,0 +1,173 @@
+"""The contract that every decoder keeps, checked with findings in plain words."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from lightning.pytorch.utilities.seed import isolate_rng
+from torch import Tensor
+
+from neurozoo.data.splits import Split
+from neurozoo.data.trials import Trials
+from neurozoo.decoders.decoder import Decoder, create_decoder
+from neurozoo.decoders.registry import Builder, find_architecture
+from neurozoo.errors import NeurozooError, listing
+
+N_CLASSES = 3
+SHORT_WINDOW = 9
+OVERFIT_STEPS = 200
+
+
+class _BreachError(Exception):
+    """The decoder ran, and what it did is wrong."""
+
+
+def check_decoder(
+    architecture: str | Builder,
+    n_channels: int = 4,
+    n_times: int = 128,
+    *,
+    verbose: bool = True,
+    **settings: Any,
+) -> None:
+    """Try a decoder on random signals. If anything is wrong, one `NeurozooError` lists all of it.
+
+    It must give logits of the right shape, also for one channel and for odd and short windows (or
+    refuse those with a `ValueError` that gives its limit); use every parameter; treat trials
+    independently; overfit a small batch; repeat itself from a seed; and survive a checkpoint.
+    """
+    contract = _Contract(architecture, n_channels, n_times, settings)
+    checks: dict[str, Callable[[], Any]] = {
+        f"With {n_channels} channels x {n_times} samples": lambda: contract.shape(n_channels, n_times),
+        "With one channel": lambda: contract.shape_or_refusal(1, n_times),
+        f"With an odd window of {n_times + 1 | 1} samples": lambda: contract.shape_or_refusal(
+            n_channels, n_times + 1 | 1
+        ),
+        f"With a short window of {SHORT_WINDOW} samples": lambda: contract.shape_or_refusal(n_channels, SHORT_WINDOW),
+        "In the backward pass": contract.gradients,
+        "In evaluation mode": contract.evaluation,
+        "Learning six trials by heart": contract.overfits,
+        "Training twice from one seed, then loading a checkpoint": contract.repeats_and_reloads,
+    }
+    problems = []
+    with isolate_rng():
+        for number, (context, check) in enumerate(checks.items()):
+            try:
+                check()
+            except Exception as error:
+                plain = isinstance(error, _BreachError | NeurozooError)
+                problems.append(f"- {context}: {error if plain else f'it raised {type(error).__name__}: {error}'}")
+                if number == 0:
+                    break  # the rest would only say it again
+    if problems:
+        raise NeurozooError("\n".join([f"{contract.architecture.name} breaks the decoder contract.", *problems]))
+    if verbose:
+        print(f"{contract.architecture.name} passes all {len(checks)} checks.")
+
+
+class _Contract:
+    def __init__(self, architecture: str | Builder, n_channels: int, n_times: int, settings: dict[str, Any]) -> None:
+        self.architecture, self.settings = find_architecture(architecture), settings
+        self.architecture.settings(settings)
+        self.trials = self._trials(n_channels, n_times)
+        self.x, self.y = torch.from_numpy(self.trials.signals), torch.arange(6) % N_CLASSES
+
+    @staticmethod
+    def _trials(n_channels: int, n_times: int) -> Trials:
+        """Noise on a level of its own in each trial and channel, so that a mean over time can learn it too."""
+        rng = np.random.default_rng(0)
+        signals = rng.standard_normal((6, n_channels, n_times)) + rng.standard_normal((6, n_channels, 1))
+        return Trials(signals, 200.0, {"label": np.arange(6) % N_CLASSES})
+
+    def _create(self, trials: Trials | None = None) -> Decoder:
+        torch.manual_seed(0)
+        return create_decoder(self.architecture, trials or self.trials, "label", **self.settings)
+
+    def shape(self, n_channels: int, n_times: int) -> None:
+        trials = self._trials(n_channels, n_times)
+        decoder = self._create(trials)
+        for training, size in [(True, 2), (False, 5), (False, 1)]:
+            with torch.no_grad():
+                logits = decoder.train(training)(torch.from_numpy(trials.signals[:size]))
+            if not isinstance(logits, Tensor):
+                raise _BreachError(f"forward gave a {type(logits).__name__}; it must give one tensor of logits.")
+            if logits.shape != (size, N_CLASSES):
+                raise _BreachError(
+                    f"forward gave shape {tuple(logits.shape)}, and not (batch, n_classes), here {size, N_CLASSES}."
+                )
+            if not logits.isfinite().all():
+                raise _BreachError("the logits hold NaN or infinity.")
+
+    def shape_or_refusal(self, n_channels: int, n_times: int) -> None:
+        try:
+            self._create(self._trials(n_channels, n_times))
+        except ValueError as refusal:
+            if any(character.isdigit() for character in str(refusal)):
+                return
+            raise
+        try:
+            self.shape(n_channels, n_times)
+        except RuntimeError as error:
+            raise _BreachError(
+                f"it failed inside forward ({error}). "
+                "Make it work, or raise a ValueError in __init__ that gives the limit."
+            ) from None
+
+    def gradients(self) -> None:
+        decoder = self._create().train()
+        parameters = {name: p for name, p in decoder.network.named_parameters() if p.requires_grad}
+        if not parameters:
+            raise _BreachError("it has nothing to train. Layers in a plain list are invisible: use nn.ModuleList.")
+        torch.nn.functional.cross_entropy(decoder(self.x), self.y).backward()
+        if unused := [name for name, p in parameters.items() if p.grad is None]:
+            raise _BreachError(f"these parameters get no gradient, so are unused or detached: {listing(unused)}.")
+        if broken := [name for name, p in parameters.items() if p.grad is not None and not p.grad.isfinite().all()]:
+            raise _BreachError(f"these gradients hold NaN or infinity: {listing(broken)}.")
+
+    @torch.no_grad()
+    def evaluation(self) -> None:
+        decoder = self._create().eval()
+        logits = decoder(self.x)
+        if not torch.equal(logits, decoder(self.x)):
+            raise _BreachError("one input gave two outputs. Is dropout called without training=self.training?")
+        if (decoder(self.x[:2]) - logits[:2]).abs().max() > 1e-3 * logits.abs().max():
+            raise _BreachError(
+                "a trial's output depends on the rest of its batch. Is an axis mixed up, or batch_first missing?"
+            )
+        if (logits >= 0).all() and torch.allclose(logits.sum(dim=1), torch.ones(1)):
+            raise _BreachError("it gives probabilities. Give logits: remove the final softmax.")
+
+    def overfits(self) -> None:
+        decoder = self._create()
+        optimizer = torch.optim.Adam(decoder.parameters(), 1e-3, fused=True)
+        for step in range(OVERFIT_STEPS):
+            optimizer.param_groups[0]["lr"] = 1e-4 * min(step + 1, 30)
+            optimizer.zero_grad()
+            logits = decoder.train()(self.x)
+            torch.nn.functional.cross_entropy(logits, self.y).backward()
+            optimizer.step()
+            if torch.equal(logits.argmax(dim=1), self.y):
+                return
+        raise _BreachError(f"it could not in {OVERFIT_STEPS} steps. Does the input reach the output?")
+
+    def repeats_and_reloads(self) -> None:
+        split = Split(np.arange(6), np.arange(0), np.arange(0))
+        first, second = (self._create() for _ in range(2))
+        for decoder in (first, second):
+            torch.manual_seed(0)
+            decoder.config = decoder.config.replace(patience=None)
+            decoder.fit(self.trials, split, max_epochs=2, accelerator="cpu")
+        expected = first.probabilities(self.trials)
+        if not np.array_equal(expected, second.probabilities(self.trials)):
+            raise _BreachError("the two results differ. Draw every random number from torch's own generator.")
+        with tempfile.TemporaryDirectory() as folder:
+            first.trainer.save_checkpoint(path := Path(folder, "decoder.ckpt"), weights_only=True)
+            torch.manual_seed(1)
+            loaded = Decoder.load_from_checkpoint(path, architecture=self.architecture)
+        if not np.allclose(expected, loaded.probabilities(self.trials), atol=1e-6):
+            raise _BreachError(
+                "the loaded decoder predicts otherwise. Keep every tensor as a parameter or with register_buffer."
+            )

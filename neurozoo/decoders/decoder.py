@@ -1,0 +1,324 @@
+"""`Decoder`: the LightningModule around a network that scores classes."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import torch
+from lightning import Callback, LightningModule
+from torch import Tensor, nn
+from torchmetrics.utilities.distributed import gather_all_tensors
+
+from neurozoo.callbacks import TTA, KeepBest
+from neurozoo.callbacks.named import build_callbacks
+from neurozoo.data.cohort import Cohort, as_cohort
+from neurozoo.data.labels import as_list
+from neurozoo.data.splits import Split
+from neurozoo.data.trials import Trials
+from neurozoo.decoders import checkpoint
+from neurozoo.decoders.architecture import Architecture
+from neurozoo.decoders.datamodule import Signals, TrialsDataModule
+from neurozoo.decoders.registry import Builder, find_architecture
+from neurozoo.decoders.task import Task
+from neurozoo.decoders.trainer import quiet_trainer
+from neurozoo.decoders.training import Training, make_optimizer, rate_factor
+from neurozoo.errors import NeurozooError, listing, unknown
+from neurozoo.layers.losses import soft_target_loss
+from neurozoo.layers.scaling import ChannelScaler
+from neurozoo.metrics import score
+
+
+class SideBySide(nn.ModuleList):
+    """One network per target, with their logits joined."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        return torch.cat([network(x) for network in self], dim=1)
+
+
+class Decoder(LightningModule):
+    """Scaling, a network and its training. Make one with `create_decoder`.
+
+    `decoder(x)` takes signals (batch, channels, times) as they are stored in `Trials`, and gives
+    logits (batch, classes). It logs `train_loss`, `val_loss`, `val_accuracy` and every `test_` metric.
+    """
+
+    class_weights: Tensor
+
+    def __init__(self, architecture: Architecture, task: Task, arguments: dict[str, Any], config: Training) -> None:
+        super().__init__()
+        self.architecture, self.task, self.arguments, self.config = architecture, task, arguments, config
+        self.scaler = ChannelScaler(task.n_channels, config.scaling, config.clamp)
+        sizes = task.sizes if config.trunk == "separate" else [task.n_classes]
+        networks = [architecture.network(task, size, arguments) for size in sizes]
+        self.network = networks[0] if len(networks) == 1 else SideBySide(networks)
+        self.register_buffer("class_weights", torch.ones(task.n_classes))
+        self.history: list[dict[str, float]] = []
+        self._losses: list[Tensor] = []
+        self._scored: list[tuple[Tensor, Tensor]] = []
+        self._write_hparams()
+
+    def _write_hparams(self) -> None:
+        self.hparams.update(
+            architecture=self.architecture.name,
+            task=self.task.to_json(),
+            arguments=self.arguments,
+            training=self.config.to_json(),
+        )
+        self._hparams_initial = dict(self.hparams)
+
+    @property
+    def n_classes(self) -> int:
+        return self.task.n_classes
+
+    @property
+    def tta_target(self) -> nn.Module:
+        """Shifts are filled with zeros, which is neutral only after scaling."""
+        return self.network
+
+    def forward(self, x: Tensor) -> Tensor:
+        if x.shape[1:] != (expected := (self.task.n_channels, self.task.n_times)):
+            raise NeurozooError(f"The decoder takes (batch, {expected[0]}, {expected[1]}); got {tuple(x.shape)}.")
+        return self.network(self.scaler(x))
+
+    # Data
+
+    def datamodule(
+        self,
+        data: Trials | Cohort,
+        split: Split,
+        target: str | Sequence[str] | None = None,
+        *,
+        batch_size: int | None = None,
+        seed: int | None = None,
+        num_workers: int = 0,
+    ) -> TrialsDataModule:
+        """The DataModule for one split. A decoder made from bare sizes takes its names from `data` here."""
+        cohort = as_cohort(data)
+        if self.task.classes is None:
+            used = Cohort({subject: cohort[subject] for subject in cohort.locate(split.rows)})
+            task = Task.of(used, as_list(target) or split.targets)
+            sizes = [(t.n_channels, t.n_times, t.n_classes) for t in (self.task, task)]
+            if sizes[0] != sizes[1]:
+                raise NeurozooError(
+                    f"(channels, times, classes) are {sizes[0]} in the decoder and {sizes[1]} in the data."
+                )
+            self.task, self.config = task, self.config.replace(trunk="shared")
+            self._write_hparams()
+        elif target is not None and as_list(target) != list(self.task.classes):
+            raise NeurozooError(f"This decoder was made for {listing(self.task.classes)}, not {target}.")
+        return TrialsDataModule(cohort, split, self.task, batch_size or self.config.batch_size, seed, num_workers)
+
+    def setup(self, stage: str) -> None:
+        data = getattr(self.trainer, "datamodule", None)
+        if stage != "fit" or not isinstance(data, TrialsDataModule):
+            return
+        if not self.scaler.fitted:
+            self.scaler.fit(data.training_sample())
+        if self.config.class_weight == "balanced":
+            for weights, counts in zip(
+                self._per_target(self.class_weights), self._per_target(data.class_counts()), strict=True
+            ):
+                weights.copy_(counts.sum() / counts.count_nonzero() / counts.clamp(min=1))
+
+    def prepare(self, batch: Any) -> dict[str, Any]:
+        """Anyone's batch as the steps want it: a dict with scaled `x` and, as shares, `y`."""
+        if not isinstance(batch, Mapping):
+            batch = dict(zip("xy", [batch] if isinstance(batch, Tensor) else batch, strict=False))
+        batch = {**batch, "x": batch["x"] if batch.get("scaled") else self.scaler(batch["x"]), "scaled": True}
+        if "y" in batch and not batch["y"].is_floating_point():
+            batch["y"] = nn.functional.one_hot(batch["y"].long(), self.n_classes).float()
+        return batch
+
+    # Training
+
+    def _per_target(self, values: Tensor) -> Sequence[Tensor]:
+        return values.split(self.task.sizes, dim=-1)
+
+    def loss(self, logits: Tensor, shares: Tensor) -> Tensor:
+        """Summed over targets, so that a separate network learns as it would alone."""
+        parts = zip(*map(self._per_target, (logits.float(), shares, self.class_weights)), strict=True)
+        kind, smoothing = self.config.loss, self.config.label_smoothing
+        return torch.stack([soft_target_loss(z, y, kind, smoothing, weights) for z, y, weights in parts]).sum()
+
+    def training_step(self, batch: dict[str, Tensor], batch_idx: int) -> Tensor:
+        batch = self.prepare(batch)
+        x, y = batch["x"], batch["y"]
+        if len(x) == 1:  # batch norm refuses a single value, and two copies have the same mean loss
+            x, y = x.repeat(2, 1, 1), y.repeat(2, 1)
+        logits = self.network(x)
+        if not isinstance(logits, Tensor) or logits.shape != y.shape:
+            gave = tuple(logits.shape) if isinstance(logits, Tensor) else f"a {type(logits).__name__}"
+            raise NeurozooError(
+                f"{self.architecture.name} must give logits of shape {tuple(y.shape)}, but gave {gave}."
+            )
+        loss = self.loss(logits, y)
+        self._losses.append(loss.detach())
+        return loss
+
+    def on_train_epoch_end(self) -> None:
+        if not self._losses:
+            return
+        loss = torch.stack(self._losses).mean()
+        self._losses.clear()
+        if not loss.isfinite():
+            raise NeurozooError(f"Training diverged: the loss is {float(loss)} in epoch {self.current_epoch + 1}.")
+        self.log("train_loss", loss, prog_bar=True, sync_dist=True)
+        validated = {k: float(v) for k, v in self.trainer.callback_metrics.items() if k.startswith("val_")}
+        self.history.append({"epoch": self.current_epoch + 1, "train_loss": float(loss), **validated})
+
+    def configure_optimizers(self) -> Any:
+        optimizer = make_optimizer(self.network, self.config)
+        factor = partial(rate_factor, total=self.trainer.estimated_stepping_batches, config=self.config)
+        # A lambda, because the scheduler would save the attributes of any other callable.
+        scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: factor(step))
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
+
+    def configure_gradient_clipping(
+        self,
+        optimizer: Any,
+        gradient_clip_val: float | None = None,
+        gradient_clip_algorithm: str | None = None,
+    ) -> None:
+        if gradient_clip_val is not None:
+            super().configure_gradient_clipping(optimizer, gradient_clip_val, gradient_clip_algorithm)
+        elif self.config.grad_clip:
+            for network in self.network if isinstance(self.network, SideBySide) else [self.network]:
+                nn.utils.clip_grad_norm_(network.parameters(), self.config.grad_clip)
+
+    def default_callbacks(self) -> list[Callback]:
+        """The callbacks that the decoder's settings call for. A plain `Trainer` gets them only if you pass them."""
+        stopping = [KeepBest(self.config.patience)] if self.config.patience else []
+        return [*build_callbacks(self.config.callbacks), *stopping]
+
+    def fit(self, data: Trials | Cohort, split: Split, callbacks: Sequence[Callback] = (), **trainer: Any) -> Self:
+        """Train with the decoder's own epochs and callbacks. Further keywords go to the `Trainer`."""
+        if self.config.patience and not len(split.val):
+            raise NeurozooError("Early stopping ('patience') needs validation trials: raise val_fraction.")
+        options: dict[str, Any] = {
+            "max_epochs": self.config.epochs,
+            "callbacks": [*self.default_callbacks(), *callbacks],
+        }
+        options["limit_val_batches"] = None if len(split.val) else 0
+        with quiet_trainer(**options | trainer) as fitter:
+            fitter.fit(self.train(), datamodule=self.datamodule(data, split))
+        return self.eval()
+
+    # Evaluation
+
+    def validation_step(self, batch: dict[str, Tensor], batch_idx: int) -> None:
+        batch = self.prepare(batch)
+        self._scored.append((self.network(batch["x"]).float(), batch["y"]))
+
+    def test_step(self, batch: dict[str, Tensor], batch_idx: int) -> None:
+        self.validation_step(batch, batch_idx)
+
+    def on_validation_epoch_end(self) -> None:
+        self._log_scores("val")
+
+    def on_test_epoch_end(self) -> None:
+        self._log_scores("test")
+
+    def _log_scores(self, stage: str) -> None:
+        logits, shares = (torch.cat(part) for part in zip(*self._scored, strict=True))
+        self._scored.clear()
+        if self.trainer.world_size > 1:
+            logits, shares = (torch.cat(gather_all_tensors(part)) for part in (logits, shares))
+        values: dict[str, Any] = {f"{stage}_loss": self.loss(logits, shares)}
+        for target, z, y in zip(self.task.labels, self._per_target(logits), self._per_target(shares), strict=True):
+            labels = y.argmax(dim=1)
+            scores = score(z, labels) if stage == "test" else {"accuracy": (z.argmax(dim=1) == labels).float().mean()}
+            suffix = f"_{target}" if len(self.task.sizes) > 1 else ""
+            values |= {f"{stage}_{name}{suffix}": value for name, value in scores.items()}
+        self.log_dict(values, prog_bar=stage == "val")
+
+    def _probabilities(self, logits: Tensor) -> Tensor:
+        return torch.cat([part.softmax(dim=1) for part in self._per_target(logits.float())], dim=1)
+
+    def predict_step(self, batch: dict[str, Tensor], batch_idx: int) -> Tensor:
+        return self._probabilities(self.network(self.prepare(batch)["x"]))
+
+    @torch.inference_mode()
+    def probabilities(self, data: Trials | Cohort, rows: np.ndarray | None = None) -> np.ndarray:
+        """(rows, classes) for some or all trials, with the decoder's own test-time augmentation."""
+        cohort = as_cohort(data)
+        rows = np.arange(sum(map(len, cohort.values()))) if rows is None else rows
+        signals, size = Signals(cohort, self.task), self.config.batch_size
+        tta, was_training = self.config.callbacks.get("tta"), self.training
+        try:
+            with nullcontext() if tta is None else TTA(**tta).applied_to(self.eval().tta_target):
+                batches = (signals[rows[start : start + size]].to(self.device) for start in range(0, len(rows), size))
+                return torch.cat([self._probabilities(self.eval()(x)).cpu() for x in batches]).numpy()
+        finally:
+            self.train(was_training)
+
+    def predict(self, trials: Trials | Cohort, *, target: str | None = None) -> pd.DataFrame:
+        """A row per trial and a column of probabilities per class. Channels are matched by name.
+
+        With several targets the columns are (target, class), unless `target` picks one.
+        """
+        labels = self.task.labels
+        if target is not None and target not in labels:
+            raise unknown("target", target, labels)
+        columns = pd.MultiIndex.from_tuples([(t, name) for t, names in labels.items() for name in names])
+        table = pd.DataFrame(self.probabilities(trials), columns=columns)
+        return table if target is None and len(labels) > 1 else table[target or next(iter(labels))]
+
+    # Checkpoints
+
+    def on_save_checkpoint(self, saved: dict[str, Any]) -> None:
+        checkpoint.stamp(saved)
+
+    @classmethod
+    def load_from_checkpoint(  # type: ignore[override]
+        cls,
+        checkpoint_path: str | os.PathLike[str],
+        map_location: Any = "cpu",
+        architecture: str | Builder | Architecture | None = None,
+    ) -> "Decoder":
+        """Load a `Trainer`'s checkpoint strictly, without unpickling objects.
+
+        Pass `architecture` for a network of your own that is not registered.
+        """
+        saved = checkpoint.read(checkpoint_path)
+        stored = saved["hyper_parameters"]
+        found = (
+            checkpoint.named_architecture(stored["architecture"])
+            if architecture is None
+            else find_architecture(architecture)
+        )
+        decoder = (found.module or Decoder)(
+            found, Task(**stored["task"]), stored["arguments"], Training(**stored["training"])
+        )
+        try:
+            decoder.load_state_dict(saved["state_dict"], strict=True)
+        except RuntimeError as error:
+            raise NeurozooError(f"The weights in {checkpoint_path} do not fit {found.name}. {error}") from None
+        return decoder.to(map_location or "cpu").eval()
+
+
+def create_decoder(
+    architecture: str | Builder | Architecture,
+    data: Trials | Cohort | None = None,
+    target: str | Sequence[str] | None = None,
+    **settings: Any,
+) -> Decoder:
+    """An untrained decoder, sized from `data` and `target`, or from `n_channels`, `n_times` and `n_classes`.
+
+    `architecture` is a name from `list_decoders`, or a class or function that takes those three sizes
+    and gives an `nn.Module`. Other keywords are its own arguments, or training settings such as `lr`.
+    """
+    found = find_architecture(architecture)
+    if data is None:
+        if target is not None:
+            raise NeurozooError("'target' names a column, so it needs trials to look in.")
+        sizes = {key: settings.pop(key) for key in ("n_channels", "n_times", "n_classes", "sfreq") if key in settings}
+        arguments, config = found.settings(settings)
+        task = Task(**sizes)
+    else:
+        arguments, config = found.settings(settings)
+        task = Task.of(as_cohort(data), as_list(target))
+    return (found.module or Decoder)(found, task, arguments, config)

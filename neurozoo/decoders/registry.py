@@ -1,0 +1,85 @@
+"""Architectures by name."""
+
+import importlib
+import pkgutil
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar, overload
+
+from torch import nn
+
+from neurozoo.decoders import zoo
+from neurozoo.decoders.architecture import Architecture
+from neurozoo.errors import NeurozooError, unknown
+
+Builder = Callable[..., nn.Module]
+B = TypeVar("B", bound=Builder)
+
+_REGISTRY: dict[str, Architecture] = {}
+
+
+@cache
+def _import_zoo() -> None:
+    for module in pkgutil.iter_modules(zoo.__path__):
+        importlib.import_module(f"{zoo.__name__}.{module.name}")
+
+
+def _name_of(build: Builder) -> str:
+    return getattr(getattr(build, "func", build), "__name__", type(build).__name__)
+
+
+@overload
+def register(build: B, /, name: str | None = None, **options: Any) -> B: ...
+@overload
+def register(build: str | None = None, /, **options: Any) -> Callable[[B], B]: ...
+def register(
+    build: Any = None,
+    /,
+    name: str | None = None,
+    *,
+    paper: str = "",
+    needs: str = "",
+    module: Any = None,
+    **defaults: Any,
+) -> Any:
+    """Give a network class or function a name in the zoo.
+
+    Write `@register`, `@register("name", lr=3e-4)` or `register(MyNet, "name", width=64)`.
+    Further keywords are the decoder's defaults: its own arguments, and training settings.
+    """
+    if build is None or isinstance(build, str):
+        return lambda target: register(target, build or name, paper=paper, needs=needs, module=module, **defaults)
+    architecture = Architecture(name or _name_of(build), build, defaults, paper, needs, module)
+    if not architecture.built_in:
+        _import_zoo()
+    # Anyone's own entry may be replaced, as running a notebook cell again does.
+    if architecture.name in _REGISTRY and _REGISTRY[architecture.name].built_in:
+        raise NeurozooError(f"{architecture.name!r} is one of the zoo's own decoders. Choose another name.")
+    architecture.settings()
+    _REGISTRY[architecture.name] = architecture
+    return build
+
+
+def list_decoders() -> list[str]:
+    """The names that `create_decoder` knows."""
+    _import_zoo()
+    return sorted(_REGISTRY)
+
+
+def find_architecture(decoder: str | Builder | Architecture) -> Architecture:
+    """The architecture of a name, or of a class or function that gives a network."""
+    if isinstance(decoder, Architecture):
+        return decoder
+    _import_zoo()
+    if isinstance(decoder, str):
+        if decoder not in _REGISTRY:
+            raise unknown("decoder", decoder, list_decoders())
+        return _REGISTRY[decoder]
+    if isinstance(decoder, nn.Module):
+        raise NeurozooError(
+            f"Pass the class {type(decoder).__name__} itself, not an instance: every fold needs a fresh network."
+        )
+    if not callable(decoder):
+        raise NeurozooError(f"A decoder is a name, or a class or function that gives a network; got {decoder!r:.80}.")
+    registered = (architecture for architecture in _REGISTRY.values() if architecture.build is decoder)
+    return next(registered, Architecture(_name_of(decoder), decoder))

@@ -1,0 +1,55 @@
+"""How a decoder is trained: the settings, the optimiser and the schedule."""
+
+import math
+from typing import Any, Literal
+
+import torch
+from pydantic import Field
+from torch import nn
+
+from neurozoo.layers.scaling import Scaling
+from neurozoo.settings import Settings
+
+
+class Training(Settings):
+    """Every training setting. `docs/recipes.md` describes each."""
+
+    epochs: int = Field(50, ge=1)
+    patience: int | None = Field(None, ge=1)
+    batch_size: int = Field(32, ge=1)
+    optimizer: Literal["adamw"] = "adamw"
+    lr: float = Field(1e-3, gt=0)
+    weight_decay: float = Field(0.01, ge=0)
+    betas: tuple[float, float] = (0.9, 0.999)
+    schedule: Literal["cosine", "constant"] = "cosine"
+    warmup: float = Field(0.1, ge=0, le=1)
+    min_lr: float = Field(0, ge=0)
+    grad_clip: float | None = Field(None, gt=0)
+    loss: Literal["cross_entropy", "bce"] = "cross_entropy"
+    label_smoothing: float = Field(0, ge=0, lt=1)
+    class_weight: Literal["none", "balanced"] = "none"
+    scaling: Scaling = "zscore"
+    clamp: float | None = Field(None, gt=0)
+    trunk: Literal["separate", "shared"] = "separate"
+    callbacks: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+
+def make_optimizer(network: nn.Module, config: Training) -> torch.optim.Optimizer:
+    parameters = [parameter for parameter in network.parameters() if parameter.requires_grad]
+    # On a GPU the fused kernel would defer float16 unscaling until after gradients are clipped.
+    fused = all(p.device.type == "cpu" and p.is_floating_point() for p in parameters) or None
+    return torch.optim.AdamW(parameters, config.lr, config.betas, weight_decay=config.weight_decay, fused=fused)
+
+
+def rate_factor(step: int, total: float, config: Training) -> float:
+    """The share of `lr` at `step` of `total`. An endless fit has no schedule."""
+    if not 0 < total < math.inf:
+        return 1.0
+    warmup = round(config.warmup * total)
+    if step < warmup:
+        return (step + 1) / warmup
+    if config.schedule == "constant":
+        return 1.0
+    floor = min(config.min_lr / config.lr, 1)
+    progress = min((step - warmup) / max(total - warmup, 1), 1)
+    return floor + (1 - floor) * (1 + math.cos(math.pi * progress)) / 2

@@ -1,0 +1,1 @@
+"""One file per architecture. The registry imports every module in this package."""
