@@ -1,0 +1,32 @@
+"""The simulator as a data set."""
+
+from functools import partial
+from typing import Any
+
+from neurozoo.data.cache import cached_trials
+from neurozoo.data.cohort import Cohort
+from neurozoo.data.trials import Trials
+from neurozoo.datasets.registry import register_dataset
+from neurozoo.datasets.simulator import TRIAL_SECONDS, Simulator
+from neurozoo.io.epoching import cut_trials
+from neurozoo.preprocessing import Step, as_steps, steps_to_json
+from neurozoo.settings import check_names
+
+
+@register_dataset("simulated")
+def simulated(
+    window: tuple[float, float] = (0, TRIAL_SECONDS), preprocess: Any = "high_gamma", **settings: Any
+) -> Cohort:
+    """Simulated Mandarin sEEG with a planted truth. Takes every setting of `Simulator`."""
+    check_names("simulated option", settings, [*Simulator.model_fields, "window", "preprocess"])
+    simulator, steps = Simulator(**settings), as_steps(preprocess)
+    key = ["simulated", simulator.replace(n_subjects=1), window, steps_to_json(steps)]
+    build = partial(_trials, simulator, window, steps)
+    return Cohort({name: cached_trials([*key, name], partial(build, name)) for name in simulator.subjects})
+
+
+def _trials(simulator: Simulator, window: tuple[float, float], steps: list[Step], subject: str) -> Trials:
+    recording = simulator.recording(subject)
+    trials = cut_trials(recording.raw, recording.events, window, steps, recording.channels, subject)
+    trials.info |= {"simulated": True, "subject": subject}
+    return trials

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+import neurozoo as nz
+
+SMALL = {"n_words": 8, "n_blocks": 6, "n_contacts": 4}
+
+
+def test_the_seed_decides_and_implants_differ():
+    first, again, other = (nz.Simulator(**SMALL, seed=seed).recording("sim01") for seed in (0, 0, 1))
+    np.testing.assert_array_equal(first.raw.get_data(), again.raw.get_data())
+    assert not np.allclose(first.raw.get_data()[0], other.raw.get_data()[0])
+    simulator = nz.Simulator(n_subjects=4)
+    implants = [tuple(simulator.truth(subject)["region"]) for subject in simulator.subjects]
+    assert len(set(implants)) == 4 and set(sum(implants, ())) <= set(nz.REGIONS)
+
+
+def test_the_background_is_pink_with_mains_hum():
+    raw = nz.Simulator(**SMALL, signal=0, mains=60).recording("sim01").raw
+    freqs, power = signal.welch(raw.get_data(), raw.info["sfreq"], nperseg=500)
+    power = power.mean(axis=0)
+    assert np.polyfit(np.log(freqs[3:50]), np.log(power[3:50]), 1)[0] == pytest.approx(-1, abs=0.1)
+    assert power[60] > 10 * power[55]
+
+
+def test_high_gamma_rises_in_the_planted_channels_alone():
+    tasks = ["speaking", "listening"]
+    recording = nz.Simulator(**SMALL, tasks=tasks, signal=3).recording("sim02")
+    raw = recording.raw.copy().filter(70, 170, verbose="error").apply_hilbert(envelope=True)
+    trials = nz.Trials.from_raw(raw, (0, 1.6), recording.events)
+    for task in tasks:
+        envelope = trials.where(task=task).signals.mean(axis=0)
+        gain = envelope[:, 150:550].mean(axis=1) / envelope[:, :50].mean(axis=1)
+        assert list(gain > 1.12) == list(recording.truth[task])
+        assert 0 < recording.truth[task].sum() < len(gain) / 2
+
+
+def test_tuning_is_shared_by_region_across_subjects():
+    settings = {"n_subjects": 3, "n_words": 24, "n_blocks": 3, "n_shafts": 1, "signal": 3}
+    steps = [{"band_pass": {"low": 70, "high": 170}}, "envelope"]
+    by_region = {}
+    for trials in nz.load_dataset("simulated", preprocess=steps, **settings).values():
+        power = trials.table.assign(power=trials.signals[:, 5, 150:250].mean(axis=1))
+        by_region.setdefault(trials.channels["region"][0], []).append(power.groupby("word")["power"].mean())
+    first, second, *_ = max(by_region.values(), key=len)
+    assert first.corr(second) > 0.6
+
+
+@pytest.mark.parametrize("strength", [0, 2])
+def test_decoding_needs_a_signal(strength):
+    cohort = nz.load_dataset("simulated", signal=strength, **SMALL | {"n_blocks": 12})
+    results = nz.benchmark(["linear", "eegnet"], cohort, "word", folds=2, epochs=25, batch_size=12, progress=False)
+    board = nz.leaderboard(results)
+    assert board["simulated"].all() and (board["chance"] == 1 / 8).all()
+    # Three standard errors of 288 guesses at 1 in 8.
+    assert (board["mean"] > 0.5).all() if strength else (abs(board["mean"] - 1 / 8) < 0.06).all()
