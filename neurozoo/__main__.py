@@ -1,0 +1,3 @@
+from neurozoo.cli import main
+
+main()

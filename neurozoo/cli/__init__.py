@@ -1,0 +1,46 @@
+"""The `neurozoo` command. Each command imports what it needs when it runs, so that `--help` is instant."""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from neurozoo.cli import bench, listing
+from neurozoo.errors import NeurozooError, NeurozooWarning
+from neurozoo.version import __version__
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command("list")(listing.list_things)
+app.command("bench")(bench.bench)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"neurozoo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Decode speech from brain recordings, and compare decoders."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+            if issubclass(category, NeurozooWarning):
+                typer.echo(f"Warning: {message}", err=True)
+            else:
+                usual(message, category, *place, **more)
+
+        warnings.showwarning = show
+        try:
+            app(arguments, prog_name="neurozoo")
+        except (NeurozooError, OSError) as error:
+            typer.echo(f"Error: {error}", err=True)
+            sys.exit(2)

@@ -1,0 +1,74 @@
+"""`neurozoo bench`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from neurozoo.cli.printing import print_table
+
+if TYPE_CHECKING:
+    from neurozoo.sweep.plan import Run
+    from neurozoo.sweep.results import Sweep
+
+
+def bench(
+    recipe: Annotated[str, typer.Argument(help="A name from `neurozoo list recipes`, or a YAML file.")],
+    data: Annotated[Path | None, typer.Option(help="The data set's folder.")] = None,
+    out: Annotated[Path | None, typer.Option(help="The folder for results. Default: runs/RECIPE.")] = None,
+    assignments: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a recipe key. Repeatable.")
+    ] = None,
+    device: Annotated[str, typer.Option(help="auto, cpu, cuda or mps.")] = "auto",
+    wandb: Annotated[bool, typer.Option("--wandb", help="Also log each run to Weights & Biases.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List the runs, and train nothing.")] = False,
+) -> None:
+    """Run a recipe's missing runs, and print the leaderboard."""
+    from neurozoo.bench import plan_recipe, run_sweep
+    from neurozoo.sweep.recipe_files import parse_assignment
+
+    title, values, runs = plan_recipe(recipe, data, dict(map(parse_assignment, assignments or [])))
+    out = out or Path("runs", title)
+    if dry_run:
+        _print_plan(runs, out)
+        return
+    try:
+        sweep = run_sweep(title, values, runs, out, device, wandb)
+    except KeyboardInterrupt:
+        typer.echo(f"Interrupted. The finished runs are kept in {out}; the same command does the rest.", err=True)
+        raise typer.Exit(130) from None
+    _print_sweep(sweep)
+    raise typer.Exit(1 if sweep.unfinished else 0)
+
+
+def _print_plan(runs: "list[Run]", out: Path) -> None:
+    from neurozoo.sweep.store import Store
+
+    states = ["to do" if Store(out).read_result(run.name) is None else "done" for run in runs]
+    rows = [
+        (
+            run.label,
+            run.condition,
+            run.fold.split.subject or "all",
+            str(run.fold.split.fold),
+            str(run.seed),
+            state,
+        )
+        for run, state in zip(runs, states, strict=True)
+    ]
+    print_table(["decoder", "condition", "subject", "fold", "seed", "state"], rows)
+    typer.echo(f"{states.count('done')} of {len(runs)} runs are done in {out}.")
+
+
+def _print_sweep(sweep: "Sweep") -> None:
+    from neurozoo.report.tables import LEGEND, board
+
+    for heading, metric, results in sweep.boards():
+        typer.echo(f"\nTarget: {heading}")
+        table = board(sweep, results, metric)
+        print_table(table.header, table.rows, table.chance)
+    for line in [LEGEND, *sweep.notes] if sweep.done else []:
+        typer.echo(line)
+    for problem in sweep.problems:
+        typer.echo(f"Failed: {problem}", err=True)
+    typer.echo(f"{sweep.status}. See {sweep.folder / 'report.html'} and {sweep.folder / 'results.csv'}.")

@@ -1,0 +1,42 @@
+"""`neurozoo list`."""
+
+import inspect
+from typing import Annotated
+
+import typer
+
+from neurozoo.cli.printing import print_table
+from neurozoo.errors import unknown
+
+
+def _decoders() -> None:
+    from neurozoo.decoders.overview import HEADER, overview
+
+    print_table(HEADER, overview())
+
+
+def _datasets() -> None:
+    from neurozoo.datasets.registry import DATASETS
+
+    rows = [(name, (inspect.getdoc(load) or "").partition("\n")[0]) for name, load in sorted(DATASETS.items())]
+    print_table(["data set", "description"], rows)
+
+
+def _recipes() -> None:
+    from neurozoo.sweep.recipe_files import find_recipe, list_recipes, read_recipe
+
+    rows = [(name, read_recipe(find_recipe(name)).get("description", "")) for name in list_recipes()]
+    print_table(["recipe", "description"], rows)
+
+
+_KINDS = {"decoders": _decoders, "datasets": _datasets, "recipes": _recipes}
+
+
+def list_things(
+    kind: Annotated[str | None, typer.Argument(help=f"One of: {', '.join(_KINDS)}.")] = None,
+) -> None:
+    """List the decoders, data sets and recipes."""
+    if kind is not None and kind not in _KINDS:
+        raise unknown("list", kind, _KINDS)
+    for name in [kind] if kind else _KINDS:
+        _KINDS[name]()

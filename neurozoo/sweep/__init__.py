@@ -1,0 +1,1 @@
+"""Recipes, the runs that they expand into, and their stored results."""

@@ -1,0 +1,179 @@
+"""The recipe: what to compare, on which data, and how. Its keys are the keywords of `benchmark`."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, Literal
+
+from pydantic import Field, NonNegativeInt
+
+from neurozoo.callbacks.named import as_mapping
+from neurozoo.data.labels import as_list
+from neurozoo.data.splits import Protocol
+from neurozoo.datasets.registry import dataset_options
+from neurozoo.decoders.architecture import Architecture
+from neurozoo.decoders.registry import find_architecture
+from neurozoo.decoders.training import Training
+from neurozoo.errors import NeurozooError, unknown
+from neurozoo.settings import check_names
+
+MAX_RUNS = 100_000
+MAX_GRID = 10_000
+
+Values = dict[str, Any]
+
+_DATASET_FORM = "Write the data set as its name, or as a mapping such as {name: simulated, seed: 1}."
+
+
+class Recipe(Protocol):
+    """Every key of a recipe but the training settings. `docs/recipes.md` describes each."""
+
+    description: str = ""
+    note: str = ""
+    dataset: dict[str, Any] | None = None
+    where: dict[str, Any] = Field(default_factory=dict)
+    target: str | list[str] = "label"
+    decoders: list[dict[str, Any]] = Field(min_length=1)
+    seeds: NonNegativeInt | list[NonNegativeInt] = 1
+    controls: list[Literal["shuffled_labels"]] = Field(default_factory=list)
+    metric: Literal["accuracy", "top5", "balanced_accuracy", "f1"] = "accuracy"
+    grid: dict[str, list[Any]] = Field(default_factory=dict)
+
+    @property
+    def seed_list(self) -> list[int]:
+        seeds = range(self.seeds) if isinstance(self.seeds, int) else self.seeds
+        if not 0 < len(seeds) <= MAX_RUNS:
+            raise NeurozooError(f"'seeds' is a list of seeds, or how many to run, from 1 to {MAX_RUNS:,}.")
+        return list(dict.fromkeys(seeds))
+
+    @property
+    def split_settings(self) -> Values:
+        return {key: getattr(self, key) for key in Protocol.model_fields}
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A decoder with all its settings decided."""
+
+    label: str
+    architecture: Architecture
+    arguments: Values
+    training: Training
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One point of the grid. `condition` names the part of it that changes the data or the split."""
+
+    condition: str
+    recipe: Recipe
+    contenders: list[Contender]
+
+
+def normalised(values: Mapping[str, Any]) -> Values:
+    """The recipe with its short forms written out."""
+    values = dict(values)
+    if isinstance(values.get("dataset"), str):
+        values["dataset"] = {"name": values["dataset"]}
+    if not isinstance(values.get("dataset") or {}, Mapping):
+        raise NeurozooError(_DATASET_FORM)
+    if "decoders" in values:
+        listed = values["decoders"]
+        listed = listed if isinstance(listed, list | tuple) else [listed]
+        values["decoders"] = [dict(entry) if isinstance(entry, Mapping) else {"name": entry} for entry in listed]
+        if any("name" not in entry for entry in values["decoders"]):
+            raise NeurozooError("Write a decoder as its name, or as a mapping such as {name: eegnet, lr: 0.01}.")
+    if "controls" in values:
+        values["controls"] = as_list(values["controls"])
+    return values
+
+
+def _label(entry: Values) -> str:
+    return str(entry.get("label") or find_architecture(entry["name"]).name)
+
+
+def _assigned(values: Any, path: list[str], value: Any) -> Any:
+    if not path:
+        return value
+    current = dict(values) if isinstance(values, Mapping) else {}
+    if path[0] == "callbacks" and len(path) > 1:
+        current["callbacks"] = as_mapping(current.get("callbacks", {}))
+    return current | {path[0]: _assigned(current.get(path[0]), path[1:], value)}
+
+
+def with_setting(values: Values, key: str, value: Any) -> Values:
+    """The recipe with one dotted key set. A training setting also overrides each decoder's own."""
+    head, _, rest = key.partition(".")
+    entries = values.get("decoders", [])
+    if head == "decoders" and rest:
+        labels = [_label(entry) for entry in entries]
+        label = max((label for label in labels if rest.startswith(f"{label}.")), key=len, default=None)
+        if label is None:
+            raise NeurozooError(f"{key}: {unknown('decoder', rest.split('.')[0], labels)} Write decoders.NAME.SETTING.")
+        path = rest.removeprefix(f"{label}.").split(".")
+        return values | {"decoders": [_assigned(e, path, value) if _label(e) == label else e for e in entries]}
+    path = [head, rest] if head in ("grid", "where") and rest else key.split(".")
+    if head in Training.model_fields:
+        values = values | {"decoders": [_assigned(e, path, value) if head in e else e for e in entries]}
+    return normalised(_assigned(values, path, value))
+
+
+def parse(values: Values) -> tuple[Recipe, Values]:
+    """The checked recipe, and the training settings that it gives to every decoder."""
+    check_names("recipe key", values, [*Recipe.model_fields, *Training.model_fields])
+    recipe = Recipe(**{key: value for key, value in values.items() if key in Recipe.model_fields})
+    training = {key: value for key, value in values.items() if key in Training.model_fields}
+    Training(**training | {"callbacks": {}})
+    as_mapping(training.get("callbacks", {}))
+    if recipe.dataset is not None:
+        options = dict(recipe.dataset)
+        if not isinstance(name := options.pop("name", None), str):
+            raise NeurozooError(_DATASET_FORM)
+        dataset_options(name, options)
+    return recipe, training
+
+
+def _describe(point: Values) -> str:
+    texts = (
+        value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=repr)
+        for value in point.values()
+    )
+    return ", ".join(f"{key}={text}" for key, text in zip(point, texts, strict=True))
+
+
+def _contender(entry: Values, shared: Values, point: Values) -> Contender:
+    architecture, label = find_architecture(entry["name"]), _label(entry)
+    own = {key: value for key, value in entry.items() if key not in ("name", "label")}
+    try:
+        settings = architecture.settings({k: v for k, v in shared.items() if k in architecture.training_keys}, own)
+    except NeurozooError as error:
+        raise NeurozooError(f"Decoder {label}: {error}") from None
+    prefix = f"decoders.{label}."
+    varied = {
+        key.removeprefix(prefix): value
+        for key, value in point.items()
+        if key.startswith(prefix) or key.split(".")[0] in architecture.training_keys
+    }
+    return Contender(f"{label} [{_describe(varied)}]" if varied else label, architecture, *settings)
+
+
+def variants(values: Values) -> Iterator[Variant]:
+    """Every point of the recipe's grid, fully checked, without reading any data."""
+    grid = Recipe(decoders=[{}], grid=values.get("grid", {})).grid
+    if not 0 < math.prod(map(len, grid.values())) <= MAX_GRID:
+        raise NeurozooError(f"Each key of 'grid' needs a list of values, for at most {MAX_GRID:,} combinations.")
+    for key in grid.keys() & {"decoders", "seeds", "controls", "grid", "metric", "description", "note"}:
+        raise NeurozooError(f"{key!r} cannot be in 'grid'. Set it in the recipe itself.")
+    for choice in product(*grid.values()):
+        point, settled = dict(zip(grid, choice, strict=True)), values
+        for key, value in point.items():
+            settled = with_setting(settled, key, value)
+        recipe, shared = parse(settled)
+        contenders = [_contender(entry, shared, point) for entry in recipe.decoders]
+        labels = [contender.label for contender in contenders]
+        for label in {label for label in labels if labels.count(label) > 1}:
+            raise NeurozooError(f"Two decoders are called {label!r}. Give each a 'label'.")
+        about_data = {k: v for k, v in point.items() if k.split(".")[0] not in ("decoders", *Training.model_fields)}
+        yield Variant(_describe(about_data), recipe, contenders)

@@ -1,0 +1,129 @@
+"""One run: fit a decoder on a fold, and score it."""
+
+import os
+import platform
+import random
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import torch
+from lightning.pytorch.utilities.seed import isolate_rng
+
+from neurozoo.data.cohort import Cohort
+from neurozoo.data.splits import Split
+from neurozoo.decoders.datamodule import class_indices
+from neurozoo.decoders.decoder import Decoder
+from neurozoo.errors import NeurozooError
+from neurozoo.metrics import chance_levels, score
+from neurozoo.sweep.plan import Fold, Run, located
+from neurozoo.sweep.tracking import tracked
+from neurozoo.version import __version__
+
+
+@cache
+def versions() -> dict[str, str]:
+    libraries = (
+        "torch",
+        "lightning",
+        "torchmetrics",
+        "timm",
+        "numpy",
+        "scipy",
+        "pandas",
+        "scikit-learn",
+        "mne",
+    )
+    return {
+        "neurozoo": __version__,
+        "python": platform.python_version(),
+        **{name: version(name) for name in libraries},
+    }
+
+
+@contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """Seed every generator for the block, and leave the caller's as they were."""
+    callers = os.environ.pop("PL_GLOBAL_SEED", None)  # or the Trainer would go back to that seed
+    try:
+        with isolate_rng():
+            random.seed(seed)
+            np.random.seed(seed % 2**32)
+            torch.manual_seed(seed)
+            yield
+    finally:
+        if callers is not None:
+            os.environ["PL_GLOBAL_SEED"] = callers
+
+
+def shuffled_labels(cohort: Cohort, split: Split, seed: int) -> Cohort:
+    """The cohort with each subject's training and validation labels permuted. Test labels stay true."""
+    rng = np.random.default_rng([seed, split.fold])
+    orders = {subject: np.arange(len(trials)) for subject, trials in cohort.items()}
+    for part in (split.train, split.val):
+        for subject, rows in cohort.locate(part).items():
+            orders[subject][rows] = rng.permutation(rows)
+    return Cohort({s: trials.replace(table=trials.table.iloc[orders[s]]) for s, trials in cohort.items()})
+
+
+def _scores(fold: Fold, rows: np.ndarray, probabilities: np.ndarray) -> list[dict[str, Any]]:
+    """Each metric and its chance level, for each subject and target among `rows`."""
+    cohort, task = fold.cohort, fold.task
+    subjects, truth = cohort.labels("subject")[rows], class_indices(cohort, task, rows)
+    trained = class_indices(cohort, task, fold.split.train)
+    per_target = np.split(probabilities, np.cumsum(task.sizes)[:-1], axis=1)
+    scores = []
+    for subject in cohort.locate(rows):
+        own = subjects == subject
+        for column, (target, scored) in enumerate(zip(task.labels, per_target, strict=True)):
+            chance = chance_levels(trained[:, column], truth[own, column], scored.shape[1])
+            for metric, value in score(scored[own], truth[own, column]).items():
+                row = {"subject": subject, "target": target, "metric": metric, "value": value}
+                scores.append(row | {"chance": chance[metric], "trials": int(own.sum())})
+    return scores
+
+
+def execute(
+    run: Run, device: str = "auto", wandb: dict[str, str] | None = None
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The run's record, and its test predictions."""
+    fold, contender = run.fold, run.contender
+    cohort, split = fold.cohort, fold.split
+    with _seeded(run.seed), tracked(run, wandb) as tracker:
+        started = time.perf_counter()
+        module = contender.architecture.module or Decoder
+        decoder = module(contender.architecture, fold.task, contender.arguments, contender.training)
+        training_data = shuffled_labels(cohort, split, run.seed) if run.control else cohort
+        decoder.fit(training_data, split, accelerator=device, logger=tracker.logger)
+        seconds = time.perf_counter() - started
+        decoder.to(decoder.trainer.strategy.root_device)
+        probabilities = decoder.probabilities(cohort, split.test)
+        if not np.isfinite(probabilities).all():
+            raise NeurozooError("Training diverged: the test predictions are not finite.")
+        scores = {"test": _scores(fold, split.test, probabilities), "val": []}
+        if len(split.val):
+            scores["val"] = _scores(fold, split.val, decoder.probabilities(cohort, split.val))
+        tracker.log_scores(scores["test"])
+    record = {
+        "settings": run.settings,
+        "task": fold.task.to_json(),
+        "split": located(cohort, split),
+        "split_key": fold.key,
+        "scores": scores,
+        "history": decoder.history,
+        "parameters": sum(parameter.numel() for parameter in decoder.parameters()),
+        "seconds": seconds,
+        "device": decoder.device.type,
+        "versions": versions(),
+    }
+    predictions = {
+        "subject": cohort.labels("subject")[split.test].astype(str),
+        "trial": np.concatenate([np.arange(len(trials)) for trials in cohort.values()])[split.test],
+        "truth": class_indices(cohort, fold.task, split.test),
+        "probabilities": probabilities,
+    }
+    return record, predictions
