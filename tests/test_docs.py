@@ -1,0 +1,45 @@
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import neurozoo as nz
+from neurozoo.decoders.training import Training
+from neurozoo.sweep.recipe import Recipe
+
+
+def block(page, language="python"):
+    return re.search(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)[1]
+
+
+def run_example(page):
+    Path("example.py").write_text(block(page), encoding="utf-8")
+    return runpy.run_path("example.py")
+
+
+def test_the_readmes_example(project):
+    example = run_example(project / "README.md")
+    board = nz.leaderboard(example["results"])
+    assert len(board) == 2 and (board["mean"] > 2 * board["chance"]).all()
+    assert Path("runs/first/report.html").exists()
+
+
+def test_the_example_with_a_plain_trainer(project):
+    assert run_example(project / "docs/decoders.md")["probabilities"].sum(axis=1).tolist() == pytest.approx([1] * 40)
+
+
+def test_the_example_recipe(project, cli):
+    Path("example.yaml").write_text(block(project / "docs/recipes.md", "yaml"))
+    status, text = cli("bench", "example.yaml", "--dry-run", "--set", "dataset.n_words=4")
+    assert status == 0 and "0 of 240 runs" in text
+
+
+def test_every_recipe_key_is_documented(project):
+    page = (project / "docs/recipes.md").read_text(encoding="utf-8")
+    assert [key for key in [*Recipe.model_fields, *Training.model_fields] if f"`{key}`" not in page] == []
+
+
+def test_the_table_of_decoders_is_current(project):
+    page = (project / "docs/decoders.md").read_text(encoding="utf-8")
+    assert runpy.run_path(str(project / "docs/generate.py"))["with_decoder_table"](page) == page, "run `make docs`"
