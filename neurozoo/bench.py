@@ -3,7 +3,7 @@
 import json
 import os
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +16,10 @@ from neurozoo.errors import NeurozooError, warn
 from neurozoo.report.page import write_report
 from neurozoo.report.tables import write_csv
 from neurozoo.settings import plain
+from neurozoo.sweep.commanded import commanded
 from neurozoo.sweep.executor import run_missing
 from neurozoo.sweep.plan import Run, plan
-from neurozoo.sweep.recipe import Values, normalised, with_setting
+from neurozoo.sweep.recipe import Values, normalised
 from neurozoo.sweep.recipe_files import find_recipe, read_recipe
 from neurozoo.sweep.results import Sweep
 from neurozoo.sweep.store import Store
@@ -59,30 +60,25 @@ def run_recipe(
     data: Folder | None = None,
     *,
     out: Folder | None = None,
+    decoders: Sequence[Any] = (),
     overrides: Mapping[str, Any] | None = None,
+    trial: bool = False,
     device: str = "auto",
     wandb: bool = False,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """`neurozoo bench` from Python: a shipped recipe or a file, with `overrides` as `--set` takes them."""
-    title, values, runs = plan_recipe(recipe, data, overrides or {})
+    """`neurozoo bench` from Python: `decoders` join those of the recipe, and `overrides` are what `--set` takes."""
+    title, values, runs = plan_recipe(recipe, trial, data=data, decoders=decoders, overrides=overrides)
     return _results(title, values, runs, out, device=device, wandb=wandb, progress=progress)
 
 
-def plan_recipe(recipe: Folder, data: Folder | None, overrides: Mapping[str, Any]) -> tuple[str, Values, list[Run]]:
-    """A recipe's title, its final values and its runs."""
+def plan_recipe(recipe: Folder, trial: bool = False, **changes: Any) -> tuple[str, Values, list[Run]]:
+    """A recipe's title, its final values and its runs. `changes` are those of `commanded`."""
     path = find_recipe(recipe)
     values = read_recipe(path)
     try:
-        values = normalised(values)
-        if isinstance(root := (values.get("dataset") or {}).get("root"), str):
-            values = with_setting(values, "dataset.root", str(path.parent / Path(root).expanduser()))
-        for key, value in {
-            **overrides,
-            **({} if data is None else {"dataset.root": os.fspath(data)}),
-        }.items():
-            values = with_setting(values, key, value)
-        return path.stem, values, plan(values)
+        values = commanded(values, path.parent, trial=trial, **changes)
+        return path.stem + ("-trial" if trial else ""), values, plan(values)
     except NeurozooError as error:
         raise NeurozooError(f"Recipe {recipe}: {error}") from None
 

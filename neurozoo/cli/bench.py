@@ -14,11 +14,20 @@ if TYPE_CHECKING:
 
 def bench(
     recipe: Annotated[str, typer.Argument(help="A name from `neurozoo list recipes`, or a YAML file.")],
-    data: Annotated[Path | None, typer.Option(help="The data set's folder.")] = None,
+    data: Annotated[
+        Path | None, typer.Option(help="The data set's folder, or your own data in place of the simulator.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(help="The folder for results. Default: runs/RECIPE.")] = None,
     assignments: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a recipe key. Repeatable.")
     ] = None,
+    decoders: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--decoder", help="Add a decoder: a name, file.py:MyNet, timm:NAME or braindecode:NAME. Repeatable."
+        ),
+    ] = None,
+    trial: Annotated[bool, typer.Option("--trial", help="Shrink the recipe to a quick run on a CPU.")] = False,
     device: Annotated[str, typer.Option(help="auto, cpu, cuda or mps.")] = "auto",
     wandb: Annotated[bool, typer.Option("--wandb", help="Also log each run to Weights & Biases.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the runs, and train nothing.")] = False,
@@ -27,7 +36,8 @@ def bench(
     from neurozoo.bench import plan_recipe, run_sweep
     from neurozoo.sweep.recipe_files import parse_assignment
 
-    title, values, runs = plan_recipe(recipe, data, dict(map(parse_assignment, assignments or [])))
+    overrides = dict(map(parse_assignment, assignments or []))
+    title, values, runs = plan_recipe(recipe, trial, data=data, decoders=decoders or [], overrides=overrides)
     out = out or Path("runs", title)
     if dry_run:
         _print_plan(runs, out)

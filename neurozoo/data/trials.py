@@ -156,6 +156,14 @@ class Trials:
         index = positions_of(names, self.channel_names)
         return self.replace(signals=np.asarray(self.signals[:, index]), channels=self.channels.iloc[index])
 
+    def crop(self, start: float, stop: float) -> "Trials":
+        """The part of each trial from `start` up to `stop`, in seconds after its event."""
+        first, length = round((start - self.tmin) * self.sfreq), window_length((start, stop), self.sfreq)
+        if first < 0 or first + length > self.n_times:
+            end = self.tmin + self.n_times / self.sfreq
+            raise NeurozooError(f"Cannot crop to {start:g}-{stop:g} s: the trials span {self.tmin:g}-{end:g} s.")
+        return self.replace(signals=self.signals[:, :, first : first + length], tmin=start)
+
     def replace(self, **changes: Any) -> "Trials":
         """New trials with some of the constructor's arguments changed."""
         fields = ("signals", "sfreq", "table", "channels", "tmin", "info")

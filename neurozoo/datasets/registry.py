@@ -54,6 +54,11 @@ def load_dataset(name: str, root: str | os.PathLike[str] | None = None, **option
     return DATASETS[name](**checked)
 
 
+def in_place_of_simulator(simulated: Mapping[str, Any], root: Path) -> dict[str, Any]:
+    """The data set that a user's folder stands for, in a recipe that was written for the simulator."""
+    return {"name": "saved"}
+
+
 @register_dataset("saved")
 def saved(root: Path) -> Cohort:
     """A folder written by `Cohort.save` or `Trials.save`."""

@@ -54,7 +54,7 @@ class SimulatedRecording:
 
 
 class Simulator(Settings):
-    """Subjects read (or hear) each word once per block, in random order, one every 1.6 s.
+    """Subjects read (or hear) each word once per block, in random order, one every `interval` seconds.
 
     Half of a subject's shafts lie in speech regions, and the outer half of their contacts respond.
     A response is a burst of 70-170 Hz noise on a slow potential. Its size follows the articulatory
@@ -67,6 +67,7 @@ class Simulator(Settings):
     n_blocks: int = Field(10, ge=1, le=200)
     n_sessions: int = Field(1, ge=1)
     tasks: list[Literal["speaking", "listening"]] = Field(["speaking"], min_length=1, max_length=2)
+    interval: float = Field(TRIAL_SECONDS, ge=TRIAL_SECONDS, le=10)
     n_shafts: int = Field(4, ge=1, le=26)
     n_contacts: int = Field(8, ge=2, le=18)
     sfreq: float = Field(500, ge=400, le=4096)
@@ -128,16 +129,16 @@ class Simulator(Settings):
         rng, words, blocks, clock = self._rng("events", subject), self.words(), [], 2.0
         for block in range(self.n_blocks):
             trials = pd.concat([words.assign(task=task) for task in self.tasks]).sample(frac=1, random_state=rng)
-            trials.insert(0, "onset", np.round(clock + TRIAL_SECONDS * np.arange(len(trials)), 6))
+            trials.insert(0, "onset", np.round(clock + self.interval * np.arange(len(trials)), 6))
             trials.insert(1, "duration", TRIAL_SECONDS)
             blocks.append(trials.assign(block=block + 1, session=block * self.n_sessions // self.n_blocks + 1))
-            clock += TRIAL_SECONDS * len(trials) + 2
+            clock += self.interval * len(trials) + 2
         table = pd.concat(blocks, ignore_index=True)
         return table.assign(jitter=rng.normal(0, self.jitter, len(table)))
 
     def recording(self, subject: str) -> SimulatedRecording:
         truth, events = self.truth(subject), self.events(subject)
-        n_times = fft.next_fast_len(int((events["onset"].iloc[-1] + TRIAL_SECONDS + 2) * self.sfreq), real=True)
+        n_times = fft.next_fast_len(int((events["onset"].iloc[-1] + self.interval + 2) * self.sfreq), real=True)
         freqs = fft.rfftfreq(n_times, 1 / self.sfreq)
         pink, band = np.maximum(freqs, 0.5) ** -0.5, (freqs >= 70) & (freqs <= 170)
         pink /= np.sqrt(np.mean(pink**2))

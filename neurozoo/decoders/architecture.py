@@ -13,14 +13,15 @@ from neurozoo.errors import NeurozooError, listing
 from neurozoo.settings import arguments_of, check_names, checked_arguments, plain
 
 SIZES = ("n_channels", "n_times", "n_classes")
-_FROM_DATA = (*SIZES, "sfreq")
+_FROM_DATA = (*SIZES, "sfreq", "channel_names")
 
 
 @dataclass(frozen=True)
 class Architecture:
     """
     Attributes:
-        build: takes `n_channels`, `n_times`, `n_classes` (and `sfreq`, if it names it); gives a network.
+        build: takes `n_channels`, `n_times`, `n_classes` (`sfreq` and `channel_names` too, if it
+            names them); gives a network.
         defaults: arguments of `build` and training settings, side by side.
         module: the LightningModule that trains the network, if not the plain `Decoder`.
     """
@@ -73,8 +74,8 @@ class Architecture:
             "n_times": task.n_times,
             "n_classes": n_classes,
         }
-        if "sfreq" in named and task.sfreq is not None:
-            sizes["sfreq"] = task.sfreq
+        known = {"sfreq": task.sfreq, "channel_names": task.channels}
+        sizes |= {name: value for name, value in known.items() if name in named and value is not None}
         network = self.build(**sizes, **arguments)
         if not isinstance(network, nn.Module):
             raise NeurozooError(f"{self.name} must give a torch.nn.Module, but gave {type(network).__name__}.")

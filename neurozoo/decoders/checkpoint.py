@@ -7,7 +7,9 @@ from typing import Any
 import torch
 
 from neurozoo.decoders.architecture import Architecture
+from neurozoo.decoders.foreign import LIBRARIES
 from neurozoo.decoders.registry import find_architecture, list_decoders
+from neurozoo.decoders.user_files import split_reference
 from neurozoo.errors import NeurozooError
 
 VERSION = 1
@@ -33,7 +35,8 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def named_architecture(name: str) -> Architecture:
     """The architecture that a checkpoint names. A file may not make us import anything of its choosing."""
-    if name not in list_decoders():
+    library = name.partition(":")[0] in LIBRARIES and not split_reference(name)
+    if not library and name not in list_decoders():
         raise NeurozooError(
             f"The checkpoint is of {name!r}, which is not registered. Register it, or pass it as 'architecture'."
         )

@@ -4,8 +4,13 @@ import torch
 
 from neurozoo.decoders.decoder import create_decoder
 from neurozoo.decoders.registry import find_architecture, list_decoders
+from neurozoo.errors import NeurozooError
 
 HEADER = ["decoder", "parameters (16 x 1000, 11 classes)", "paper", "needs"]
+_LIBRARIES = [
+    ["timm:<name>", "", "Any timm image network", ""],
+    ["braindecode:<Name>", "", "Any braindecode model", "the braindecode extra"],
+]
 
 
 def _size(name: str) -> str:
@@ -17,6 +22,13 @@ def _size(name: str) -> str:
     return f"{sum(parameter.numel() for parameter in decoder.parameters()):,}"
 
 
+def _row(name: str) -> list[str]:
+    try:
+        found = find_architecture(name)
+    except NeurozooError as error:  # one broken plug-in should not hide the rest
+        return [name, "?", "", str(error)]
+    return [name, _size(name), found.paper, found.needs]
+
+
 def overview() -> list[list[str]]:
-    architectures = map(find_architecture, list_decoders())
-    return [[found.name, _size(found.name), found.paper, found.needs] for found in architectures]
+    return [*map(_row, list_decoders()), *_LIBRARIES]

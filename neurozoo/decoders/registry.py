@@ -3,17 +3,24 @@
 import importlib
 import pkgutil
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
+from importlib.metadata import entry_points
 from typing import Any, TypeVar, overload
 
 from torch import nn
 
 from neurozoo.decoders import zoo
 from neurozoo.decoders.architecture import Architecture
+from neurozoo.decoders.foreign import LIBRARIES
+from neurozoo.decoders.user_files import load_from_file, split_reference
 from neurozoo.errors import NeurozooError, unknown
+from neurozoo.settings import check_names
 
 Builder = Callable[..., nn.Module]
 B = TypeVar("B", bound=Builder)
+
+ENTRY_POINTS = "neurozoo.decoders"
 
 _REGISTRY: dict[str, Architecture] = {}
 
@@ -63,18 +70,35 @@ def register(
 def list_decoders() -> list[str]:
     """The names that `create_decoder` knows."""
     _import_zoo()
-    return sorted(_REGISTRY)
+    return sorted({*_REGISTRY, *entry_points(group=ENTRY_POINTS).names})
+
+
+def _named(name: str) -> Architecture:
+    if name in _REGISTRY:
+        return _REGISTRY[name]
+    if reference := split_reference(name):
+        return find_architecture(load_from_file(*reference))
+    library, colon, model = name.partition(":")
+    if colon:
+        check_names("library", [library], LIBRARIES)
+        return LIBRARIES[library](model)
+    for entry in entry_points(group=ENTRY_POINTS, name=name):
+        try:
+            build = entry.load()
+        except Exception as error:
+            raise NeurozooError(f"The decoder {name} ({entry.value}) could not be imported: {error}") from error
+        # Importing it may have registered it, with its defaults.
+        return _REGISTRY.get(name) or replace(find_architecture(build), name=name)
+    raise unknown("decoder", name, list_decoders())
 
 
 def find_architecture(decoder: str | Builder | Architecture) -> Architecture:
-    """The architecture of a name, or of a class or function that gives a network."""
+    """The architecture of a name, `timm:name`, `braindecode:Name` or `file.py:Name`, or of a class or function."""
     if isinstance(decoder, Architecture):
         return decoder
     _import_zoo()
     if isinstance(decoder, str):
-        if decoder not in _REGISTRY:
-            raise unknown("decoder", decoder, list_decoders())
-        return _REGISTRY[decoder]
+        return _named(decoder)
     if isinstance(decoder, nn.Module):
         raise NeurozooError(
             f"Pass the class {type(decoder).__name__} itself, not an instance: every fold needs a fresh network."

@@ -17,7 +17,8 @@ class Training(Settings):
     epochs: int = Field(50, ge=1)
     patience: int | None = Field(None, ge=1)
     batch_size: int = Field(32, ge=1)
-    optimizer: Literal["adamw"] = "adamw"
+    optimizer: Literal["adamw", "muon"] = "adamw"
+    muon_weights: Literal["linear", "matrices"] = "linear"
     lr: float = Field(1e-3, gt=0)
     weight_decay: float = Field(0.01, ge=0)
     betas: tuple[float, float] = (0.9, 0.999)
@@ -36,9 +37,33 @@ class Training(Settings):
 
 def make_optimizer(network: nn.Module, config: Training) -> torch.optim.Optimizer:
     parameters = [parameter for parameter in network.parameters() if parameter.requires_grad]
+    if config.optimizer == "muon":
+        return _muon(network, parameters, config)
     # On a GPU the fused kernel would defer float16 unscaling until after gradients are clipped.
     fused = all(p.device.type == "cpu" and p.is_floating_point() for p in parameters) or None
     return torch.optim.AdamW(parameters, config.lr, config.betas, weight_decay=config.weight_decay, fused=fused)
+
+
+def _muon(network: nn.Module, parameters: list[nn.Parameter], config: Training) -> torch.optim.Optimizer:
+    """Keller Jordan's Muon on the chosen weights, and AdamW on the rest, as in the brain-to-text paper."""
+    from timm.optim import Muon
+
+    if config.muon_weights == "linear":
+        chosen = {id(layer.weight) for layer in network.modules() if isinstance(layer, nn.Linear)}
+    else:
+        chosen = {id(p) for p in parameters if p.ndim > 1 and min(len(p), p[0].numel()) > 1}
+    groups = [
+        {"params": [p for p in parameters if id(p) in chosen], "use_muon": True, "eps": 1e-7, "nesterov": True},
+        {"params": [p for p in parameters if id(p) not in chosen], "use_fallback": True, "eps": 1e-10},
+    ]
+    return Muon(
+        [group for group in groups if group["params"]],
+        lr=config.lr,
+        weight_decay=config.weight_decay,
+        betas=config.betas,
+        ns_coefficients="original",
+        adjust_lr_fn="original",
+    )
 
 
 def rate_factor(step: int, total: float, config: Training) -> float:

@@ -87,11 +87,21 @@ def located(cohort: Cohort, split: Split) -> dict[str, dict[str, list[int]]]:
 def _folds(cohort: Cohort, recipe: Recipe) -> Iterator[Fold]:
     if recipe.where:
         cohort = cohort.where(**recipe.where)
+    if recipe.max_subjects:
+        # Every fold of subjects needs someone in it.
+        count = (
+            max(recipe.max_subjects, recipe.folds or 0) if recipe.protocol == "cross_subject" else recipe.max_subjects
+        )
+        cohort = Cohort(dict(list(cohort.items())[:count]))
+    if recipe.crop:
+        cohort = Cohort({subject: trials.crop(*recipe.crop) for subject, trials in cohort.items()})
     targets = as_list(recipe.target)
     fingerprints = {subject: trials.fingerprint() for subject, trials in cohort.items()}
     starts = dict(zip(cohort, np.cumsum([0, *map(len, cohort.values())]), strict=False))
     tasks: dict[str | None, tuple[Cohort, Task]] = {}
     for split in make_splits(cohort, target=targets, **recipe.split_settings):
+        if recipe.max_folds and split.fold >= recipe.max_folds:
+            continue
         subject = split.subject
         if subject not in tasks:
             own = cohort if subject is None else Cohort({subject: cohort[subject]})

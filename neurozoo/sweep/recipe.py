@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any, Literal
 
-from pydantic import Field, NonNegativeInt
+from pydantic import Field, NonNegativeInt, PositiveInt
 
 from neurozoo.callbacks.named import as_mapping
 from neurozoo.data.labels import as_list
@@ -34,12 +34,16 @@ class Recipe(Protocol):
     note: str = ""
     dataset: dict[str, Any] | None = None
     where: dict[str, Any] = Field(default_factory=dict)
+    crop: tuple[float, float] | None = None
+    max_subjects: PositiveInt | None = None
+    max_folds: PositiveInt | None = None
     target: str | list[str] = "label"
     decoders: list[dict[str, Any]] = Field(min_length=1)
     seeds: NonNegativeInt | list[NonNegativeInt] = 1
     controls: list[Literal["shuffled_labels"]] = Field(default_factory=list)
     metric: Literal["accuracy", "top5", "balanced_accuracy", "f1"] = "accuracy"
     grid: dict[str, list[Any]] = Field(default_factory=dict)
+    conditions: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     @property
     def seed_list(self) -> list[int]:
@@ -160,15 +164,16 @@ def _contender(entry: Values, shared: Values, point: Values) -> Contender:
 
 
 def variants(values: Values) -> Iterator[Variant]:
-    """Every point of the recipe's grid, fully checked, without reading any data."""
-    grid = Recipe(decoders=[{}], grid=values.get("grid", {})).grid
-    if not 0 < math.prod(map(len, grid.values())) <= MAX_GRID:
+    """Every condition at every point of the grid, fully checked, without reading any data."""
+    axes = Recipe(decoders=[{}], grid=values.get("grid", {}), conditions=values.get("conditions", {}))
+    grid, conditions = axes.grid, axes.conditions or {"": {}}
+    if not 0 < math.prod(map(len, [conditions, *grid.values()])) <= MAX_GRID:
         raise NeurozooError(f"Each key of 'grid' needs a list of values, for at most {MAX_GRID:,} combinations.")
-    for key in grid.keys() & {"decoders", "seeds", "controls", "grid", "metric", "description", "note"}:
+    for key in grid.keys() & {"decoders", "seeds", "controls", "grid", "conditions", "metric", "description", "note"}:
         raise NeurozooError(f"{key!r} cannot be in 'grid'. Set it in the recipe itself.")
-    for choice in product(*grid.values()):
+    for (name, changes), *choice in product(conditions.items(), *grid.values()):
         point, settled = dict(zip(grid, choice, strict=True)), values
-        for key, value in point.items():
+        for key, value in (changes | point).items():
             settled = with_setting(settled, key, value)
         recipe, shared = parse(settled)
         contenders = [_contender(entry, shared, point) for entry in recipe.decoders]
@@ -176,4 +181,4 @@ def variants(values: Values) -> Iterator[Variant]:
         for label in {label for label in labels if labels.count(label) > 1}:
             raise NeurozooError(f"Two decoders are called {label!r}. Give each a 'label'.")
         about_data = {k: v for k, v in point.items() if k.split(".")[0] not in ("decoders", *Training.model_fields)}
-        yield Variant(_describe(about_data), recipe, contenders)
+        yield Variant(", ".join(filter(None, [name, _describe(about_data)])), recipe, contenders)

@@ -7,13 +7,12 @@ of `f1 * n_channels`. The batch norm between the two only rescales what the next
 and is left out.
 """
 
-from typing import Annotated
-
 import torch
-from pydantic import Field, PositiveInt
+from pydantic import PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from neurozoo.decoders.papers import Dropout
 from neurozoo.decoders.registry import register
 from neurozoo.layers.convolution import fft_filter
 
@@ -36,7 +35,7 @@ class EEGNet(nn.Module):
         depth: PositiveInt = 2,
         f2: PositiveInt = 16,
         kernel: PositiveInt = 64,
-        dropout: Annotated[float, Field(ge=0, lt=1)] = 0.25,
+        dropout: Dropout = 0.25,
     ) -> None:
         super().__init__()
         width = f1 * depth

@@ -5,14 +5,15 @@ are all chosen by leave-one-out loss on the training trials, so there is nothing
 """
 
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Any
 
 import torch
-from pydantic import Field, NonNegativeInt, PositiveInt
+from pydantic import NonNegativeInt, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from neurozoo.decoders.decoder import Decoder, SideBySide
+from neurozoo.decoders.papers import Sizes
 from neurozoo.decoders.registry import register
 from neurozoo.layers.ridge import ridge_path
 
@@ -33,7 +34,7 @@ class Linear(nn.Module):
         n_channels: int,
         n_times: int,
         n_classes: int,
-        bins: Annotated[tuple[PositiveInt, ...], Field(min_length=1)] = (4, 10),
+        bins: Sizes = (4, 10),
         bands: NonNegativeInt = 5,
         power_bins: PositiveInt = 3,
     ) -> None:

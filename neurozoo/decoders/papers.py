@@ -1,0 +1,28 @@
+"""What several decoders take from one paper."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PositiveInt
+
+Form = Literal["released", "paper"]
+"""The network that the authors released, which gave the published scores, or the one that their text describes."""
+
+Dropout = Annotated[float, Field(ge=0, lt=1)]
+Sizes = Annotated[tuple[PositiveInt, ...], Field(min_length=1)]
+
+BRAIN_TO_TEXT: dict[str, Any] = {
+    "paper": "Brain-to-text (Yuan et al.)",
+    "needs": "a GPU",
+    "epochs": 500,
+    "batch_size": 64,
+    "loss": "bce",
+    "optimizer": "muon",
+    "lr": 3e-4,
+    "weight_decay": 0.05,
+    "betas": (0.9, 0.95),
+    "grad_clip": 1.0,
+    "callbacks": ["random_shift", "noise", "channel_mask", "time_mask", "mixup", "swa", "tta"],
+}
+
+# The same training in far fewer steps, which therefore have to be larger.
+BRAIN_TO_TEXT_SMALL = BRAIN_TO_TEXT | {"needs": "", "epochs": 60, "batch_size": 16, "lr": 1e-2}

@@ -1,0 +1,33 @@
+"""Self-attention and sinusoidal positions."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from neurozoo.errors import NeurozooError
+
+
+def sinusoids(n_positions: int, width: int) -> Tensor:
+    """(n_positions, width): sines in the even columns and cosines in the odd ones, to base 10,000."""
+    angles = torch.arange(n_positions)[:, None] * 10_000 ** (-torch.arange(0, width, 2) / width)
+    return torch.stack([angles.sin(), angles.cos()], dim=-1).flatten(1)[:, :width]
+
+
+class SelfAttention(nn.Module):
+    """Over (batch, tokens, width). The projections are separate matrices, since Muon treats each as a whole."""
+
+    def __init__(self, width: int, heads: int, head_width: int | None = None, dropout: float = 0.0) -> None:
+        super().__init__()
+        if head_width is None and width % heads:
+            raise NeurozooError(f"The width {width} must be a multiple of the {heads} heads.")
+        inner = width if head_width is None else heads * head_width
+        self.heads, self.dropout = heads, dropout
+        self.query, self.key, self.value = (nn.Linear(width, inner) for _ in range(3))
+        self.out = nn.Linear(inner, width)
+
+    def forward(self, x: Tensor) -> Tensor:
+        q, k, v = (
+            part(x).unflatten(2, (self.heads, -1)).transpose(1, 2) for part in (self.query, self.key, self.value)
+        )
+        attended = F.scaled_dot_product_attention(q, k, v, dropout_p=self.dropout if self.training else 0.0)
+        return self.out(attended.transpose(1, 2).flatten(2))
