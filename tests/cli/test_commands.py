@@ -1,9 +1,12 @@
+import json
 import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+import neurozoo as nz
 
 SMALL = [
     "--set",
@@ -71,3 +74,18 @@ def test_a_mistake_stops_the_sweep_before_any_training(cli, assignment, message)
 
 def test_a_misspelt_recipe(cli):
     assert cli("bench", "quikstart") == (2, "Error: Unknown recipe 'quikstart'. Did you mean 'quickstart'?\n")
+
+
+def test_a_trial_run_of_a_paper_recipe_on_saved_trials(cli):
+    options = {"n_subjects": 3, "n_words": 4, "n_blocks": 3, "n_shafts": 1, "n_contacts": 2, "interval": 2.5}
+    steps = {"resample": {"sfreq": 40}}
+    nz.load_dataset("simulated", tasks=["speaking", "listening"], window=(0, 2.5), preprocess=steps, **options).save(
+        "mine"
+    )
+    status, text = cli("bench", "brain_to_text_decoders", "--trial", "--data", "mine")
+    assert status == 0 and "Trial run" in text and "16 of 16 runs" in text
+    results = nz.read_results("runs/brain_to_text_decoders-trial")
+    assert all(name.endswith("_small") for name in results["decoder"])
+    assert len(results.groupby(["condition", "target", "decoder", "subject"])) == 2 * 2 * 4 * 2
+    records = [json.loads(path.read_text())["result"] for path in Path("runs").rglob("result.json")]
+    assert {record["task"]["n_times"] for record in records} == {100, 40}

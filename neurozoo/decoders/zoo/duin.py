@@ -86,4 +86,6 @@ class DuIN(nn.Module):
 
 
 _SMALL = {"sources": 8, "patch": 40, "filters": 32, "depth": 2, "heads": 4, "head_width": 8, "hidden": 64}
-register(DuIN, "duin_small", epochs=60, lr=2e-3, **_TRAINING | _SMALL)
+# Without augmentation, its head learns a few hundred trials by heart.
+_AUGMENTED = {"batch_size": 16, "callbacks": ["random_shift", "channel_mask", "time_mask", "mixup"]}
+register(DuIN, "duin_small", epochs=60, lr=5e-3, **_TRAINING | _SMALL | _AUGMENTED)
