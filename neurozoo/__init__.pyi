@@ -4,6 +4,7 @@ from . import preprocessing as preprocessing
 from .bench import benchmark as benchmark
 from .bench import run_recipe as run_recipe
 from .data.cohort import Cohort as Cohort
+from .data.mandarin import mandarin_labels as mandarin_labels
 from .data.regions import REGIONS as REGIONS
 from .data.splits import Split as Split
 from .data.splits import make_splits as make_splits
@@ -19,6 +20,10 @@ from .decoders.registry import list_decoders as list_decoders
 from .decoders.registry import register as register
 from .errors import NeurozooError as NeurozooError
 from .errors import NeurozooWarning as NeurozooWarning
+from .io.audio import read_audio as read_audio
+from .io.electrodes import read_channels as read_channels
+from .io.reading import read_trials as read_trials
+from .io.recordings import read_recording as read_recording
 from .sweep.recipe_files import list_recipes as list_recipes
 from .sweep.results import leaderboard as leaderboard
 from .sweep.results import read_predictions as read_predictions

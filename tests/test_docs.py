@@ -6,6 +6,7 @@ import pytest
 
 import neurozoo as nz
 from neurozoo.decoders.training import Training
+from neurozoo.io.reading import Reading
 from neurozoo.sweep.recipe import Recipe
 
 
@@ -27,6 +28,18 @@ def test_the_readmes_example(project):
 
 def test_the_example_with_a_plain_trainer(project):
     assert run_example(project / "docs/decoders.md")["probabilities"].sum(axis=1).tolist() == pytest.approx([1] * 40)
+
+
+def test_a_new_architecture_in_15_lines(project):
+    page = project / "docs/own-architecture.md"
+    assert len([line for line in block(page).splitlines() if line]) <= 15
+    board = nz.leaderboard(run_example(page)["results"]).set_index("decoder")
+    assert set(board.index) == {"linear", "eegnet", "MyNet"} and board["mean"]["MyNet"] > board["chance"]["MyNet"]
+
+
+def test_every_reading_option_is_documented(project):
+    page = (project / "docs/reading.md").read_text(encoding="utf-8")
+    assert [key for key in Reading.model_fields if f"`{key}`" not in page] == []
 
 
 def test_the_example_recipe(project, cli):

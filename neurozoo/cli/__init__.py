@@ -1,17 +1,20 @@
 """The `neurozoo` command. Each command imports what it needs when it runs, so that `--help` is instant."""
 
+import io
 import sys
 import warnings
 from typing import Annotated, Any
 
 import typer
 
-from neurozoo.cli import bench, listing
+from neurozoo.cli import bench, data, listing
 from neurozoo.errors import NeurozooError, NeurozooWarning
 from neurozoo.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("list")(listing.list_things)
+app.command("inspect")(data.inspect)
+app.command("prepare")(data.prepare)
 app.command("bench")(bench.bench)
 
 
@@ -29,6 +32,8 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal that cannot show Chinese
     with warnings.catch_warnings():
         usual = warnings.showwarning
 

@@ -1,12 +1,14 @@
 """The channel table: a row per channel."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from neurozoo.data.labels import column_text
+from neurozoo.data.names import match_names, parse_names, scalp_electrodes
 from neurozoo.errors import NeurozooError, listing
 
 if TYPE_CHECKING:
@@ -17,8 +19,12 @@ INTRACRANIAL_TYPES = ("seeg", "ecog", "dbs")
 BRAIN_TYPES = (*INTRACRANIAL_TYPES, "eeg", "mag", "grad", "csd")
 
 
-def channel_table(channels: Sequence[str] | pd.DataFrame) -> pd.DataFrame:
-    """Names or a partial table as a full one: `COLUMNS` first, then any others."""
+def channel_table(channels: Sequence[str] | pd.DataFrame, pattern: str | None = None) -> pd.DataFrame:
+    """Names or a partial table as a full one: `COLUMNS` first, then any others.
+
+    Shafts and contacts that are not given are read from the names. Where a name is of two contacts,
+    the column `partner` holds the second.
+    """
     table = channels.copy() if isinstance(channels, pd.DataFrame) else pd.DataFrame({"name": list(channels)})
     if "name" not in table.columns:
         raise NeurozooError(f"The channel table needs a 'name' column; it has {listing(table.columns)}.")
@@ -30,20 +36,61 @@ def channel_table(channels: Sequence[str] | pd.DataFrame) -> pd.DataFrame:
         raise NeurozooError(f"Channel {int(table['name'].isna().argmax()) + 1} has no name.")
     if table["name"].duplicated().any():
         raise NeurozooError(f"Channel names repeat: {listing(table['name'][table['name'].duplicated()])}.")
-    return table.astype({"contact": "Int64", "x": float, "y": float, "z": float})
+    try:
+        return _with_shafts(table, pattern).astype({"contact": "Int64", "x": float, "y": float, "z": float})
+    except (TypeError, ValueError) as error:
+        raise NeurozooError(f"{error}" if pattern else f"contact, x, y and z must hold numbers: {error}") from None
 
 
-def channels_of(info: "mne.Info") -> pd.DataFrame:
+def _with_shafts(table: pd.DataFrame, pattern: str | None) -> pd.DataFrame:
+    names = parse_names(list(table["name"]), pattern)
+    groups = column_text(table, "group") if "group" in table else [None] * len(table)
+    places = []
+    for name, scalp, group, row in zip(names, scalp_electrodes(names), groups, table.itertuples(), strict=True):
+        shaft, contact = name.shaft, name.contact
+        # Only a group such as RA2 can say where the shaft ends in RA21. Other groups may have lost a prime.
+        if group and group[-1].isdigit() and name.bare.removeprefix(group).isdecimal() and not pattern:
+            shaft, contact = group, int(name.bare.removeprefix(group))
+        if row.type not in (*INTRACRANIAL_TYPES, "eeg", None) or (scalp and row.type not in INTRACRANIAL_TYPES):
+            shaft, contact = None, None
+        if row.shaft is not None and row.shaft != (shaft or "").replace("'", ""):
+            shaft = row.shaft
+        places.append((shaft, contact if pd.isna(row.contact) else row.contact))
+    table[["shaft", "contact"]] = pd.DataFrame(places, dtype=object)
+    if "partner" in table or any(name.partner for name in names):
+        given = column_text(table, "partner") if "partner" in table else [None] * len(table)
+        table["partner"] = pd.Series(
+            [own or name.partner for own, name in zip(given, names, strict=True)], dtype=object
+        )
+    return table
+
+
+def missing_contacts(channels: pd.DataFrame) -> list[str]:
+    """Each break in a shaft's numbering, as `between A10 and A13`."""
+    shafts = channels.dropna(subset=["shaft", "contact"]).groupby("shaft", sort=False)["contact"]
+    return [f"between {s}{a} and {s}{b}" for s, own in shafts for a, b in pairwise(sorted(own)) if b - a > 1]
+
+
+def between(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
+    """The row of a bipolar channel: midway between its contacts, in the region of the first that has one."""
+    placed = second if pd.isna(first["region"]) and not pd.isna(second["region"]) else first
+    row = placed | {key: first[key] for key in ("type", "shaft", "contact")}
+    if second.get("quality", "good") != "good" or first.get("quality", "good") != "good":
+        row["quality"] = first["quality"] if first["quality"] != "good" else second["quality"]
+    return row | {axis: (first[axis] + second[axis]) / 2 for axis in "xyz"}
+
+
+def channels_of(info: "mne.Info", pattern: str | None = None) -> pd.DataFrame:
     """The table of every channel in an MNE object, with positions in millimetres."""
     positions = np.array([channel["loc"][:3] for channel in info["chs"]]) * 1000
     positions[~positions.any(axis=1)] = np.nan
     table = pd.DataFrame(positions, columns=["x", "y", "z"])
-    return channel_table(table.assign(name=info["ch_names"], type=info.get_channel_types()))
+    return channel_table(table.assign(name=info["ch_names"], type=info.get_channel_types()), pattern)
 
 
-def brain_channels(info: "mne.Info") -> pd.DataFrame:
+def brain_channels(info: "mne.Info", pattern: str | None = None) -> pd.DataFrame:
     """The channels that may reach a decoder: brain signals that are not marked bad."""
-    table = channels_of(info)
+    table = channels_of(info, pattern)
     keep = table["type"].isin(BRAIN_TYPES) & ~table["name"].isin(info["bads"])
     if not keep.any():
         raise NeurozooError(
@@ -54,8 +101,12 @@ def brain_channels(info: "mne.Info") -> pd.DataFrame:
 
 
 def positions_of(wanted: Sequence[str], names: Sequence[str]) -> np.ndarray:
-    """Where each wanted channel stands among `names`."""
-    index = {name: i for i, name in enumerate(names)}
-    if missing := [name for name in wanted if name not in index]:
+    """Where each wanted channel stands among `names`, in whichever style either writes it."""
+    places = match_names(wanted, names)
+    if missing := [name for name, place in zip(wanted, places, strict=True) if place is None]:
         raise NeurozooError(f"Missing channels: {listing(missing)}. The data has {listing(names)}.")
-    return np.array([index[name] for name in wanted], dtype=np.intp)
+    return np.array(places, dtype=np.intp)
+
+
+def shared_names(names: Sequence[str], others: Sequence[str]) -> list[str]:
+    return [name for name, place in zip(names, match_names(names, others), strict=True) if place is not None]

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neurozoo.data.labels import as_text, column_text, matching_rows
+from neurozoo.data.channels import shared_names
+from neurozoo.data.labels import as_text, column_key, column_text, matching_rows
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, unknown
 from neurozoo.storage import check_replaceable, new_folder, read_record, slug, write_record
@@ -59,8 +60,10 @@ class Cohort(Mapping[str, Trials]):
         """A column of `table` as text, with None where it is missing."""
         if column == "subject":
             return np.repeat(np.array(list(self), dtype=object), [len(t) for t in self.values()])
-        if not any(column in trials.table.columns for trials in self.values()):
-            raise unknown("column", column, self.table.columns)
+        known = dict.fromkeys(name for trials in self.values() for name in trials.table.columns)
+        if column not in known and column_key(column) not in known:
+            raise unknown("column", column, known)
+        column = column if column in known else column_key(column)
         tables = (trials.table.reindex(columns=[column]) for trials in self.values())
         return np.concatenate([column_text(table, column) for table in tables])
 
@@ -90,8 +93,7 @@ class Cohort(Mapping[str, Trials]):
                     f"One decoder cannot serve subject {subjects[0]} {first} and subject {subject} {other}. "
                     "Resample and cut them alike."
                 )
-            present = set(other.channel_names)
-            names = [name for name in names if name in present]
+            names = shared_names(names, other.channel_names)
         if not names:
             raise NeurozooError(
                 f"Subjects {listing(subjects)} share no channel name, so one decoder cannot serve them all. "

@@ -1,6 +1,6 @@
 """Events, and the samples that their trials cover."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,13 @@ from neurozoo.errors import NeurozooError, warn
 
 if TYPE_CHECKING:
     import mne
+
+
+Window = tuple[float, float] | Literal["duration"]
+
+# MNE's own marks for time that was not recorded, and for a join between recordings.
+GAP = "BAD_ACQ_SKIP"
+SEAM = "EDGE boundary"
 
 
 def _marks_damage(description: str) -> bool:
@@ -37,16 +44,41 @@ def window_length(window: tuple[float, float], sfreq: float) -> int:
     return round((window[1] - window[0]) * sfreq)
 
 
-def usable_events(
-    raw: "mne.io.BaseRaw", events: pd.DataFrame, window: tuple[float, float], source: str
-) -> tuple[pd.DataFrame, dict[str, int]]:
-    """The events whose window lies in sound signal, and a count of the others by reason."""
+def window_spans(events: pd.DataFrame, window: Window, source: str) -> tuple[np.ndarray, np.ndarray]:
+    """When each event's trial starts and how long it lasts, in seconds."""
     if "onset" not in events.columns:
         raise NeurozooError(f"{source}: the events need an 'onset' column, in seconds.")
-    if events.empty:
-        raise NeurozooError(f"{source}: there are no events to cut trials at.")
     onsets = events["onset"].to_numpy(dtype=float, na_value=np.nan)
-    start, stop = onsets + window[0], onsets + window[1]
+    if window != "duration":
+        window_length(window, 1e6)
+        return onsets + window[0], np.full(len(onsets), window[1] - window[0], dtype=float)
+    durations = events.reindex(columns=["duration"])["duration"].to_numpy(dtype=float, na_value=np.nan)
+    if not (durations > 0.02).any():
+        raise NeurozooError(f"{source}: the events have no durations to cut by. Give a window, such as (0, 1.6).")
+    return onsets, durations
+
+
+def continuous_spans(raw: "mne.io.BaseRaw") -> list[tuple[int, int]]:
+    """The first and last samples of each stretch that was recorded without a break."""
+    spans, start, sfreq = [], 0, raw.info["sfreq"]
+    notes = raw.annotations
+    for onset, duration, text in sorted(
+        zip(notes.onset - raw.first_time, notes.duration, notes.description, strict=True)
+    ):
+        if text in (GAP, SEAM):
+            spans.append((start, round(onset * sfreq)))
+            start = max(start, round((onset + duration) * sfreq))
+    return [(first, last) for first, last in [*spans, (start, int(raw.n_times))] if last > first]
+
+
+def usable_events(
+    raw: "mne.io.BaseRaw", events: pd.DataFrame, window: Window, source: str
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    """The events whose window lies in sound signal, and a count of the others by reason."""
+    if events.empty:
+        raise NeurozooError(f"{source} has no events to cut trials at. Give them as 'events'.")
+    start, seconds = window_spans(events, window, source)
+    stop = start + seconds
     slack = 0.5 / raw.info["sfreq"]
     damaged = np.zeros(len(events), dtype=bool)
     for note in raw.annotations:
@@ -55,7 +87,8 @@ def usable_events(
             damaged |= (start + slack < begins + note["duration"]) & (stop - slack > begins)
     length = raw.n_times / raw.info["sfreq"]
     reasons = {
-        "without an onset": np.isnan(onsets),
+        "without an onset": np.isnan(start),
+        "without a duration": ~(seconds > slack),
         "starting before the recording": start < -slack,
         "ending after the recording": stop > length + slack,
         "touching a gap or a span marked bad": damaged,
@@ -75,6 +108,6 @@ def usable_events(
     return events[keep].reset_index(drop=True), dropped
 
 
-def first_samples(onsets: np.ndarray, offset: float, sfreq: float, length: int, total: int) -> np.ndarray:
+def first_samples(onsets: np.ndarray, offset: float, sfreq: float, length: int | np.ndarray, total: int) -> np.ndarray:
     """Where each trial starts. Rounding may not push a trial past the end of the recording."""
-    return np.clip(np.round((onsets + offset) * sfreq).astype(np.int64), 0, max(total - length, 0))
+    return np.clip(np.round((onsets + offset) * sfreq).astype(np.int64), 0, np.maximum(total - length, 0))

@@ -1,6 +1,7 @@
 """Labels and ids are text, in a stable order."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -31,8 +32,15 @@ def distinct(values: Iterable[str | None]) -> list[str]:
     return sorted({value for value in values if value is not None}, key=natural_key)
 
 
+def column_key(header: str) -> str:
+    """`Onset (ms)`, `ONSET-MS` and `onset_ms` are one column."""
+    return re.sub(r"[^\w.]+", "_", unicodedata.normalize("NFKC", header).lower()).strip("_")
+
+
 def column_text(table: pd.DataFrame, column: str) -> np.ndarray:
     """A column as an object array of text, with None where it is missing."""
+    if column not in table.columns and column_key(column) in table.columns:
+        column = column_key(column)  # as it was typed in the file
     if column not in table.columns:
         raise unknown("column", column, table.columns)
     return np.array([as_text(value) for value in table[column].tolist()], dtype=object)

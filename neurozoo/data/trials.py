@@ -3,18 +3,19 @@
 import hashlib
 import os
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from neurozoo.data import store
-from neurozoo.data.channels import brain_channels, channel_table, positions_of
+from neurozoo.data import memory, store
+from neurozoo.data.channels import brain_channels, channel_table, positions_of, shared_names
 from neurozoo.data.events import annotated_events, first_samples, usable_events, window_length
 from neurozoo.data.frames import frame_to_json
 from neurozoo.data.labels import column_text, matching_rows
-from neurozoo.errors import NeurozooError, listing
+from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.settings import plain
 from neurozoo.storage import digest
 
@@ -32,6 +33,8 @@ class Trials:
         channels: names, or a table with a `name` column.
         tmin: the time of the first sample after each trial's event, in seconds.
         info: JSON facts that travel with the trials, such as `simulated` and `preprocess`.
+        tracks: other signals over the same window, each (trials, ..., samples) at a rate of its own.
+            `audio` is mono at 16 kHz.
     """
 
     def __init__(
@@ -42,6 +45,7 @@ class Trials:
         channels: Sequence[str] | pd.DataFrame | None = None,
         tmin: float = 0.0,
         info: Mapping[str, Any] | None = None,
+        tracks: Mapping[str, np.typing.ArrayLike] | None = None,
     ) -> None:
         self.signals: np.ndarray = np.asanyarray(signals, dtype=np.float32)
         if self.signals.ndim != 3 or 0 in self.signals.shape:
@@ -54,6 +58,10 @@ class Trials:
         frame = pd.DataFrame(index=range(n_trials)) if table is None else pd.DataFrame(table)
         self.table: pd.DataFrame = frame.reset_index(drop=True).rename(columns=str)
         self.channels = channel_table([f"ch{i + 1}" for i in range(n_channels)] if channels is None else channels)
+        self.tracks = {name: np.asanyarray(track, dtype=np.float32) for name, track in (tracks or {}).items()}
+        for name, track in self.tracks.items():
+            if track.ndim < 2 or len(track) != n_trials:
+                raise NeurozooError(f"The track {name!r} must be ({n_trials} trials, ..., samples); got {track.shape}.")
         if len(self.table) != n_trials:
             raise NeurozooError(f"The table has {len(self.table)} rows for {n_trials} trials.")
         if self.table.columns.has_duplicates:
@@ -102,16 +110,32 @@ class Trials:
 
     @classmethod
     def concatenate(cls, parts: Sequence["Trials"]) -> "Trials":
-        """Join runs or sessions of one subject. Channels are matched by name to those of the first."""
+        """Join runs or sessions of one subject. Channels are matched by name."""
         first = parts[0]
         for part in parts[1:]:
             if (part.sfreq, part.n_times, part.tmin) != (first.sfreq, first.n_times, first.tmin):
                 raise NeurozooError(f"Cannot join {first} and {part}: the rate or the window differs.")
-        signals = np.concatenate([part.pick(first.channel_names).signals for part in parts])
+        names = reduce(shared_names, (part.channel_names for part in parts))
+        if lost := [name for name in first.channel_names if name not in names]:
+            warn(f"Left out channels that some of the recordings lack: {listing(lost)}.")
+        if len(parts) == 1:
+            return first
+        signals = memory.zeros((sum(map(len, parts)), len(names), first.n_times))
+        places = [positions_of(names, part.channel_names) for part in parts]
+        rows = (trial[own] for part, own in zip(parts, places, strict=True) for trial in memory.each(part.signals))
+        for target, row in zip(memory.each(signals), rows, strict=True):
+            target[:] = row
+        tracks = {
+            k: np.concatenate([part.tracks[k] for part in parts])
+            for k in first.tracks
+            if all(k in p.tracks for p in parts)
+        }
         table = pd.concat([part.table for part in parts], ignore_index=True)
         dropped = pd.DataFrame([part.info.get("dropped", {}) for part in parts]).sum().astype(int).to_dict()
         info = first.info | {"dropped": dropped, "simulated": any(part.simulated for part in parts)}
-        return first.replace(signals=signals, table=table, info=info)
+        return first.replace(
+            signals=signals, table=table, channels=first.channels.iloc[places[0]], info=info, tracks=tracks
+        )
 
     def __len__(self) -> int:
         return len(self.signals)
@@ -123,7 +147,8 @@ class Trials:
     def __getitem__(self, rows: Any) -> "Trials":
         """Some trials, by position, slice or mask."""
         index = np.atleast_1d(np.arange(len(self))[rows])
-        return self.replace(signals=np.asarray(self.signals[index]), table=self.table.iloc[index])
+        tracks = {name: track[index] for name, track in self.tracks.items()}
+        return self.replace(signals=np.asarray(self.signals[index]), table=self.table.iloc[index], tracks=tracks)
 
     @property
     def n_channels(self) -> int:
@@ -156,30 +181,46 @@ class Trials:
         index = positions_of(names, self.channel_names)
         return self.replace(signals=np.asarray(self.signals[:, index]), channels=self.channels.iloc[index])
 
-    def crop(self, start: float, stop: float) -> "Trials":
-        """The part of each trial from `start` up to `stop`, in seconds after its event."""
+    def span(self, start: float, stop: float) -> slice:
+        """The samples from `start` up to `stop`, in seconds after the event."""
         first, length = round((start - self.tmin) * self.sfreq), window_length((start, stop), self.sfreq)
         if first < 0 or first + length > self.n_times:
             end = self.tmin + self.n_times / self.sfreq
-            raise NeurozooError(f"Cannot crop to {start:g}-{stop:g} s: the trials span {self.tmin:g}-{end:g} s.")
-        return self.replace(signals=self.signals[:, :, first : first + length], tmin=start)
+            raise NeurozooError(
+                f"{start:g} to {stop:g} s is not within the trials, which span {self.tmin:g} to {end:g} s."
+            )
+        return slice(first, first + length)
+
+    def crop(self, start: float, stop: float) -> "Trials":
+        """That part of each trial, and of its tracks."""
+        span = self.span(start, stop)
+        tracks = {
+            name: track[..., span.start * track.shape[-1] // self.n_times : span.stop * track.shape[-1] // self.n_times]
+            for name, track in self.tracks.items()
+        }
+        return self.replace(signals=self.signals[:, :, span], tmin=start, tracks=tracks)
 
     def replace(self, **changes: Any) -> "Trials":
         """New trials with some of the constructor's arguments changed."""
-        fields = ("signals", "sfreq", "table", "channels", "tmin", "info")
-        return Trials(**{name: getattr(self, name) for name in fields} | changes)
+        return Trials(**self._arguments() | changes)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            name: getattr(self, name) for name in ("signals", "sfreq", "table", "channels", "tmin", "info", "tracks")
+        }
 
     def fingerprint(self) -> str:
         """A hash of everything that a decoder could be given."""
         signals = hashlib.sha256()
-        for trial in self.signals:
-            signals.update(np.ascontiguousarray(trial).data)
+        for array in (self.signals, *self.tracks.values()):
+            for trial in memory.each(array):
+                signals.update(trial.data)
         tables = [{c["name"]: c["values"] for c in frame_to_json(t)} for t in (self.table, self.channels)]
         return digest([signals.hexdigest(), self.signals.shape, self.sfreq, self.tmin, tables, self.simulated])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a folder that `Trials.load` opens."""
-        store.write_trials(Path(path), self.signals, self.sfreq, self.table, self.channels, self.tmin, self.info)
+        store.write_trials(Path(path), **self._arguments())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Trials":

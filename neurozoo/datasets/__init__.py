@@ -1,6 +1,6 @@
-"""Public data sets and the simulator."""
+"""Public data sets, anyone's own files, and the simulator. Importing a module registers its data sets."""
 
-from neurozoo.datasets import eegmmidb, natural_sounds, simulated
+from neurozoo.datasets import eegmmidb, files, natural_sounds, simulated, speech_eeg, vocalmind, word_production  # noqa: F401
 from neurozoo.datasets.registry import list_datasets, load_dataset, register_dataset
 
-__all__ = ["eegmmidb", "list_datasets", "load_dataset", "natural_sounds", "register_dataset", "simulated"]
+__all__ = ["list_datasets", "load_dataset", "register_dataset"]

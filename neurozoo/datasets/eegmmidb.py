@@ -17,6 +17,7 @@ from neurozoo.data.trials import Trials
 from neurozoo.datasets.registry import register_dataset
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.epoching import cut_trials
+from neurozoo.io.recordings import read_recording
 from neurozoo.preprocessing import BandPass, Resample, Step, ZScore, as_steps, steps_to_json
 from neurozoo.storage import file_digest
 
@@ -81,10 +82,7 @@ def _find(root: Path, subjects: Sequence[int] | None, runs: Sequence[int]) -> di
 def _read_subject(paths: dict[int, Path], window: tuple[float, float], steps: list[Step]) -> Trials:
     parts = []
     for run, path in paths.items():
-        try:
-            raw = mne.io.read_raw_edf(path, preload=True, verbose="error")
-        except Exception as error:
-            raise NeurozooError(f"{path} cannot be read as EDF: {error}") from error
+        raw = read_recording(path)
         mne.datasets.eegbci.standardize(raw)
         events = annotated_events(raw)
         events = events[events["label"].isin(CUES)].replace({"label": CUES}).assign(block=run)

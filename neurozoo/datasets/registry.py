@@ -8,18 +8,24 @@ from typing import Any, TypeVar
 from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, unknown
-from neurozoo.settings import arguments_of, checked_arguments
+from neurozoo.io.bids import is_bids_root
+from neurozoo.preprocessing import as_steps
+from neurozoo.settings import Settings, arguments_of, check_names, checked_arguments
 
 Loader = TypeVar("Loader", bound=Callable[..., Cohort])
 
 DATASETS: dict[str, Callable[..., Cohort]] = {}
+_FURTHER: dict[str, type[Settings] | None] = {}
 
 
-def register_dataset(name: str) -> Callable[[Loader], Loader]:
-    """Name a function that gives a `Cohort`. If it reads files, it takes their folder as `root`."""
+def register_dataset(name: str, options: type[Settings] | None = None) -> Callable[[Loader], Loader]:
+    """Name a function that gives a `Cohort`. If it reads files, it takes their folder as `root`.
+
+    `options` describes the keywords that it takes beyond those that it names.
+    """
 
     def add(loader: Loader) -> Loader:
-        DATASETS[name] = loader
+        DATASETS[name], _FURTHER[name] = loader, options
         return loader
 
     return add
@@ -45,6 +51,10 @@ def dataset_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
         if parameter.default is parameter.empty and key not in options:
             hint = "its folder: pass --data PATH, or root=" if key == "root" else f"the option {key!r}."
             raise NeurozooError(f"The data set {name} needs {hint}")
+    if further := _FURTHER[name]:
+        check_names(f"{name} option", options, [*named, *further.model_fields])
+        further(**{key: value for key, value in options.items() if key not in named})
+    as_steps(options.get("preprocess"))
     return checked_arguments(f"{name} option", loader, options)
 
 
@@ -54,9 +64,24 @@ def load_dataset(name: str, root: str | os.PathLike[str] | None = None, **option
     return DATASETS[name](**checked)
 
 
+def implied_name(options: Mapping[str, Any]) -> str | None:
+    """The data set that is meant where only file patterns or a folder are given."""
+    if "recording" in options:
+        return "files"
+    if not isinstance(root := options.get("root"), str | os.PathLike):
+        return None
+    saved = any(Path(root, name).expanduser().exists() for name in ("cohort.json", "trials.json"))
+    return "saved" if saved or not is_bids_root(Path(root).expanduser()) else "bids"
+
+
 def in_place_of_simulator(simulated: Mapping[str, Any], root: Path) -> dict[str, Any]:
     """The data set that a user's folder stands for, in a recipe that was written for the simulator."""
-    return {"name": "saved"}
+    if implied_name({"root": root}) == "saved":
+        return {"name": "saved"}
+    cut = {
+        key: simulated.get(key, arguments_of(DATASETS["simulated"])[0][key].default) for key in ("window", "preprocess")
+    }
+    return {"name": "bids", **cut}
 
 
 @register_dataset("saved")
@@ -64,4 +89,8 @@ def saved(root: Path) -> Cohort:
     """A folder written by `Cohort.save` or `Trials.save`."""
     if (root / "trials.json").exists():
         return as_cohort(Trials.load(root))
+    if not (root / "cohort.json").exists():
+        raise NeurozooError(
+            f"{root} holds neither saved trials nor BIDS. Save some there with `neurozoo prepare --out`."
+        )
     return Cohort.load(root)

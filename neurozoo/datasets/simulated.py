@@ -10,16 +10,14 @@ from neurozoo.datasets.registry import register_dataset
 from neurozoo.datasets.simulator import TRIAL_SECONDS, Simulator
 from neurozoo.io.epoching import cut_trials
 from neurozoo.preprocessing import Step, as_steps, steps_to_json
-from neurozoo.settings import check_names
 
 
-@register_dataset("simulated")
+@register_dataset("simulated", options=Simulator)
 def simulated(
     window: tuple[float, float] = (0, TRIAL_SECONDS), preprocess: Any = "high_gamma", **settings: Any
 ) -> Cohort:
     """Simulated Mandarin sEEG with a planted truth. Takes every setting of `Simulator`."""
-    check_names("simulated option", settings, [*Simulator.model_fields, "window", "preprocess"])
-    simulator, steps = Simulator(**settings), as_steps(preprocess)
+    simulator, steps = Simulator(**settings), as_steps(preprocess, settings.get("mains"))
     key = ["simulated", simulator.replace(n_subjects=1), window, steps_to_json(steps)]
     build = partial(_trials, simulator, window, steps)
     return Cohort({name: cached_trials([*key, name], partial(build, name)) for name in simulator.subjects})

@@ -1,37 +1,85 @@
 """From a continuous recording to preprocessed trials."""
 
+from collections.abc import Callable
+
 import mne
+import numpy as np
 import pandas as pd
 
+from neurozoo.data import memory
 from neurozoo.data.channels import brain_channels, positions_of
-from neurozoo.data.events import first_samples, usable_events, window_length
+from neurozoo.data.events import Window, continuous_spans, first_samples, usable_events, window_length, window_spans
 from neurozoo.data.trials import Trials
+from neurozoo.errors import NeurozooError, listing
+from neurozoo.io.audio import Sound
 from neurozoo.preprocessing import Pipeline, as_steps, steps_to_json
 from neurozoo.preprocessing.presets import Preprocess
 from neurozoo.preprocessing.step import Layout
 
 
+def sample_reader(
+    raw: mne.io.BaseRaw, channels: pd.DataFrame, source: str, shift: int = 0
+) -> Callable[[int, int], np.ndarray]:
+    picks = positions_of(list(channels["name"]), raw.ch_names)
+
+    def read(start: int, stop: int) -> np.ndarray:
+        samples = raw.get_data(picks, start + shift, stop + shift, verbose="error")
+        # A filter or a reference would spread one NaN over everything.
+        if not (finite := np.isfinite(samples.sum(axis=1))).all():
+            raise NeurozooError(
+                f"{source} has NaN or infinite samples in {listing(channels['name'][~finite])}. Name them in 'exclude'."
+            )
+        return samples
+
+    return read
+
+
 def cut_trials(
     raw: mne.io.BaseRaw,
     events: pd.DataFrame,
-    window: tuple[float, float],
+    window: Window,
     preprocess: Preprocess = None,
     channels: pd.DataFrame | None = None,
     source: str = "The recording",
+    pad_to: float | None = None,
+    sound: Sound | None = None,
 ) -> Trials:
-    """Preprocess `channels` of the recording, and cut `window` around each event's `onset`."""
-    steps = as_steps(preprocess)
+    """Preprocess `channels` of the recording, and cut `window` around each event's `onset`.
+
+    Each stretch between gaps is processed alone. Windows shorter than `pad_to` seconds, or than
+    the longest one, are centred between zeros.
+    """
+    steps, sfreq = as_steps(preprocess, raw.info["line_freq"]), raw.info["sfreq"]
     channels = brain_channels(raw.info) if channels is None else channels
-    picks = positions_of(list(channels["name"]), raw.ch_names)
-    window_length(window, raw.info["sfreq"])
     table, dropped = usable_events(raw, events, window, source)
-    pipeline = Pipeline(
-        steps,
-        lambda start, stop: raw.get_data(picks, start, stop, verbose="error"),
-        Layout(channels, raw.info["sfreq"], raw.n_times),
-    )
-    output = pipeline.output
-    length = window_length(window, output.sfreq)
-    starts = first_samples(table["onset"].to_numpy(float), window[0], output.sfreq, length, output.n_times)
+    begins, seconds = window_spans(table, window, source)
+    total = pad_to or float(seconds.max())
+    if seconds.max() > total + 0.5 / sfreq:
+        raise NeurozooError(
+            f"{source}: the longest trial lasts {seconds.max():g} s, more than 'pad_to' of {total:g} s."
+        )
+    signals = None
+    spans = continuous_spans(raw)
+    span_of = np.searchsorted([first for first, _ in spans], (begins + seconds / 2) * sfreq, side="right") - 1
+    for number in np.unique(span_of):
+        (first, last), own = spans[number], np.flatnonzero(span_of == number)
+        try:
+            pipeline = Pipeline(
+                steps, sample_reader(raw, channels, source, first), Layout(channels, sfreq, last - first)
+            )
+        except NeurozooError as error:
+            raise NeurozooError(f"{source}: {error}") from None
+        output = pipeline.output
+        length = window_length((0, total), output.sfreq)
+        if signals is None:
+            signals = memory.zeros((len(table), len(output.channels), length))
+        lengths = np.minimum(np.round(seconds[own] * output.sfreq).astype(int), length)
+        starts = first_samples(begins[own], -first / sfreq, output.sfreq, lengths, output.n_times)
+        pipeline.fill(
+            starts, [signals[trial, :, (length - n) // 2 :][:, :n] for trial, n in zip(own, lengths, strict=True)]
+        )
+    assert signals is not None
+    tmin = 0.0 if window == "duration" else window[0] - (total - seconds[0]) / 2
+    tracks = {} if sound is None else {"audio": sound.cut(begins - sound.begins, seconds, total)}
     info = {"preprocess": steps_to_json(steps), "dropped": dropped}
-    return Trials(pipeline.cut(starts, length), output.sfreq, table, output.channels, window[0], info)
+    return Trials(signals, output.sfreq, table, output.channels, tmin, info, tracks)

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from neurozoo.errors import NeurozooError
@@ -15,6 +16,9 @@ _MARKS = (
 )
 
 
+_UNLIKELY = re.compile("[\u0180-\u019f\u01a2-\u01ae\u01b1-\u01cc\u01dd-\u01f7\u0220-\u024f\u02ea-\u02ff]")
+
+
 def guess_encoding(data: bytes) -> str:
     """By strict trials, since statistical detectors misjudge short Chinese text."""
     for mark, encoding in _MARKS:
@@ -24,13 +28,42 @@ def guess_encoding(data: bytes) -> str:
     if head.count(0) > len(head) / 8:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     if _decodes(data, "utf-8"):
-        return "utf-8"
-    # `µV` in Latin-1 is also a valid, rare GBK character. Common characters have two high bytes.
-    runs = re.findall(rb"[\x80-\xff]+", data)
-    paired = sum(len(run) - len(run) % 2 for run in runs)
-    if paired > sum(map(len, runs)) / 2 and _decodes(data, "gb18030"):
+        # One or two GBK characters can pass for UTF-8, as letters that hardly anyone types: 飘 as Ʈ.
+        odd = not re.search(rb"[\xe0-\xff]", data) and _UNLIKELY.search(data.decode())
+        return "gb18030" if odd and _decodes(data, "gb2312") else "utf-8"
+    salvaged = data.decode("utf-8", "ignore").encode()
+    sound = len(re.findall(rb"[\x80-\xff]", salvaged))
+    if sound >= 3 * (len(data) - len(salvaged)) and not _decodes(data, "gb2312"):
+        return "utf-8"  # with a stray byte, which is better reported than read as some other alphabet
+    if _decodes(data, "gb18030") and not _looks_western(data[:200_000].decode("gb18030", "ignore")):
         return "gb18030"
     return "cp1252" if _decodes(data, "cp1252") else "latin-1"
+
+
+def _looks_western(as_chinese: str) -> bool:
+    """`µV` and `café` are valid GBK too, but as characters in the middle of a Latin word."""
+    votes = []
+    for match in re.finditer(r"[^\x00-\x7f]", as_chinese):
+        lead, trail = match[0].encode("gb18030")[:2]
+        letters = re.findall("[A-Za-z]", as_chinese[max(match.start() - 1, 0) : match.end() + 1])
+        inside = bool(letters) if trail < 0x80 else len(letters) == 2 and letters[1].islower()
+        unit = lead in b"\xb5\xb0" and trail in b"VvAsSTmC"
+        votes.append(unit or (lead >= 0xC0 and inside))
+    return sum(votes) > len(votes) / 2
+
+
+def decode_all(texts: list[bytes], encoding: str | None = None) -> list[str]:
+    """Short texts from one file, judged together."""
+    encoding = encoding or guess_encoding(b"\n".join(texts).replace(b"\0", b" "))
+    return [text.decode(encoding, "replace") for text in texts]
+
+
+def redecoded(texts: list[str], encoding: str | None = None) -> list[str]:
+    """Texts that a library may have decoded as Latin-1 for want of knowing better."""
+    for assumed in ("latin-1", "cp1252"):
+        with suppress(UnicodeEncodeError):
+            return decode_all([text.encode(assumed) for text in texts], encoding)
+    return texts
 
 
 def _decodes(data: bytes, encoding: str) -> bool:
@@ -53,5 +86,10 @@ def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
     try:
         data = path.read_bytes()
         return data.decode(encoding or guess_encoding(data)).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise NeurozooError(
+            f"{path}, line {line}: not valid {error.encoding}. Mend it, or give its 'encoding'."
+        ) from None
     except (OSError, UnicodeError, LookupError) as error:
         raise NeurozooError(f"{path} cannot be read as text: {error}") from None

@@ -5,6 +5,7 @@ from neurozoo.preprocessing.pipeline import Pipeline
 from neurozoo.preprocessing.presets import as_steps, steps_to_json
 from neurozoo.preprocessing.recording import Clamp, Detrend, RobustScale, ZScore
 from neurozoo.preprocessing.references import Reference
+from neurozoo.preprocessing.selection import SpeechPower
 from neurozoo.preprocessing.step import Step
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "Reference",
     "Resample",
     "RobustScale",
+    "SpeechPower",
     "Step",
     "ZScore",
     "as_steps",

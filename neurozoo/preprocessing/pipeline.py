@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
+from neurozoo.data import memory
 from neurozoo.preprocessing.filters import rate_ratio
 from neurozoo.preprocessing.step import Chunk, Layout, Stage, Step
 
@@ -61,16 +62,21 @@ class Pipeline:
         return np.concatenate([samples for _, samples in self.pieces()], axis=1)
 
     def cut(self, starts: np.ndarray, length: int) -> np.ndarray:
-        """Windows of the output, (trials, channels, length). Chunks that no window touches are skipped."""
+        """Windows of the output, (trials, channels, length)."""
         trials = np.zeros((len(starts), len(self.output.channels), length), dtype=np.float32)
+        self.fill(starts, list(trials))
+        return trials
+
+    def fill(self, starts: np.ndarray, windows: Sequence[np.ndarray]) -> None:
+        """Write the output from each start into its (channels, times) window. Chunks that none touches are skipped."""
+        stops = starts + [window.shape[1] for window in windows]
 
         def touching(first: int, last: int) -> np.ndarray:
-            return np.flatnonzero((starts < last) & (starts + length > first))
+            return np.flatnonzero((starts < last) & (stops > first))
 
         for first, samples in self.pieces(lambda first, last: len(touching(first, last)) > 0):
             last = first + samples.shape[1]
             for trial in touching(first, last):
-                start = starts[trial]
-                low, high = max(start, first), min(start + length, last)
-                trials[trial, :, low - start : high - start] = samples[:, low - first : high - first]
-        return trials
+                low, high = max(starts[trial], first), min(stops[trial], last)
+                windows[trial][:, low - starts[trial] : high - starts[trial]] = samples[:, low - first : high - first]
+            memory.release(windows[0])

@@ -1,14 +1,12 @@
 """Named chains of steps, and steps to and from JSON."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
-
-import numpy as np
+from typing import Any, Literal
 
 from neurozoo.errors import NeurozooError, unknown
 from neurozoo.preprocessing.filters import BandPass, Envelope, Notch, Resample
 from neurozoo.preprocessing.recording import Clamp, Detrend, RobustScale, ZScore
-from neurozoo.preprocessing.references import Reference
+from neurozoo.preprocessing.references import Reference, Scheme
 from neurozoo.preprocessing.step import Step
 from neurozoo.settings import checked_arguments
 
@@ -19,23 +17,59 @@ STEPS: dict[str, type[Step]] = {
 Preprocess = str | Step | Mapping[str, Any] | Sequence[str | Step | Mapping[str, Any]] | None
 
 
-def high_gamma(mains: float = 50, sfreq: float = 200) -> list[Step]:
-    """The 70-170 Hz envelope of SACM and MASD."""
-    notch = Notch(freqs=(mains * np.arange(1, 4)).tolist())
-    return [Reference(), notch, BandPass(low=70, high=170), Envelope(), Resample(sfreq=sfreq)]
+Referencing = Scheme | Literal["none"] | None
 
 
-PRESETS: dict[str, Callable[..., list[Step]]] = {"high_gamma": high_gamma}
+def _referenced(reference: Referencing) -> list[Step]:
+    return [] if reference in (None, "none") else [Reference(to=reference)]
 
 
-def as_steps(preprocess: Preprocess) -> list[Step]:
-    """Steps from a step or preset, its name, `{name: {its settings}}`, or a list of any of these."""
+def _hum(mains: float, harmonics: int) -> Notch:
+    return Notch(freqs=[mains * multiple for multiple in range(1, harmonics + 1)])
+
+
+def broadband(mains: float = 50, reference: Referencing = "bipolar", sfreq: float = 1000) -> list[Step]:
+    """The brain-to-text paper's 0.5-200 Hz signal."""
+    return [*_referenced(reference), BandPass(low=0.5, high=200), _hum(mains, 1), Resample(sfreq=sfreq)]
+
+
+def broadband_paper(mains: float = 50, reference: Referencing = "bipolar", sfreq: float = 1000) -> list[Step]:
+    """`broadband`, z-scored over the whole recording."""
+    return [*broadband(mains, reference, sfreq), ZScore()]
+
+
+def high_gamma(mains: float = 50, reference: Referencing = "average", sfreq: float = 200) -> list[Step]:
+    """The 70-170 Hz envelope of SACM and MASD. The band-pass removes any trend."""
+    return [*_referenced(reference), _hum(mains, 3), BandPass(low=70, high=170), Envelope(), Resample(sfreq=sfreq)]
+
+
+def high_gamma_paper(mains: float = 50, reference: Referencing = "average", sfreq: float = 200) -> list[Step]:
+    """`high_gamma`, detrended, and scaled and clamped over the whole recording before the envelope."""
+    *filters, envelope, resample = high_gamma(mains, reference, sfreq)
+    return [Detrend(), *filters, RobustScale(), Clamp(), envelope, resample]
+
+
+def mibrain(mains: float = 50, reference: Referencing = "none", sfreq: float = 512) -> list[Step]:
+    """MIBRAIN's signal below 200 Hz."""
+    return [*_referenced(reference), BandPass(high=200), _hum(mains, 2), Resample(sfreq=sfreq)]
+
+
+PRESETS: dict[str, Callable[..., list[Step]]] = {
+    preset.__name__: preset for preset in (broadband, broadband_paper, high_gamma, high_gamma_paper, mibrain)
+}
+
+
+def as_steps(preprocess: Preprocess, mains: float | None = None) -> list[Step]:
+    """Steps from a step or preset, its name, `{name: {its settings}}`, or a list of any of these.
+
+    `mains` is the recording's own mains frequency, for a preset that is not told one.
+    """
     if preprocess is None:
         return []
     if isinstance(preprocess, Step):
         return [preprocess]
     if isinstance(preprocess, list | tuple):
-        return [step for item in preprocess for step in as_steps(item)]
+        return [step for item in preprocess for step in as_steps(item, mains)]
     entry = {preprocess: {}} if isinstance(preprocess, str) else preprocess
     name, settings = next(iter(entry.items())) if isinstance(entry, Mapping) and len(entry) == 1 else (None, None)
     if name is None or not isinstance(settings or {}, Mapping):
@@ -44,7 +78,8 @@ def as_steps(preprocess: Preprocess) -> list[Step]:
             f"and several as a list; got {preprocess!r:.80}."
         )
     if name in PRESETS:
-        return PRESETS[name](**checked_arguments(f"{name} setting", PRESETS[name], settings or {}))
+        settings = ({"mains": mains} if mains else {}) | dict(settings or {})
+        return PRESETS[name](**checked_arguments(f"{name} setting", PRESETS[name], settings))
     if name in STEPS:
         return [STEPS[name](**settings or {})]
     raise unknown("preprocessing preset or step", name, [*PRESETS, *STEPS])

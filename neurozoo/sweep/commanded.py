@@ -13,7 +13,8 @@ from neurozoo.sweep.trial import shrunk
 
 def _anchored(values: Values, folder: Path) -> Values:
     """Paths in a recipe start at its own folder, so that it runs from anywhere."""
-    if isinstance(root := (values.get("dataset") or {}).get("root"), str):
+    dataset = values.get("dataset") or {}
+    if isinstance(root := dataset.get("root", "." if "recording" in dataset else None), str):
         values = with_setting(values, "dataset.root", str(folder / Path(root).expanduser()))
     for entry in values.get("decoders", []):
         reference = isinstance(entry["name"], str) and split_reference(entry["name"])

@@ -6,8 +6,9 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from neurozoo.data.channels import INTRACRANIAL_TYPES
+from neurozoo.data.channels import INTRACRANIAL_TYPES, positions_of
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.labels import as_list
 from neurozoo.data.splits import Split, make_splits
@@ -15,6 +16,7 @@ from neurozoo.datasets import load_dataset
 from neurozoo.decoders.source import source_digest
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError, warn
+from neurozoo.preprocessing import SpeechPower
 from neurozoo.storage import digest, slug
 from neurozoo.sweep.recipe import MAX_RUNS, Contender, Recipe, Values, variants
 
@@ -30,6 +32,7 @@ class Fold:
     split: Split
     task: Task
     key: str
+    problem: str = ""  # why no decoder can be fitted on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +96,13 @@ def _folds(cohort: Cohort, recipe: Recipe) -> Iterator[Fold]:
             max(recipe.max_subjects, recipe.folds or 0) if recipe.protocol == "cross_subject" else recipe.max_subjects
         )
         cohort = Cohort(dict(list(cohort.items())[:count]))
+    selection = recipe.select_channels
+    # Measured before cropping, which may cut the rest period away.
+    contrasts = (
+        {s: pd.DataFrame(selection.contrast(t), columns=t.channel_names) for s, t in cohort.items()}
+        if selection
+        else {}
+    )
     if recipe.crop:
         cohort = Cohort({subject: trials.crop(*recipe.crop) for subject, trials in cohort.items()})
     targets = as_list(recipe.target)
@@ -110,7 +120,23 @@ def _folds(cohort: Cohort, recipe: Recipe) -> Iterator[Fold]:
         own, task = tasks[subject]
         start = 0 if subject is None else starts[subject]
         split = replace(split, train=split.train - start, val=split.val - start, test=split.test - start)
-        yield Fold(own, split, task, digest([[(s, fingerprints[s]) for s in own], located(own, split), targets]))
+        key = [[(s, fingerprints[s]) for s in own], located(own, split), targets]
+        if selection is None:
+            yield Fold(own, split, task, digest(key))
+        elif chosen := _responsive(selection, contrasts, own.locate(split.train), task):
+            yield Fold(own, split, task.replace(channels=chosen, n_channels=len(chosen)), digest([key, chosen]))
+        else:
+            yield Fold(
+                own, split, task, digest([key, []]), "No channel responds to speech in this fold's training trials."
+            )
+
+
+def _responsive(
+    selection: SpeechPower, contrasts: dict[str, pd.DataFrame], train: dict[str, np.ndarray], task: Task
+) -> list[str]:
+    names = task.channels or []
+    parts = [contrasts[s].to_numpy()[rows][:, positions_of(names, list(contrasts[s]))] for s, rows in train.items()]
+    return [name for name, chosen in zip(names, selection.significant(np.concatenate(parts)), strict=True) if chosen]
 
 
 def _warn_of_lost_channels(cohort: Cohort, task: Task) -> None:

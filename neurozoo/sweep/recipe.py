@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
+from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveInt
@@ -12,11 +13,12 @@ from pydantic import Field, NonNegativeInt, PositiveInt
 from neurozoo.callbacks.named import as_mapping
 from neurozoo.data.labels import as_list
 from neurozoo.data.splits import Protocol
-from neurozoo.datasets.registry import dataset_options
+from neurozoo.datasets.registry import DATASETS, dataset_options, implied_name
 from neurozoo.decoders.architecture import Architecture
 from neurozoo.decoders.registry import find_architecture
 from neurozoo.decoders.training import Training
 from neurozoo.errors import NeurozooError, unknown
+from neurozoo.preprocessing import SpeechPower
 from neurozoo.settings import check_names
 
 MAX_RUNS = 100_000
@@ -35,6 +37,7 @@ class Recipe(Protocol):
     dataset: dict[str, Any] | None = None
     where: dict[str, Any] = Field(default_factory=dict)
     crop: tuple[float, float] | None = None
+    select_channels: SpeechPower | None = None
     max_subjects: PositiveInt | None = None
     max_folds: PositiveInt | None = None
     target: str | list[str] = "label"
@@ -80,7 +83,9 @@ def normalised(values: Mapping[str, Any]) -> Values:
     """The recipe with its short forms written out."""
     values = dict(values)
     if isinstance(values.get("dataset"), str):
-        values["dataset"] = {"name": values["dataset"]}
+        text = values["dataset"]
+        is_path = text not in DATASETS and (len(Path(text).parts) > 1 or Path(text).is_dir())
+        values["dataset"] = {"recording" if "{subject}" in text else "root" if is_path else "name": text}
     if not isinstance(values.get("dataset") or {}, Mapping):
         raise NeurozooError(_DATASET_FORM)
     if "decoders" in values:
@@ -127,6 +132,8 @@ def with_setting(values: Values, key: str, value: Any) -> Values:
 def parse(values: Values) -> tuple[Recipe, Values]:
     """The checked recipe, and the training settings that it gives to every decoder."""
     check_names("recipe key", values, [*Recipe.model_fields, *Training.model_fields])
+    if dataset := values.get("dataset"):
+        values = values | {"dataset": {"name": implied_name(dataset), **dataset}}
     recipe = Recipe(**{key: value for key, value in values.items() if key in Recipe.model_fields})
     training = {key: value for key, value in values.items() if key in Training.model_fields}
     Training(**training | {"callbacks": {}})

@@ -93,6 +93,8 @@ def execute(
     """The run's record, and its test predictions."""
     fold, contender = run.fold, run.contender
     cohort, split = fold.cohort, fold.split
+    if fold.problem:
+        raise NeurozooError(fold.problem)
     with _seeded(run.seed), tracked(run, wandb) as tracker:
         started = time.perf_counter()
         module = contender.architecture.module or Decoder

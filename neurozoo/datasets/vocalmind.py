@@ -1,0 +1,31 @@
+"""sEEG of spoken, mimed and imagined Mandarin (He et al., "VocalMind: A Stereotactic EEG Dataset for
+Vocalized, Mimed, and Imagined Speech in Tonal Language"), in its BIDS release, NEMAR nm000251."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+from neurozoo.data.cohort import Cohort
+from neurozoo.data.events import SEAM
+from neurozoo.datasets.registry import register_dataset
+from neurozoo.errors import NeurozooError
+from neurozoo.io.reading import Reading, open_session
+
+
+@register_dataset("vocalmind", options=Reading)
+def vocalmind(
+    root: Path,
+    task: Literal["vocalized", "mimed", "imagined"] = "vocalized",
+    material: Literal["word", "sentence"] = "word",
+    **options: Any,
+) -> Cohort:
+    """sEEG of spoken, mimed and imagined Mandarin words and sentences (He et al.). Needs its BIDS folder."""
+    path = root / "sub-01" / "ieeg" / f"sub-01_task-{task}_acq-{material}_ieeg.vhdr"
+    session = open_session(path, None, None, Reading(**{"preprocess": "high_gamma", "mandarin": False} | options))
+    parts = session.events["label"].str.extract(r"^[A-Za-z]+_(?P<label>.+)_(?P<block>[0-9]+)$")
+    if parts.isna().any(axis=None):
+        raise NeurozooError(f"The events of {path} are not named as VocalMind's are, such as Vocalized_DaNao_1.")
+    # The release joins separate trials end to end, and no filter should run across the joins.
+    session.recording.raw.annotations.append(session.events["onset"].to_numpy(), 0, SEAM)
+    events = session.events.assign(label=parts["label"], block=parts["block"].astype(int), task=task)
+    return Cohort({"01": replace(session, events=events).cached_trials()})

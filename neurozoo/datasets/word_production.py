@@ -1,0 +1,24 @@
+"""sEEG while reading Dutch words aloud (Verwoert et al., "Dataset of Speech Production in intracranial
+Electroencephalography")."""
+
+from pathlib import Path
+from typing import Any
+
+from neurozoo.data.cohort import Cohort
+from neurozoo.datasets.files import bids
+from neurozoo.datasets.registry import register_dataset
+from neurozoo.io.reading import Reading
+
+
+@register_dataset("word_production", options=Reading)
+def word_production(root: Path, subjects: list[str] | None = None, audio: bool = True, **options: Any) -> Cohort:
+    """sEEG and audio of 100 Dutch words read aloud (Verwoert et al.). Needs its folder and the nwb extra."""
+    # A word is shown for 2 s, and the fixation cross after it for 1 s.
+    options = {"window": (0, 1), "preprocess": "high_gamma", "mandarin": False, **options}
+    cohort = bids(root, subjects, task="wordProduction", audio="Audio" if audio else None, **options)
+    for trials in cohort.values():
+        spoken = trials.table["trial_type"] == "word"
+        trials.table["word"] = trials.table["value"].where(spoken)
+        # Neighbouring trials share slow drifts, so they are held out together.
+        trials.table["block"] = (spoken.cumsum() - 1).clip(lower=0) // 20 + 1
+    return cohort

@@ -1,0 +1,1 @@
+"""Formats that MNE does not read, or does not read safely."""

@@ -1,0 +1,43 @@
+"""An MNE Raw over any function that reads samples, so that no file has to fit in memory."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from neurozoo.io.audio import Sound
+
+Reader = Callable[[np.ndarray, int, int], np.ndarray]
+"""Gives (channels, times) in SI units, for the channels at some places and the samples `start` to `stop`."""
+
+VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "muv": 1e-6, "microv": 1e-6, "nv": 1e-9}
+
+
+class LazyRaw(mne.io.BaseRaw):
+    def __init__(
+        self, read: Reader, names: Sequence[str], types: Sequence[str] | str, sfreq: float, n_times: int, path: Path
+    ) -> None:
+        info = mne.create_info(list(names), sfreq, types, verbose="error")
+        super().__init__(info, last_samps=[n_times - 1], filenames=[path], raw_extras=[{"read": read}], verbose="error")
+
+    def _read_segment_file(
+        self, data: np.ndarray, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
+    ) -> None:
+        extras = self._raw_extras[fi]
+        samples = extras["read"](np.arange(extras["orig_nchan"])[idx], start, stop)
+        data[:] = samples if mult is None else mult @ samples
+
+
+@dataclass
+class Recording:
+    """A signal, and what its file or the files beside it say. `files` is all that was read."""
+
+    raw: mne.io.BaseRaw
+    electrodes: list[pd.DataFrame] = field(default_factory=list)
+    events: Path | pd.DataFrame | None = None
+    sounds: dict[str, Sound] = field(default_factory=dict)
+    files: list[Path] = field(default_factory=list)

@@ -1,0 +1,51 @@
+"""Filling the cache ahead of a sweep."""
+
+from pathlib import Path
+from typing import Any
+
+from neurozoo.data.cohort import Cohort
+from neurozoo.datasets import load_dataset
+from neurozoo.errors import NeurozooError, listing
+from neurozoo.io.bids import is_bids_root
+from neurozoo.io.reading import read_trials
+from neurozoo.storage import check_replaceable, digest
+from neurozoo.sweep.commanded import commanded
+from neurozoo.sweep.recipe import variants
+from neurozoo.sweep.recipe_files import find_recipe, read_recipe
+
+HEADER = ["subject", "trials", "columns", "dropped"]
+
+
+def prepared(
+    source: str, data: Path | None, reading: dict[str, Any], settings: dict[str, Any], out: Path | None = None
+) -> list[Cohort]:
+    """The cohort of a recording or a BIDS root, or each one that a recipe needs; saved in `out` if that is given."""
+    path = Path(source).expanduser()
+    if out is not None:
+        check_replaceable(out, "cohort.json")
+    if path.suffix in (".yaml", ".yml") or not (path.suffix or path.exists()):
+        if reading:
+            raise NeurozooError(f"A recipe has its own {listing(reading)}: change them with --set dataset.KEY=VALUE.")
+        path = find_recipe(source)
+        values = commanded(read_recipe(path), path.parent, data, overrides=settings)
+        datasets = {digest(point.recipe.dataset): point.recipe.dataset for point in variants(values)}
+        if None in datasets.values() or (out is not None and len(datasets) > 1):
+            raise NeurozooError(f"Recipe {source} must name a data set, and just one if it is to be saved.")
+        cohorts = [load_dataset(**dataset or {}) for dataset in datasets.values()]
+    elif data is not None:
+        raise NeurozooError(f"--data goes with a recipe, and {source} is a recording.")
+    elif is_bids_root(path):
+        cohorts = [load_dataset("bids", path, **reading | settings)]
+    else:
+        cohorts = [Cohort({path.stem: read_trials(path, cache=True, **reading | settings)})]
+    if out is not None:
+        cohorts[0].save(out)
+    return cohorts
+
+
+def summary(cohort: Cohort) -> list[list[str]]:
+    rows = []
+    for subject, trials in cohort.items():
+        dropped = listing(f"{count} {reason}" for reason, count in trials.info.get("dropped", {}).items())
+        rows.append([subject, repr(trials).strip("<>"), listing([*trials.table.columns, *trials.tracks], 20), dropped])
+    return rows
