@@ -93,7 +93,7 @@ def _understood(
     try:
         frame = _with_names(frame).assign(**{axis: frame[column] for axis, column in _axes(frame).items()})
         if "type" in frame:
-            frame["type"] = [_TYPES.get((kind or "").lower()) for kind in column_text(frame, "type")]
+            frame["type"] = [_TYPES.get(column_key(kind or "")) for kind in column_text(frame, "type")]
         channels = channel_table(_with_regions(frame, anatomy, _own_regions(regions)), pattern)
     except NeurozooError as error:
         raise NeurozooError(f"{source}: {error}") from None

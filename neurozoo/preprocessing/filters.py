@@ -87,7 +87,7 @@ class Envelope(Step):
         def apply(chunk: Chunk) -> None:
             spectrum = chunk.spectrum()
             spectrum[:, 1 : (chunk.length + 1) // 2] *= 2
-            chunk.data = np.abs(fft.ifft(spectrum, chunk.length))
+            chunk.data = np.abs(fft.ifft(spectrum, chunk.length, overwrite_x=True))
 
         return Stage(apply, layout, margin=1.0)
 

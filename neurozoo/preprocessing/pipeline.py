@@ -9,9 +9,12 @@ from scipy import fft
 
 from neurozoo.data import memory
 from neurozoo.preprocessing.filters import rate_ratio
-from neurozoo.preprocessing.step import Chunk, Layout, Stage, Step
+from neurozoo.preprocessing.step import Chunk, Layout, Stage, Step, mirrored
 
-CHUNK_SAMPLES = 2**15
+CHUNK_SAMPLES = 2**17
+# Work goes in blocks of a few megabytes, which stay in cache and which the allocator reuses.
+BLOCK_SAMPLES = 2**13
+BLOCK_CHANNELS = 8
 
 
 class Pipeline:
@@ -39,23 +42,39 @@ class Pipeline:
             ratio *= rate_ratio(new, old)
             quantum = math.lcm(quantum, ratio.denominator)
         margin = math.ceil(sum(stage.margin for stage in self._stages) * rates[0] / quantum) * quantum
-        core = min(max(CHUNK_SAMPLES, 6 * margin), self._input.n_times)
+        core = math.ceil(self._input.n_times / math.ceil(self._input.n_times / max(CHUNK_SAMPLES, 4 * margin)))
         length = fft.next_fast_len(math.ceil((core + 2 * margin) / quantum), real=True) * quantum
         core = length - 2 * margin
+        buffer = np.empty((len(self._input.channels), length), dtype=np.float32)
         for start in range(0, self._input.n_times, core):
             first, last = int(start * ratio), min(int((start + core) * ratio), self.output.n_times)
             if wanted is None or wanted(first, last):
-                chunk = Chunk(self._mirrored(start - margin, length), start - margin, length)
-                for stage in self._stages:
-                    stage.apply(chunk)
-                yield first, chunk.samples()[:, first - chunk.start : last - chunk.start]
+                self._load(buffer, start - margin)
+                chunk = self._process(Chunk(buffer, start - margin, length))
+                yield first, chunk.data[:, first - chunk.start : last - chunk.start]
 
-    def _mirrored(self, start: int, length: int) -> np.ndarray:
-        first, last = max(start, 0), min(start + length, self._input.n_times)
-        samples = np.array(self._read(first, last), dtype=np.float32)
-        if last - first == length:
-            return samples
-        return np.pad(samples, ((0, 0), (first - start, start + length - last)), mode="reflect")
+    def _load(self, buffer: np.ndarray, start: int) -> None:
+        """Fill the buffer from `start` on, mirroring the signal beyond its ends."""
+        n = self._input.n_times
+        first, last = max(start, 0), min(start + buffer.shape[1], n)
+        for low in range(first, last, BLOCK_SAMPLES):
+            high = min(low + BLOCK_SAMPLES, last)
+            buffer[:, low - start : high - start] = self._read(low, high)
+        outside = np.r_[start:first, last : start + buffer.shape[1]]
+        buffer[:, outside - start] = buffer[:, np.maximum(mirrored(outside, n), first) - start]
+
+    def _process(self, chunk: Chunk) -> Chunk:
+        together = max((number for number, stage in enumerate(self._stages, start=1) if stage.mixes), default=0)
+        for stage in self._stages[:together]:
+            stage.apply(chunk)
+        blocks = []
+        for row in range(0, len(chunk.data), BLOCK_CHANNELS):
+            rows = slice(row, row + BLOCK_CHANNELS)
+            block = Chunk(chunk.data[rows], chunk.start, chunk.length, rows)
+            for stage in self._stages[together:]:
+                stage.apply(block)
+            blocks.append(block.samples())
+        return Chunk(np.concatenate(blocks), block.start, block.length)
 
     def run(self) -> np.ndarray:
         """The whole output, (channels, times)."""

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import PositiveFloat
 
-from neurozoo.preprocessing.step import Chunk, Layout, Stage, Step, Survey
+from neurozoo.preprocessing.step import Chunk, Layout, Stage, Step, Survey, mirrored
 
 
 class Detrend(Step):
@@ -28,9 +28,8 @@ class Detrend(Step):
 
         def apply(chunk: Chunk) -> None:
             # Beyond the ends the signal is mirrored, so the line is too.
-            places = np.arange(chunk.start, chunk.start + chunk.length) % max(2 * n - 2, 1)
-            times = np.minimum(places, 2 * n - 2 - places) - middle
-            chunk.samples()[:] -= line @ np.stack([np.ones_like(times), times]).astype(np.float32)
+            times = mirrored(np.arange(chunk.start, chunk.start + chunk.length), n) - middle
+            chunk.samples()[:] -= line[chunk.rows] @ np.stack([np.ones_like(times), times]).astype(np.float32)
 
         return Stage(apply, layout)
 
@@ -41,8 +40,8 @@ def _scaling(layout: Layout, centre: np.ndarray, spread: np.ndarray) -> Stage:
 
     def apply(chunk: Chunk) -> None:
         samples = chunk.samples()
-        samples -= centre
-        samples /= spread
+        samples -= centre[chunk.rows]
+        samples /= spread[chunk.rows]
 
     return Stage(apply, layout)
 

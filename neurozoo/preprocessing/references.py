@@ -56,7 +56,7 @@ class Reference(Step):
             chunk.data -= pooled if len(pooled) == 1 else pooled[which]
 
         rows = [self._row(channels, source, montage[source]) for source in sources]
-        return Stage(apply, replace(layout, channels=channel_table(pd.DataFrame(rows))))
+        return Stage(apply, replace(layout, channels=channel_table(pd.DataFrame(rows))), mixes=True)
 
     def _order(self, channels: pd.DataFrame) -> Any:
         """Pairs run along their shafts, however the file lists the contacts."""

@@ -11,15 +11,21 @@ from scipy import fft
 from neurozoo.settings import Settings
 
 
+def mirrored(places: np.ndarray, n_times: int) -> np.ndarray:
+    """The sample that stands at each place, when a signal is mirrored at both ends."""
+    period = max(2 * n_times - 2, 1)
+    return np.minimum(places % period, -places % period)
+
+
 class Chunk:
     """A stretch of signal, held as samples or as their spectrum, whichever was last asked for.
 
     Filters that follow one another thus share a single pair of transforms. `start` is the place
-    of the first sample in the recording, and is negative in the mirrored lead-in.
+    of the first sample in the recording, and is negative in the mirrored lead-in. `rows` says which channels it holds.
     """
 
-    def __init__(self, data: np.ndarray, start: int, length: int) -> None:
-        self.data, self.start, self.length = data, start, length
+    def __init__(self, data: np.ndarray, start: int, length: int, rows: slice = slice(None)) -> None:
+        self.data, self.start, self.length, self.rows = data, start, length, rows
 
     def samples(self) -> np.ndarray:
         """(channels, length) float32, which a step may change in place."""
@@ -45,11 +51,15 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """A step made ready for one recording. It needs `margin` seconds of signal on both sides."""
+    """A step made ready for one recording.
+
+    It needs `margin` seconds of signal on both sides, and every channel at once if it `mixes` them.
+    """
 
     apply: Callable[[Chunk], None]
     output: Layout
     margin: float = 0.0
+    mixes: bool = False
 
 
 Survey = Callable[[], Iterator[tuple[int, np.ndarray]]]

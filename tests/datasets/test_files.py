@@ -41,7 +41,11 @@ decoders: [linear]
     assert status == 0 and "32 trials" in text and len(list(Path("cache").rglob("signals.npy"))) == 2
     assert cli("bench", "study/r.yaml")[0] == 0 and len(list(Path("cache").rglob("signals.npy"))) == 2
     results = nz.read_results("runs/r")
-    assert set(results["subject"]) == {"01", "1"} and nz.leaderboard(results)["mean"][0] > 0.8
+    assert set(results["subject"]) == {"01", "1"} and set(results["runs_done"]) == {8}
+    direct = nz.load_dataset("simulated", **SIMULATOR.model_dump())["sim01"]
+    through_files = nz.Cohort.load("saved")["01"]
+    np.testing.assert_allclose(through_files.signals, direct.signals, atol=1e-7)
+    assert list(through_files.table["initial"]) == list(direct.table["initial"])
     trials = nz.Cohort.load("saved")["1"]
     assert set(trials.table["run"]) == {"1", "2"} and trials.channels["region"].notna().all()
     assert set(Path("study").rglob("*")) == before

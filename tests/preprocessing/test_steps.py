@@ -16,8 +16,13 @@ def pipeline(x, sfreq, steps):
 @pytest.fixture(scope="module")
 def x():
     """Long enough for several chunks, with an offset, a drift and hum."""
-    t = np.arange(150_000) / 1000
-    return np.random.default_rng(0).normal(size=(3, len(t))) + 5 + t / 50 + np.sin(2 * np.pi * 50 * t)
+    t = np.arange(180_000) / 1000
+    return (
+        np.random.default_rng(0).normal(size=(10, len(t))) * np.linspace(0.5, 1, 10)[:, None]
+        + 5
+        + t / 50
+        + np.sin(2 * np.pi * 50 * t)
+    )
 
 
 def butter(x, edges, kind):
@@ -60,6 +65,13 @@ def test_resampling_lands_on_exactly_the_new_rate(old):
 def test_resampling_does_not_alias():
     tone = np.sin(2 * np.pi * 130 * np.arange(20_000) / 1000)[None]
     assert np.abs(pipeline(tone, 1000, {"resample": {"sfreq": 200}}).run()[0, 200:-200]).max() < 1e-3
+
+
+@pytest.mark.parametrize("n_times", [1, 2, 50, 131_073])
+def test_the_ends_are_mirrored(n_times):
+    x = np.random.default_rng(0).normal(size=(1, n_times))
+    expected = butter(np.pad(x, ((0, 0), (2000, 2000)), "reflect"), 40, "lowpass")[:, 2000:-2000]
+    np.testing.assert_allclose(pipeline(x, 1000, {"band_pass": {"high": 40}}).run(), expected, atol=1e-5)
 
 
 def test_cutting_equals_slicing_the_whole(x):
