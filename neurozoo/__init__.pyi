@@ -15,7 +15,7 @@ from .datasets import register_dataset as register_dataset
 from .datasets.simulator import Simulator as Simulator
 from .decoders.contract import check_decoder as check_decoder
 from .decoders.decoder import Decoder as Decoder
-from .decoders.decoder import create_decoder as create_decoder
+from .decoders.factory import create_decoder as create_decoder
 from .decoders.registry import list_decoders as list_decoders
 from .decoders.registry import register as register
 from .errors import NeurozooError as NeurozooError

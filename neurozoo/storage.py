@@ -8,6 +8,7 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,20 @@ def digest(value: Any) -> str:
 def file_digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:24]
+
+
+def stable_digest(path: Path) -> str:
+    """`file_digest`, read once per process while the file stays as it is."""
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise NeurozooError(f"{path} cannot be read: {error.strerror}.") from None
+    return _remembered(path.resolve(), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+@cache
+def _remembered(path: Path, *state: int) -> str:
+    return file_digest(path)
 
 
 def slug(text: str) -> str:

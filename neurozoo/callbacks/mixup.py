@@ -14,6 +14,7 @@ class Mixup(Augmentation):
 
     Labels `y` are (batch, classes) shares. Class indices are turned into shares, which
     `cross_entropy` accepts; that needs `n_classes`, here or as an attribute of the module.
+    Paired audio and text are not blended. `match` is, so a blend has two positives, by the same weights.
     """
 
     def __init__(
@@ -42,5 +43,5 @@ class Mixup(Augmentation):
         weight = float(self.rng.beta(self.alpha, self.alpha))
         # Rolling never pairs a trial with itself, as a permutation often would in a small batch.
         steps = int(self.rng.integers(1, max(len(batch["x"]), 2)))
-        for field in ("x", "y"):
+        for field in batch.keys() & {"x", "y", "match"}:
             batch[field] = batch[field].roll(steps, 0).lerp_(batch[field], weight)

@@ -13,7 +13,10 @@ def shifted(x: Tensor, offset: int) -> Tensor:
 
 
 class RandomShift(Augmentation):
-    """Shifts the whole batch by one offset, up to `max_shift` of the window either way."""
+    """Shifts the whole batch by one offset, up to `max_shift` of the window either way.
+
+    Paired `audio` moves with its signal. Targets without a time axis stay as they are.
+    """
 
     def __init__(self, p: Share = 0.5, max_shift: Share = 0.1, seed: Seed = None) -> None:
         super().__init__(p, seed)
@@ -21,4 +24,6 @@ class RandomShift(Augmentation):
 
     def augment(self, batch: Batch) -> None:
         reach = int(self.max_shift * batch["x"].shape[-1])
-        batch["x"] = shifted(batch["x"], int(self.rng.integers(-reach, reach + 1)))
+        offset = int(self.rng.integers(-reach, reach + 1))
+        for field in batch.keys() & {"x", "audio"}:
+            batch[field] = shifted(batch[field], offset)

@@ -1,9 +1,11 @@
 """The cache of prepared trials."""
 
+import math
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from filelock import FileLock
 
 from neurozoo.data import store
@@ -33,3 +35,20 @@ def cached_trials(key: Any, build: Callable[[], Trials]) -> Trials:
             shutil.rmtree(folder, ignore_errors=True)
         build().save(folder)
         return Trials.load(folder)
+
+
+def cached_arrays(key: Any, build: Callable[[], Sequence[np.ndarray]]) -> list[np.ndarray]:
+    """The float32 arrays that `build` gives, made once per `key`."""
+
+    def packed() -> Trials:
+        arrays = build()
+        values = np.concatenate([np.ravel(array) for array in arrays])
+        if not np.isfinite(values).all():
+            raise NeurozooError("The features hold NaN or infinity.")
+        return Trials(values[None, None], 1, info={"shapes": [np.shape(array) for array in arrays]})
+
+    # Laid end to end as one trial, they get its checked, memory-mapped entry.
+    stored = cached_trials(["arrays", key], packed)
+    shapes = stored.info["shapes"]
+    parts = np.split(np.asarray(stored.signals[0, 0]), np.cumsum([math.prod(shape) for shape in shapes])[:-1])
+    return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]

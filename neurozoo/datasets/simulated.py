@@ -8,6 +8,7 @@ from neurozoo.data.cohort import Cohort
 from neurozoo.data.trials import Trials
 from neurozoo.datasets.registry import register_dataset
 from neurozoo.datasets.simulator import TRIAL_SECONDS, Simulator
+from neurozoo.io.audio import AUDIO_RATE, Sound
 from neurozoo.io.epoching import cut_trials
 from neurozoo.preprocessing import Step, as_steps, steps_to_json
 
@@ -16,7 +17,7 @@ from neurozoo.preprocessing import Step, as_steps, steps_to_json
 def simulated(
     window: tuple[float, float] = (0, TRIAL_SECONDS), preprocess: Any = "high_gamma", **settings: Any
 ) -> Cohort:
-    """Simulated Mandarin sEEG with a planted truth. Takes every setting of `Simulator`."""
+    """Simulated Mandarin sEEG or MEG with a planted truth. Takes every setting of `Simulator`."""
     simulator, steps = Simulator(**settings), as_steps(preprocess, settings.get("mains"))
     key = ["simulated", simulator.replace(n_subjects=1), window, steps_to_json(steps)]
     build = partial(_trials, simulator, window, steps)
@@ -25,6 +26,7 @@ def simulated(
 
 def _trials(simulator: Simulator, window: tuple[float, float], steps: list[Step], subject: str) -> Trials:
     recording = simulator.recording(subject)
-    trials = cut_trials(recording.raw, recording.events, window, steps, recording.channels, subject)
+    sound = None if recording.audio is None else Sound.of(recording.audio, AUDIO_RATE, subject)
+    trials = cut_trials(recording.raw, recording.events, window, steps, recording.channels, subject, sound=sound)
     trials.info |= {"simulated": True, "subject": subject}
     return trials

@@ -1,9 +1,9 @@
-"""A seeded Mandarin sEEG cohort with a known truth. Its scores say nothing about real brains."""
+"""A seeded Mandarin sEEG or MEG cohort with a known truth. Its scores say nothing about real brains."""
 
 import string
 import zlib
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import mne
 import numpy as np
@@ -12,8 +12,12 @@ from pydantic import Field
 from scipy import fft
 
 from neurozoo.data.channels import channel_table
+from neurozoo.data.mandarin import Convention, mandarin_labels
 from neurozoo.data.pinyin import WORDS48, articulation, split_syllable
+from neurozoo.datasets.simulated_meg import lead_field, sensors
+from neurozoo.datasets.simulated_speech import band_levels, spoken
 from neurozoo.errors import NeurozooError, unknown
+from neurozoo.io.audio import AUDIO_RATE
 from neurozoo.settings import Settings
 
 # A rough MNI position in the left hemisphere, in millimetres, and the tasks that drive the region.
@@ -45,12 +49,14 @@ class SimulatedRecording:
         events: a row per trial, with its labels and the `jitter` of its response in seconds.
         channels: the electrode table.
         truth: `channels` with, for each task, whether the channel responds in it.
+        audio: the microphone, at 16 kHz, if the simulator was asked for it.
     """
 
     raw: mne.io.RawArray
     events: pd.DataFrame
     channels: pd.DataFrame
     truth: pd.DataFrame
+    audio: np.ndarray | None = None
 
 
 class Simulator(Settings):
@@ -60,6 +66,9 @@ class Simulator(Settings):
     A response is a burst of 70-170 Hz noise on a slow potential. Its size follows the articulatory
     features of the initial, then of the final, then the tone, with weights that belong to the region
     and are shared by all subjects. `signal` scales it, and at 0 nothing is planted.
+
+    With `audio`, each trial has a sound, whose timing, loudness and spectrum also drive the response.
+    With the modality `meg`, all subjects wear one helmet, whose sensors mix the regions' responses.
     """
 
     n_subjects: int = Field(3, ge=1, le=1000)
@@ -68,6 +77,10 @@ class Simulator(Settings):
     n_sessions: int = Field(1, ge=1)
     tasks: list[Literal["speaking", "listening"]] = Field(["speaking"], min_length=1, max_length=2)
     interval: float = Field(TRIAL_SECONDS, ge=TRIAL_SECONDS, le=10)
+    modality: Literal["seeg", "meg"] = "seeg"
+    n_sensors: int = Field(61, ge=2, le=306)
+    audio: bool = False
+    convention: Convention = "strict"
     n_shafts: int = Field(4, ge=1, le=26)
     n_contacts: int = Field(8, ge=2, le=18)
     sfreq: float = Field(500, ge=400, le=4096)
@@ -85,15 +98,14 @@ class Simulator(Settings):
         return np.random.default_rng([self.seed, *(zlib.crc32(name.encode()) for name in names)])
 
     def words(self) -> pd.DataFrame:
-        """The vocabulary, with strict initials and finals. A smaller one is spread over the 48 words."""
-        chosen = [list(WORDS48.items())[i] for i in np.linspace(0, 47, self.n_words).round().astype(int)]
-        rows = [(word, pinyin[:-1], *split_syllable(pinyin[:-1]), pinyin[-1]) for word, pinyin in chosen]
-        return pd.DataFrame(rows, columns=["word", "syllable", "initial", "final", "tone"])
+        """The vocabulary, with its labels. A smaller one is spread over the 48 words."""
+        chosen = [list(WORDS48)[i] for i in np.linspace(0, 47, self.n_words).round().astype(int)]
+        return pd.DataFrame({"word": chosen}).join(mandarin_labels(map(WORDS48.get, chosen), self.convention))
 
     def tuning(self, region: str) -> np.ndarray:
         """(populations, words, phases): how much each of a region's four populations prefers each word."""
         words, rng = self.words(), self._rng("tuning", region)
-        features = [articulation(i, f) for i, f in zip(words["initial"], words["final"], strict=True)]
+        features = [articulation(*split_syllable(syllable)) for syllable in words["syllable"]]
         phases = [np.array([list(word[phase].values()) for word in features], dtype=float) for phase in (0, 1)]
         phases.append(np.eye(4)[words["tone"].astype(int) - 1] / 2)
         return np.stack([rng.standard_normal((4, f.shape[1])) @ f.T / 2**0.5 for f in phases], axis=-1)
@@ -102,6 +114,10 @@ class Simulator(Settings):
         """A subject's electrode table, with a column per task that says which channels respond."""
         if subject not in self.subjects:
             raise unknown("simulated subject", subject, self.subjects)
+        if self.modality == "meg":
+            sources, field = self._sources(subject)
+            reached = {task: (field[:, sources[task]] > 0).any(axis=1) for task in self.tasks}
+            return channel_table(sensors(self.n_sensors).assign(**reached))
         rng = self._rng("implant", subject)
         active = [region for region, (_, tasks) in SITES.items() if tasks]
         silent = [region for region in SITES if region not in active]
@@ -123,6 +139,21 @@ class Simulator(Settings):
                 rows.append(row | {task: responds and task in tasks for task in self.tasks})
         return channel_table(pd.DataFrame(rows))
 
+    def _sources(self, subject: str) -> tuple[pd.DataFrame, np.ndarray]:
+        """MEG's sources, one for each population of a speech region, and their gains at the sensors."""
+        rows: list[dict[str, Any]] = [
+            {"name": f"{region}{contact}", "region": region, "contact": contact}
+            | {task: self.signal > 0 and task in tasks for task in self.tasks}
+            for region, (_, tasks) in SITES.items()
+            for contact in range(4 * bool(tasks))
+        ]
+        sides = np.array([[(-1) ** row["contact"], 1, 1] for row in rows])
+        places = np.array([SITES[row["region"]][0] for row in rows]) * sides + self._rng("folds").normal(
+            0, 12, sides.shape
+        )
+        moved = places + self._rng("implant", subject).normal(0, 4, sides.shape)
+        return pd.DataFrame(rows), lead_field(sensors(self.n_sensors), moved)
+
     def events(self, subject: str) -> pd.DataFrame:
         if self.n_sessions > self.n_blocks:
             raise NeurozooError(f"{self.n_sessions} sessions need at least as many blocks; got {self.n_blocks}.")
@@ -134,7 +165,8 @@ class Simulator(Settings):
             blocks.append(trials.assign(block=block + 1, session=block * self.n_sessions // self.n_blocks + 1))
             clock += self.interval * len(trials) + 2
         table = pd.concat(blocks, ignore_index=True)
-        return table.assign(jitter=rng.normal(0, self.jitter, len(table)))
+        table["jitter"] = rng.normal(0, self.jitter, len(table))
+        return table.assign(loudness=rng.lognormal(0, 0.2, len(table))) if self.audio else table
 
     def recording(self, subject: str) -> SimulatedRecording:
         truth, events = self.truth(subject), self.events(subject)
@@ -151,17 +183,31 @@ class Simulator(Settings):
         shared = 0.5 * noise(pink)
         hum = np.sin(phase) + 0.2 * np.sin(2 * phase + 1)
         signals = np.empty((len(truth), n_times))
+        meg = self.modality == "meg"
         for number, channel in truth.iterrows():
             signals[number] = noise(pink) + shared + rng.uniform(0.2, 1) * hum
             carrier, gain = noise(band * pink), rng.uniform(0.8, 1.25)
-            if any(channel[task] for task in self.tasks):
-                response = self._response(subject, channel, events, n_times)
-                signals[number] += self.signal * response * (carrier + 0.15)
-            signals[number] *= 30e-6 * gain
-        raw = mne.io.RawArray(signals, mne.create_info(list(truth["name"]), self.sfreq, "seeg"), verbose="error")
+            if not meg and any(channel[task] for task in self.tasks):
+                signals[number] += self.signal * self._response(subject, channel, events, n_times) * (carrier + 0.15)
+            signals[number] *= gain
+        if meg:
+            sources, field = self._sources(subject)
+            for gains, (_, source) in zip(field.T, sources.iterrows(), strict=True):
+                activity = self.signal * self._response(subject, source, events, n_times) * (noise(band * pink) + 0.15)
+                signals[gains > 0] += gains[gains > 0, None] * activity
+        info = mne.create_info(list(truth["name"]), self.sfreq, list(truth["type"]))
+        raw = mne.io.RawArray(np.multiply(signals, 2e-13 if meg else 30e-6, out=signals), info, verbose="error")
         raw.set_annotations(mne.Annotations(events["onset"], events["duration"], list(events["word"])))
         raw.info["line_freq"], raw.info["description"] = self.mains, "Simulated by neurozoo"
-        return SimulatedRecording(raw, events, truth.drop(columns=self.tasks), truth)
+        audio = self._microphone(subject, events, n_times / self.sfreq) if self.audio else None
+        return SimulatedRecording(raw, events, truth.drop(columns=self.tasks), truth, audio)
+
+    def _microphone(self, subject: str, events: pd.DataFrame, seconds: float) -> np.ndarray:
+        sound = 1e-3 * self._rng("room", subject).standard_normal(round(seconds * AUDIO_RATE), np.float32)
+        for trial in events.itertuples():
+            word = spoken(*split_syllable(trial.syllable), trial.tone)
+            sound[round((trial.onset + trial.jitter) * AUDIO_RATE) :][: len(word)] += trial.loudness * word
+        return sound
 
     def _response(self, subject: str, channel: pd.Series, events: pd.DataFrame, n_times: int) -> np.ndarray:
         """The size of one channel's response over time, in units of its background high gamma."""
@@ -175,5 +221,11 @@ class Simulator(Settings):
             delay = trial.jitter + (LISTENING_LAG if trial.task == "listening" else 0)
             bumps = np.exp(-0.5 * ((times - centres - delay) / widths) ** 2)
             start = round(trial.onset * self.sfreq)
-            response[start : start + len(times)] += sizes[trial.word] @ bumps
+            own = sizes[trial.word] @ bumps
+            if self.audio:
+                level = band_levels(*split_syllable(trial.syllable), trial.tone)[channel["contact"] % 4]
+                own = trial.loudness * (
+                    0.7 * own + np.interp(times - delay, (np.arange(len(level)) + 0.5) / 100, level)
+                )
+            response[start : start + len(times)] += own
         return response

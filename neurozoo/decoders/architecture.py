@@ -8,7 +8,7 @@ from torch import nn
 
 from neurozoo.callbacks.named import choose_callbacks
 from neurozoo.decoders.task import Task
-from neurozoo.decoders.training import Training
+from neurozoo.decoders.training import CLASSIFIER_KEYS, Training
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.settings import arguments_of, check_names, checked_arguments, plain
 
@@ -40,7 +40,7 @@ class Architecture:
     @property
     def training_keys(self) -> tuple[str, ...]:
         """The training settings that have an effect on this decoder."""
-        return getattr(self.module, "training_keys", tuple(Training.model_fields))
+        return getattr(self.module, "training_keys", CLASSIFIER_KEYS)
 
     def settings(self, *changes: Mapping[str, Any]) -> tuple[dict[str, Any], Training]:
         """The network's arguments and the training settings: the defaults, then each of `changes`."""
@@ -49,7 +49,7 @@ class Architecture:
             callbacks = choose_callbacks(merged["callbacks"], layer.get("callbacks", {}))
             merged |= {**layer, "callbacks": callbacks}
         if idle := [key for c in changes for key in c if key in Training.model_fields.keys() - self.training_keys]:
-            raise NeurozooError(f"{listing(idle)} would have no effect on {self.name}, which is solved exactly.")
+            raise NeurozooError(f"{listing(idle)} would have no effect on {self.name}.")
         training = {key: merged.pop(key) for key in Training.model_fields if key in merged}
         named, open_ended = arguments_of(self.build)
         if given := merged.keys() & set(_FROM_DATA):
@@ -61,7 +61,13 @@ class Architecture:
             # Written out in full, so that a checkpoint outlives a change of default.
             defaults = {name: named[name].default for name in own if named[name].default is not named[name].empty}
             merged = checked_arguments("setting", self.build, defaults | merged)
-        return plain(merged, f"A setting of {self.name}"), Training(**training)
+        arguments = plain(merged, f"A setting of {self.name}")
+        return self.module.completed(arguments) if self.module else arguments, Training(**training)
+
+    def offline(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """`settings`, with encoders that need no download in place of those that do."""
+        defaults = {name: parameter.default for name, parameter in arguments_of(self.build)[0].items()}
+        return {**settings, **(self.module.offline({**defaults, **self.defaults, **settings}) if self.module else {})}
 
     def network(self, task: Task, n_classes: int, arguments: Mapping[str, Any]) -> nn.Module:
         named, open_ended = arguments_of(self.build)

@@ -12,7 +12,8 @@ from torch import Tensor
 
 from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
-from neurozoo.decoders.decoder import Decoder, create_decoder
+from neurozoo.decoders.decoder import Decoder
+from neurozoo.decoders.factory import create_decoder
 from neurozoo.decoders.registry import Builder, find_architecture
 from neurozoo.errors import NeurozooError, listing
 
@@ -80,11 +81,13 @@ class _Contract:
         """Noise on a level of its own in each trial and channel, so that a mean over time can learn it too."""
         rng = np.random.default_rng(0)
         signals = rng.standard_normal((6, n_channels, n_times)) + rng.standard_normal((6, n_channels, 1))
-        return Trials(signals, 200.0, {"label": np.arange(6) % N_CLASSES})
+        audio = rng.standard_normal((6, 80 * n_times))
+        return Trials(signals, 200.0, {"label": ["ba1", "li2", "shu3"] * 2}, tracks={"audio": audio})
 
-    def _create(self, trials: Trials | None = None) -> Decoder:
+    def _create(self, trials: Trials | None = None, offline: bool = False) -> Decoder:
         torch.manual_seed(0)
-        return create_decoder(self.architecture, trials or self.trials, "label", **self.settings)
+        settings = self.architecture.offline(self.settings) if offline else self.settings
+        return create_decoder(self.architecture, trials or self.trials, "label", **settings)
 
     def shape(self, n_channels: int, n_times: int) -> None:
         trials = self._trials(n_channels, n_times)
@@ -155,7 +158,7 @@ class _Contract:
 
     def repeats_and_reloads(self) -> None:
         split = Split(np.arange(6), np.arange(0), np.arange(0))
-        first, second = (self._create() for _ in range(2))
+        first, second = (self._create(offline=True) for _ in range(2))
         for decoder in (first, second):
             torch.manual_seed(0)
             decoder.config = decoder.config.replace(patience=None)

@@ -1,6 +1,6 @@
 """The DataModule of the classifiers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -84,12 +84,11 @@ class _Batches(Sampler[np.ndarray]):
 
 
 class _Labelled(Dataset[dict[str, Tensor]]):
-    def __init__(self, signals: Signals, shares: Tensor) -> None:
-        self.signals, self.shares = signals, shares
+    def __init__(self, batch: Callable[[np.ndarray], dict[str, Tensor]]) -> None:
+        self.batch = batch
 
     def __getitem__(self, rows: np.ndarray) -> dict[str, Tensor]:
-        index = torch.from_numpy(rows)
-        return {"x": self.signals[rows], "y": self.shares[index], "row": index}
+        return self.batch(rows)
 
 
 class TrialsDataModule(LightningDataModule):
@@ -123,6 +122,10 @@ class TrialsDataModule(LightningDataModule):
         self.shares = torch.zeros(n_rows, task.n_classes)
         self.shares[split.rows[:, None], columns] = 1
 
+    def batch(self, rows: np.ndarray) -> dict[str, Tensor]:
+        index = torch.from_numpy(rows)
+        return {"x": self.signals[rows], "y": self.shares[index], "row": index}
+
     def training_sample(self) -> Tensor:
         """Training trials to fit the scaling on: all of them, or an even spread of a large set."""
         count = min(len(self.split.train), max(SCALING_SAMPLES // self.task.n_times, 1))
@@ -138,7 +141,7 @@ class TrialsDataModule(LightningDataModule):
 
     def _loader(self, rows: np.ndarray, seed: int | None = None) -> DataLoader[dict[str, Tensor]]:
         return DataLoader(
-            _Labelled(self.signals, self.shares),
+            _Labelled(self.batch),
             sampler=_Batches(rows, self.batch_size, seed),
             batch_size=None,
             num_workers=self.num_workers,

@@ -1,10 +1,10 @@
 """`Decoder`: the LightningModule around a network that scores classes."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -21,11 +21,12 @@ from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
 from neurozoo.decoders import checkpoint
 from neurozoo.decoders.architecture import Architecture
-from neurozoo.decoders.datamodule import Signals, TrialsDataModule
+from neurozoo.decoders.datamodule import Signals, TrialsDataModule, class_indices
+from neurozoo.decoders.evaluation import Evaluation
 from neurozoo.decoders.registry import Builder, find_architecture
 from neurozoo.decoders.task import Task
 from neurozoo.decoders.trainer import quiet_trainer
-from neurozoo.decoders.training import Training, make_optimizer, rate_factor
+from neurozoo.decoders.training import CLASSIFIER_KEYS, Training, make_optimizer, rate_factor
 from neurozoo.errors import NeurozooError, listing, unknown
 from neurozoo.layers.losses import soft_target_loss
 from neurozoo.layers.scaling import ChannelScaler
@@ -47,18 +48,20 @@ class Decoder(LightningModule):
     """
 
     class_weights: Tensor
+    datamodule_class: ClassVar[type[TrialsDataModule]] = TrialsDataModule
+    training_keys: ClassVar[tuple[str, ...]] = CLASSIFIER_KEYS
 
     def __init__(self, architecture: Architecture, task: Task, arguments: dict[str, Any], config: Training) -> None:
         super().__init__()
         self.architecture, self.task, self.arguments, self.config = architecture, task, arguments, config
-        self.scaler = ChannelScaler(task.n_channels, config.scaling, config.clamp)
+        self.scaler = ChannelScaler(task.n_channels, task.n_times, config.scaling, config.clamp)
         sizes = task.sizes if config.trunk == "separate" else [task.n_classes]
         networks = [architecture.network(task, size, arguments) for size in sizes]
         self.network = networks[0] if len(networks) == 1 else SideBySide(networks)
         self.register_buffer("class_weights", torch.ones(task.n_classes))
         self.history: list[dict[str, float]] = []
         self._losses: list[Tensor] = []
-        self._scored: list[tuple[Tensor, Tensor]] = []
+        self._scored: list[tuple[Tensor, Tensor, Tensor]] = []
         self._write_hparams()
 
     def _write_hparams(self) -> None:
@@ -83,6 +86,26 @@ class Decoder(LightningModule):
         if x.shape[1:] != (expected := (self.task.n_channels, self.task.n_times)):
             raise NeurozooError(f"The decoder takes (batch, {expected[0]}, {expected[1]}); got {tuple(x.shape)}.")
         return self.network(self.scaler(x))
+
+    # For decoders that train on more than signals and labels
+
+    @classmethod
+    def completed(cls, arguments: dict[str, Any]) -> dict[str, Any]:
+        """The network's arguments, with those filled in that follow from others."""
+        return arguments
+
+    @classmethod
+    def offline(cls, arguments: dict[str, Any]) -> dict[str, Any]:
+        """Changes to the arguments with which a fit needs no download."""
+        return {}
+
+    @classmethod
+    def inputs_key(cls, cohort: Cohort, task: Task, arguments: dict[str, Any]) -> str:
+        """A hash of whatever else a fit reads. It raises if any of that is missing."""
+        return ""
+
+    def equip(self, data: Any) -> None:
+        """Give a new DataModule what it needs beyond the trials."""
 
     # Data
 
@@ -110,14 +133,21 @@ class Decoder(LightningModule):
             self._write_hparams()
         elif target is not None and as_list(target) != list(self.task.classes):
             raise NeurozooError(f"This decoder was made for {listing(self.task.classes)}, not {target}.")
-        return TrialsDataModule(cohort, split, self.task, batch_size or self.config.batch_size, seed, num_workers)
+        size = batch_size or self.config.batch_size
+        module = self.datamodule_class(cohort, split, self.task, size, seed, num_workers)
+        self.equip(module)
+        return module
+
+    def learn_statistics(self, data: Any) -> None:
+        """What is computed from the training trials once, before the first step."""
+        self.scaler.fit(data.training_sample())
 
     def setup(self, stage: str) -> None:
         data = getattr(self.trainer, "datamodule", None)
         if stage != "fit" or not isinstance(data, TrialsDataModule):
             return
         if not self.scaler.fitted:
-            self.scaler.fit(data.training_sample())
+            self.learn_statistics(data)
         if self.config.class_weight == "balanced":
             for weights, counts in zip(
                 self._per_target(self.class_weights), self._per_target(data.class_counts()), strict=True
@@ -144,18 +174,20 @@ class Decoder(LightningModule):
         kind, smoothing = self.config.loss, self.config.label_smoothing
         return torch.stack([soft_target_loss(z, y, kind, smoothing, weights) for z, y, weights in parts]).sum()
 
-    def training_step(self, batch: dict[str, Tensor], batch_idx: int) -> Tensor:
-        batch = self.prepare(batch)
-        x, y = batch["x"], batch["y"]
-        if len(x) == 1:  # batch norm refuses a single value, and two copies have the same mean loss
-            x, y = x.repeat(2, 1, 1), y.repeat(2, 1)
-        logits = self.network(x)
-        if not isinstance(logits, Tensor) or logits.shape != y.shape:
+    @staticmethod
+    def unbatched(function: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
+        """`function(x)`, also for one trial, which batch norm may refuse: it is run beside a copy of itself."""
+        return function(x) if len(x) > 1 else function(x.repeat(2, 1, 1))[:1]
+
+    def training_loss(self, batch: dict[str, Tensor]) -> Tensor:
+        logits, shape = self.unbatched(self.network, batch["x"]), tuple(batch["y"].shape)
+        if not isinstance(logits, Tensor) or logits.shape != shape:
             gave = tuple(logits.shape) if isinstance(logits, Tensor) else f"a {type(logits).__name__}"
-            raise NeurozooError(
-                f"{self.architecture.name} must give logits of shape {tuple(y.shape)}, but gave {gave}."
-            )
-        loss = self.loss(logits, y)
+            raise NeurozooError(f"{self.architecture.name} must give logits of shape {shape}, but gave {gave}.")
+        return self.loss(logits, batch["y"])
+
+    def training_step(self, batch: dict[str, Tensor], batch_idx: int) -> Tensor:
+        loss = self.training_loss(self.prepare(batch))
         self._losses.append(loss.detach())
         return loss
 
@@ -209,9 +241,15 @@ class Decoder(LightningModule):
 
     # Evaluation
 
+    def scored(self, batch: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+        """The logits of a batch that is not trained on, and the loss that early stopping watches."""
+        logits = self.network(batch["x"])
+        return logits, self.loss(logits, batch["y"])
+
     def validation_step(self, batch: dict[str, Tensor], batch_idx: int) -> None:
         batch = self.prepare(batch)
-        self._scored.append((self.network(batch["x"]).float(), batch["y"]))
+        logits, loss = self.scored(batch)
+        self._scored.append((logits.float(), batch["y"], loss.expand(len(logits))))
 
     def test_step(self, batch: dict[str, Tensor], batch_idx: int) -> None:
         self.validation_step(batch, batch_idx)
@@ -223,11 +261,11 @@ class Decoder(LightningModule):
         self._log_scores("test")
 
     def _log_scores(self, stage: str) -> None:
-        logits, shares = (torch.cat(part) for part in zip(*self._scored, strict=True))
+        logits, shares, losses = (torch.cat(part) for part in zip(*self._scored, strict=True))
         self._scored.clear()
         if self.trainer.world_size > 1:
-            logits, shares = (torch.cat(gather_all_tensors(part)) for part in (logits, shares))
-        values: dict[str, Any] = {f"{stage}_loss": self.loss(logits, shares)}
+            logits, shares, losses = (torch.cat(gather_all_tensors(part)) for part in (logits, shares, losses))
+        values: dict[str, Any] = {f"{stage}_loss": losses.mean()}
         for target, z, y in zip(self.task.labels, self._per_target(logits), self._per_target(shares), strict=True):
             labels = y.argmax(dim=1)
             scores = score(z, labels) if stage == "test" else {"accuracy": (z.argmax(dim=1) == labels).float().mean()}
@@ -254,6 +292,13 @@ class Decoder(LightningModule):
                 return torch.cat([self._probabilities(self.eval()(x)).cpu() for x in batches]).numpy()
         finally:
             self.train(was_training)
+
+    def evaluate(self, cohort: Cohort, rows: np.ndarray, train: np.ndarray) -> list[Evaluation]:
+        """Every way in which these rows can be scored. The training rows set the chance levels."""
+        per_target = np.split(self.probabilities(cohort, rows), np.cumsum(self.task.sizes)[:-1], axis=1)
+        truths, trained = (class_indices(cohort, self.task, own).T for own in (rows, train))
+        parts = zip(self.task.labels, self.task.labels.values(), truths, per_target, trained, strict=True)
+        return [Evaluation.of_classifier(*part) for part in parts]
 
     def predict(self, trials: Trials | Cohort, *, target: str | None = None) -> pd.DataFrame:
         """A row per trial and a column of probabilities per class. Channels are matched by name.
@@ -298,27 +343,3 @@ class Decoder(LightningModule):
         except RuntimeError as error:
             raise NeurozooError(f"The weights in {checkpoint_path} do not fit {found.name}. {error}") from None
         return decoder.to(map_location or "cpu").eval()
-
-
-def create_decoder(
-    architecture: str | Builder | Architecture,
-    data: Trials | Cohort | None = None,
-    target: str | Sequence[str] | None = None,
-    **settings: Any,
-) -> Decoder:
-    """An untrained decoder, sized from `data` and `target`, or from `n_channels`, `n_times` and `n_classes`.
-
-    `architecture` is a name from `list_decoders`, or a class or function that takes those three sizes
-    and gives an `nn.Module`. Other keywords are its own arguments, or training settings such as `lr`.
-    """
-    found = find_architecture(architecture)
-    if data is None:
-        if target is not None:
-            raise NeurozooError("'target' names a column, so it needs trials to look in.")
-        sizes = {key: settings.pop(key) for key in ("n_channels", "n_times", "n_classes", "sfreq") if key in settings}
-        arguments, config = found.settings(settings)
-        task = Task(**sizes)
-    else:
-        arguments, config = found.settings(settings)
-        task = Task.of(as_cohort(data), as_list(target))
-    return (found.module or Decoder)(found, task, arguments, config)

@@ -2,7 +2,7 @@
 
 import torch
 
-from neurozoo.decoders.decoder import create_decoder
+from neurozoo.decoders.factory import create_decoder
 from neurozoo.decoders.registry import find_architecture, list_decoders
 from neurozoo.errors import NeurozooError
 

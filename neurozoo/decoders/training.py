@@ -33,6 +33,11 @@ class Training(Settings):
     clamp: float | None = Field(None, gt=0)
     trunk: Literal["separate", "shared"] = "separate"
     callbacks: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    scoring: Literal["both", "decoding", "matching"] = "both"
+    candidates: str | list[str] | None = "auto"
+
+
+CLASSIFIER_KEYS = tuple(key for key in Training.model_fields if key not in ("scoring", "candidates"))
 
 
 def make_optimizer(network: nn.Module, config: Training) -> torch.optim.Optimizer:

@@ -26,6 +26,13 @@ class Sound:
     source: str
     begins: float = 0.0  # the time of its first sample on the recording's clock
 
+    @classmethod
+    def of(cls, samples: np.ndarray, sfreq: float, source: str) -> "Sound":
+        return cls(lambda start, stop: samples[start:stop], sfreq, len(samples), source)
+
+    def whole(self, sfreq: float = AUDIO_RATE) -> np.ndarray:
+        return self.clip(0, round(self.n_times * sfreq / self.sfreq), sfreq)
+
     def clip(self, start: float, length: int, sfreq: float = AUDIO_RATE) -> np.ndarray:
         """`length` mono samples at `sfreq` from `start` seconds on, with silence beyond the ends."""
         ratio = rate_ratio(sfreq, self.sfreq)
@@ -71,5 +78,4 @@ def open_sound(path: Path) -> Sound:
 
 def read_audio(path: str | os.PathLike[str], sfreq: float = AUDIO_RATE) -> np.ndarray:
     """A sound file as mono float32 samples at `sfreq`."""
-    sound = open_sound(Path(path).expanduser())
-    return sound.clip(0, round(sound.n_times * sfreq / sound.sfreq), sfreq)
+    return open_sound(Path(path).expanduser()).whole(sfreq)

@@ -14,3 +14,20 @@ def soft_target_loss(logits: Tensor, shares: Tensor, kind: str, smoothing: float
     else:
         losses = F.cross_entropy(logits, shares, reduction="none")
     return (losses * weights).mean()
+
+
+def info_nce(similarity: Tensor, match: Tensor, same: Tensor) -> Tensor:
+    """Cross-entropy over (rows, candidates) scaled similarities.
+
+    `match` is each row's share in each candidate: the identity, unless mixup has blended it. `same`
+    (candidates, candidates) marks repeats of one target, which are no negatives for each other.
+    """
+    repeats = (match @ same.to(match.dtype) > 0) & (match == 0)
+    log_shares = similarity.float().masked_fill(repeats, -1e4).log_softmax(dim=1)
+    return -(log_shares * match).sum(dim=1).mean()
+
+
+def cosines(first: Tensor, second: Tensor) -> Tensor:
+    """(n, ...) against (m, ...), each flattened, gives (n, m)."""
+    first, second = first.flatten(1).float(), second.flatten(1).float()
+    return first @ second.T / (first.norm(dim=1)[:, None] * second.norm(dim=1)).clamp(min=1e-8)

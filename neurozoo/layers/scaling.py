@@ -5,20 +5,23 @@ from typing import Literal
 import torch
 from torch import Tensor, nn
 
-Scaling = Literal["zscore", "robust", "none"]
+Scaling = Literal["zscore", "robust", "evoked", "none"]
 
 
 class ChannelScaler(nn.Module):
-    """Centres, scales and clamps (batch, channels, times). Until it is fitted it changes nothing."""
+    """Centres, scales and clamps (batch, channels, times). Until it is fitted it changes nothing.
+
+    `evoked` subtracts the mean training trial, and so the response that all classes share, before z-scoring.
+    """
 
     centre: Tensor
     spread: Tensor
     fitted: Tensor
 
-    def __init__(self, n_channels: int, method: Scaling = "zscore", clamp: float | None = None) -> None:
+    def __init__(self, n_channels: int, n_times: int, method: Scaling = "zscore", clamp: float | None = None) -> None:
         super().__init__()
         self.method, self.clamp = method, clamp
-        self.register_buffer("centre", torch.zeros(n_channels, 1))
+        self.register_buffer("centre", torch.zeros(n_channels, n_times if method == "evoked" else 1))
         self.register_buffer("spread", torch.ones(n_channels, 1))
         self.register_buffer("fitted", torch.tensor(False))
 
@@ -27,12 +30,15 @@ class ChannelScaler(nn.Module):
             for channel in range(signals.shape[1]):
                 values = signals[:, channel].flatten().double()  # squares of teslas underflow float32
                 centre, spread = values.mean(), values.std(correction=0)
-                if self.method == "robust":
+                if self.method == "evoked":
+                    centre = signals[:, channel].double().mean(dim=0)
+                    spread = (signals[:, channel] - centre).std(correction=0)
+                elif self.method == "robust":
                     low, centre, high = values.quantile(values.new_tensor([0.25, 0.5, 0.75]))
                     spread = high - low if high > low else spread
                 self.centre[channel] = centre
                 # A channel that is flat in training taught nothing, so it stays silent in any unit.
-                self.spread[channel] = spread if spread > 1e-6 * centre.abs() else torch.inf
+                self.spread[channel] = spread if spread > 1e-6 * centre.abs().max() else torch.inf
         self.fitted.fill_(True)
 
     def forward(self, x: Tensor) -> Tensor:

@@ -6,6 +6,7 @@ from neurozoo.preprocessing.presets import as_steps, steps_to_json
 from neurozoo.preprocessing.recording import Clamp, Detrend, RobustScale, ZScore
 from neurozoo.preprocessing.references import Reference
 from neurozoo.preprocessing.selection import SpeechPower
+from neurozoo.preprocessing.speech import speech_centres, speech_segments
 from neurozoo.preprocessing.step import Step
 
 __all__ = [
@@ -22,5 +23,7 @@ __all__ = [
     "Step",
     "ZScore",
     "as_steps",
+    "speech_centres",
+    "speech_segments",
     "steps_to_json",
 ]

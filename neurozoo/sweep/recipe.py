@@ -8,7 +8,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import Field, NonNegativeInt, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from neurozoo.callbacks.named import as_mapping
 from neurozoo.data.labels import as_list
@@ -38,6 +38,8 @@ class Recipe(Protocol):
     where: dict[str, Any] = Field(default_factory=dict)
     crop: tuple[float, float] | None = None
     select_channels: SpeechPower | None = None
+    shafts: str | list[str] | None = None
+    detect_speech: PositiveFloat | None = None
     max_subjects: PositiveInt | None = None
     max_folds: PositiveInt | None = None
     target: str | list[str] = "label"
@@ -109,6 +111,8 @@ def _assigned(values: Any, path: list[str], value: Any) -> Any:
     current = dict(values) if isinstance(values, Mapping) else {}
     if path[0] == "callbacks" and len(path) > 1:
         current["callbacks"] = as_mapping(current.get("callbacks", {}))
+    if isinstance(values, str):  # an encoder's bare name, about to get a setting
+        current = {"name": values}
     return current | {path[0]: _assigned(current.get(path[0]), path[1:], value)}
 
 

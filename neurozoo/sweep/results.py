@@ -17,6 +17,11 @@ COLUMNS = ["decoder", "subject", "fold", "seed", "metric", "value", "chance", "t
 COLUMNS += ["control", "trials", "simulated", "runs_done", "runs_planned"]
 
 
+MATCHING = (
+    "Matching picks among the test trials' own sounds, so it is not decoding: it can profit from each one's timing."
+)
+
+
 class Sweep:
     """What a sweep's folder holds now: its plan, and the result or failure of each planned run."""
 
@@ -57,9 +62,16 @@ class Sweep:
 
     @property
     def notes(self) -> list[str]:
-        classes = ((target, len(names)) for run in self.done for target, names in run["task"]["classes"].items())
-        few = dict.fromkeys(f"top5 is left out for {target}, which has {n} classes." for target, n in classes if n <= 5)
-        return list(filter(None, [self.recipe.get("note"), *few]))
+        notes = [self.recipe.get("note")]
+        for run in self.done:
+            ranked = {score["target"] for score in run["scores"]["test"] if score["metric"] == "top5"}
+            for target, names in run["classes"].items():
+                if target.endswith("(matching)"):
+                    notes.append(MATCHING)
+                if target not in ranked:
+                    few = f"{len(names)} classes" if len(names) <= 5 else "five candidates or fewer"
+                    notes.append(f"top5 is left out for {target}, which has {few}.")
+        return list(filter(None, dict.fromkeys(notes)))
 
     def scores(self, part: str = "test") -> pd.DataFrame:
         check_names("part", [part], ["test", "val"])
@@ -90,7 +102,7 @@ class Sweep:
         tables = []
         for run in self.done:
             arrays, start = self._store.read_predictions(run["name"]), 0
-            for column, (target, names) in enumerate(run["task"]["classes"].items()):
+            for column, (target, names) in enumerate(run["classes"].items()):
                 probabilities = arrays["probabilities"][:, start : start + len(names)]
                 start += len(names)
                 about = {key: run[key] for key in ("decoder", "condition", "fold", "seed", "simulated")}

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,12 @@ from lightning.pytorch.utilities.seed import isolate_rng
 
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.splits import Split
-from neurozoo.decoders.datamodule import class_indices
+from neurozoo.data.trials import Trials
 from neurozoo.decoders.decoder import Decoder
+from neurozoo.decoders.evaluation import Evaluation
 from neurozoo.errors import NeurozooError
-from neurozoo.metrics import chance_levels, score
-from neurozoo.sweep.plan import Fold, Run, located
+from neurozoo.sweep.folds import located
+from neurozoo.sweep.plan import Run
 from neurozoo.sweep.tracking import tracked
 from neurozoo.version import __version__
 
@@ -61,29 +63,29 @@ def _seeded(seed: int) -> Iterator[None]:
 
 
 def shuffled_labels(cohort: Cohort, split: Split, seed: int) -> Cohort:
-    """The cohort with each subject's training and validation labels permuted. Test labels stay true."""
+    """The cohort with each subject's training and validation labels, and their audio, permuted."""
     rng = np.random.default_rng([seed, split.fold])
     orders = {subject: np.arange(len(trials)) for subject, trials in cohort.items()}
     for part in (split.train, split.val):
         for subject, rows in cohort.locate(part).items():
             orders[subject][rows] = rng.permutation(rows)
-    return Cohort({s: trials.replace(table=trials.table.iloc[orders[s]]) for s, trials in cohort.items()})
+    return Cohort({subject: _relabelled(trials, orders[subject]) for subject, trials in cohort.items()})
 
 
-def _scores(fold: Fold, rows: np.ndarray, probabilities: np.ndarray) -> list[dict[str, Any]]:
+def _relabelled(trials: Trials, order: np.ndarray) -> Trials:
+    return trials.replace(
+        table=trials.table.iloc[order], tracks={k: track[order] for k, track in trials.tracks.items()}
+    )
+
+
+def _scores(cohort: Cohort, rows: np.ndarray, evaluations: list[Evaluation]) -> list[dict[str, Any]]:
     """Each metric and its chance level, for each subject and target among `rows`."""
-    cohort, task = fold.cohort, fold.task
-    subjects, truth = cohort.labels("subject")[rows], class_indices(cohort, task, rows)
-    trained = class_indices(cohort, task, fold.split.train)
-    per_target = np.split(probabilities, np.cumsum(task.sizes)[:-1], axis=1)
-    scores = []
-    for subject in cohort.locate(rows):
+    subjects, scores = cohort.labels("subject")[rows], []
+    for subject, evaluation in product(cohort.locate(rows), evaluations):
         own = subjects == subject
-        for column, (target, scored) in enumerate(zip(task.labels, per_target, strict=True)):
-            chance = chance_levels(trained[:, column], truth[own, column], scored.shape[1])
-            for metric, value in score(scored[own], truth[own, column]).items():
-                row = {"subject": subject, "target": target, "metric": metric, "value": value}
-                scores.append(row | {"chance": chance[metric], "trials": int(own.sum())})
+        for metric, (value, chance) in evaluation.measure(own).items():
+            row = {"subject": subject, "target": evaluation.target, "metric": metric, "value": value}
+            scores.append(row | {"chance": chance, "trials": int(own.sum())})
     return scores
 
 
@@ -103,18 +105,20 @@ def execute(
         decoder.fit(training_data, split, accelerator=device, logger=tracker.logger)
         seconds = time.perf_counter() - started
         decoder.to(decoder.trainer.strategy.root_device)
-        probabilities = decoder.probabilities(cohort, split.test)
+        tested = decoder.evaluate(cohort, split.test, split.train)
+        probabilities = np.concatenate([evaluation.probabilities for evaluation in tested], axis=1)
         if not np.isfinite(probabilities).all():
             raise NeurozooError("Training diverged: the test predictions are not finite.")
-        scores = {"test": _scores(fold, split.test, probabilities), "val": []}
+        scores = {"test": _scores(cohort, split.test, tested), "val": []}
         if len(split.val):
-            scores["val"] = _scores(fold, split.val, decoder.probabilities(cohort, split.val))
+            scores["val"] = _scores(cohort, split.val, decoder.evaluate(cohort, split.val, split.train))
         tracker.log_scores(scores["test"])
     record = {
         "settings": run.settings,
         "task": fold.task.to_json(),
         "split": located(cohort, split),
         "split_key": fold.key,
+        "classes": {evaluation.target: evaluation.classes for evaluation in tested},
         "scores": scores,
         "history": decoder.history,
         "parameters": sum(parameter.numel() for parameter in decoder.parameters()),
@@ -125,7 +129,7 @@ def execute(
     predictions = {
         "subject": cohort.labels("subject")[split.test].astype(str),
         "trial": np.concatenate([np.arange(len(trials)) for trials in cohort.values()])[split.test],
-        "truth": class_indices(cohort, fold.task, split.test),
+        "truth": np.stack([evaluation.truth for evaluation in tested], axis=1),
         "probabilities": probabilities,
     }
     return record, predictions

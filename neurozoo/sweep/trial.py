@@ -1,11 +1,15 @@
 """Shrinking a recipe to a trial run that a CPU finishes in minutes."""
 
-from neurozoo.decoders.registry import list_decoders
+from neurozoo.decoders.registry import find_architecture, list_decoders
 from neurozoo.sweep.recipe import Values, with_setting
 
 SETTINGS = {"epochs": 2, "seeds": 1, "max_subjects": 2, "max_folds": 1}
-SIMULATED = {"n_subjects": 2, "n_blocks": 5, "n_shafts": 2, "n_contacts": 4}
+SIMULATED = {"n_subjects": 2, "n_blocks": 5, "n_shafts": 2, "n_contacts": 4, "n_sensors": 8, "n_sessions": 1}
 NOTE = "Trial run, at a fraction of the size and training: it shows that the recipe works, and its scores mean nothing."
+
+
+def _offline(entry: Values) -> Values:
+    return find_architecture(entry["name"]).offline(entry)
 
 
 def shrunk(values: Values) -> Values:
@@ -22,11 +26,16 @@ def shrunk(values: Values) -> Values:
 
     taken = {entry["name"] for entry in entries if "label" not in entry}
     entries = [e for e in entries if "label" in e or renamed.get(e["name"]) not in taken]
-    values = values | {"decoders": [e | {"name": small.get(e["name"], e["name"])} for e in entries], "note": NOTE}
+    values = values | {
+        "decoders": [_offline(e | {"name": small.get(e["name"], e["name"])}) for e in entries],
+        "note": NOTE,
+    }
     if isinstance(grid := values.get("grid"), dict):
         values["grid"] = {key: choices for key, choices in keyed(grid).items() if key not in SETTINGS}
     if (values.get("dataset") or {}).get("name") == "simulated":
         values["dataset"] = values["dataset"] | SIMULATED
+        if isinstance(values.get("folds"), int):
+            values["folds"] = min(values["folds"], SIMULATED["n_blocks"])
     for key, value in SETTINGS.items():
         values = with_setting(values, key, value)
     return values

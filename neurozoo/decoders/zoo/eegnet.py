@@ -49,7 +49,8 @@ class EEGNet(nn.Module):
         # A window shorter than the usual 4 x 8 samples is pooled whole.
         self.pool1 = min(4, n_times)
         self.pool2 = min(8, n_times // self.pool1)
-        self.head = nn.Linear(f2 * (n_times // self.pool1 // self.pool2), n_classes)
+        self.n_features = f2 * (n_times // self.pool1 // self.pool2)
+        self.head = nn.Linear(self.n_features, n_classes)
 
     def forward_features(self, x: Tensor) -> Tensor:
         """(batch, channels, times) to (batch, f2 * (times // 32))."""

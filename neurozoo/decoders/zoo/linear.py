@@ -15,6 +15,7 @@ from torch.nn import functional as F
 from neurozoo.decoders.decoder import Decoder, SideBySide
 from neurozoo.decoders.papers import Sizes
 from neurozoo.decoders.registry import register
+from neurozoo.decoders.solved import Solved
 from neurozoo.layers.ridge import ridge_path
 
 PENALTIES = torch.logspace(-2.5, 2, 10).tolist()
@@ -83,7 +84,7 @@ class Linear(nn.Module):
         self.head.bias[outputs] = (bias - weight @ mean).to(self.head.bias)
 
 
-class LinearDecoder(Decoder):
+class LinearDecoder(Solved, Decoder):
     """Gathers one epoch of batches, solves for the weights, and stops the `Trainer`."""
 
     training_keys = ("class_weight", "scaling", "clamp")
@@ -92,6 +93,7 @@ class LinearDecoder(Decoder):
         return list(self.network) if isinstance(self.network, SideBySide) else [self.network]
 
     def on_train_epoch_start(self) -> None:
+        super().on_train_epoch_start()
         self._seen: list[tuple[Tensor, Tensor]] = []
 
     def training_step(self, batch: dict[str, Tensor], batch_idx: int) -> Tensor:
@@ -101,7 +103,6 @@ class LinearDecoder(Decoder):
             last = trainer.is_last_batch or batch_idx + 1 == trainer.num_training_batches
             if last or trainer.global_step + 1 == trainer.max_steps:
                 self._solve()
-                trainer.should_stop = True
         return super().training_step(batch, batch_idx)
 
     def _solve(self) -> None:
@@ -114,10 +115,6 @@ class LinearDecoder(Decoder):
             start += y.shape[1]
         # The epoch's loss is that of the solution, and not of the random weights before it.
         self._seen, self._losses = [], []
-
-    def configure_optimizers(self) -> Any:
-        # Lightning counts steps, and so writes checkpoints, only where there is an optimiser.
-        return torch.optim.SGD(self.parameters(), lr=0)
 
 
 register(Linear, "linear", paper="Baseline", module=LinearDecoder, epochs=1, batch_size=256)

@@ -1,0 +1,55 @@
+"""Speech detection's trials: a stretch of speech and one of silence, found from each trial's audio."""
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from neurozoo.data.trials import Trials
+from neurozoo.errors import NeurozooError, warn
+
+FRAME_SECONDS = 0.02
+
+
+def speech_centres(trials: Trials) -> np.ndarray:
+    """The middle of the strongest stretch of sound in each trial, in seconds after its event; NaN if there is none.
+
+    A stretch is where the level, in 20 ms frames smoothed over 100 ms, is past halfway in decibels from the
+    trial's floor to its peak. The peak must stand 10 dB above the floor.
+    """
+    if "audio" not in trials.tracks:
+        raise NeurozooError("Speech detection needs the trials' audio. Give 'audio' when reading them.")
+    seconds = trials.n_times / trials.sfreq
+    n_frames = max(round(seconds / FRAME_SECONDS), 1)
+    centres = np.full(len(trials), np.nan)
+    for number, sound in enumerate(trials.tracks["audio"]):
+        power = ndimage.uniform_filter1d([frame.var(dtype=float) for frame in np.array_split(sound, n_frames)], 5)
+        floor = max(np.percentile(power, 10), 1e-6 * power.max())
+        if power.max() > 10 * floor:
+            stretches, _ = ndimage.label(power > np.sqrt(floor * power.max()))
+            frames = np.flatnonzero(stretches == 1 + np.bincount(stretches, power)[1:].argmax())
+            centres[number] = trials.tmin + (frames.mean() + 0.5) * seconds / n_frames
+    return centres
+
+
+def speech_segments(trials: Trials, seconds: float = 0.5) -> Trials:
+    """Two segments of each trial, labelled `speech` and `silence`: around its speech centre, and at its far end.
+
+    Both keep the trial's `block`, or get the trial as their block, so that no split parts them.
+    """
+    length = round(seconds * trials.sfreq)
+    spare = trials.n_times - length
+    if length < 1 or spare < length:
+        raise NeurozooError(f"{trials} cannot hold two segments of {seconds:g} s.")
+    centres = speech_centres(trials)
+    speech = np.clip(np.round(np.nan_to_num(centres - trials.tmin) * trials.sfreq - length / 2), 0, spare).astype(int)
+    silence = np.where(speech > spare / 2, 0, spare)
+    kept = np.flatnonzero(~np.isnan(centres) & (np.abs(speech - silence) >= length))
+    if not len(kept):
+        raise NeurozooError(f"No trial has both speech and room for {seconds:g} s of silence.")
+    if len(kept) < len(trials):
+        warn(f"Left out {len(trials) - len(kept)} of {len(trials)} trials without speech, or without room for silence.")
+    table = trials.table.iloc[kept].assign(trial=kept, speech_centre=centres[kept])
+    table = table if "block" in table and table["block"].nunique() > 1 else table.assign(block=kept)
+    signals = [trials.signals[trial, :, start[trial] :][:, :length] for start in (speech, silence) for trial in kept]
+    table = pd.concat([table.assign(label="speech"), table.assign(label="silence")])
+    return trials.replace(signals=signals, table=table, tmin=0.0, tracks={})

@@ -1,0 +1,76 @@
+"""A spoken version of each word: from a folder of recordings, eSpeak NG, or a text-to-speech model."""
+
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from neurozoo.data.cache import cached_arrays
+from neurozoo.data.mandarin import read_syllable, simplified
+from neurozoo.errors import NeurozooError, listing
+from neurozoo.io.audio import Sound, read_audio
+from neurozoo.settings import Settings
+from neurozoo.targets.pretrained import folder_digest, loading, model_folder
+
+
+class Voice(Settings):
+    """One of: a `folder` of files named by word or pinyin; an `espeak` voice; a transformers `model`."""
+
+    folder: str | None = None
+    espeak: str | None = None
+    model: str | None = None
+    download: bool = False
+
+    def speak(self, words: Sequence[str]) -> list[np.ndarray]:
+        if [self.folder, self.espeak, self.model].count(None) != 2:
+            raise NeurozooError("A voice takes one of 'folder', 'espeak' and 'model'.")
+        if self.folder is not None:
+            return _recorded(Path(self.folder).expanduser(), words)
+        if self.espeak is not None:
+            return _espeak(self.espeak, words)
+        folder = model_folder(str(self.model), self.download)
+        return cached_arrays(["tts", folder_digest(folder), words], lambda: _synthesised(folder, words))
+
+
+def _recorded(folder: Path, words: Sequence[str]) -> list[np.ndarray]:
+    files = [file for file in sorted(folder.glob("*")) if file.suffix.lower() in (".wav", ".flac", ".ogg", ".mp3")]
+    by_name = {simplified(file.stem): file for file in files}
+    by_sound = {reading: file for file in files if (reading := read_syllable(file.stem))}
+    found = {word: by_name.get(word) or by_sound.get(read_syllable(word) or ("", None)) for word in words}
+    if missing := [word for word, file in found.items() if file is None]:
+        raise NeurozooError(
+            f"{folder} has no sound file for: {listing(missing)}. Name each by its word, or as ba3.wav."
+        )
+    return [read_audio(str(found[word])) for word in words]
+
+
+def _espeak(voice: str, words: Sequence[str]) -> list[np.ndarray]:
+    if (program := shutil.which("espeak-ng")) is None:
+        raise NeurozooError("The espeak voice needs the program espeak-ng, which is not installed.")
+
+    def run(*arguments: str, text: str = "") -> bytes:
+        done = subprocess.run([program, *arguments], input=text.encode(), capture_output=True, check=False)
+        if done.returncode:
+            raise NeurozooError(f"espeak-ng failed with the voice {voice!r}: {done.stderr.decode(errors='replace')}")
+        return done.stdout
+
+    def speak() -> list[np.ndarray]:
+        sounds = []
+        with tempfile.TemporaryDirectory() as folder:
+            for word in words:
+                run("-v", voice, "-w", file := str(Path(folder, "word.wav")), "--stdin", text=word)
+                sounds.append(read_audio(file))
+        return sounds
+
+    return cached_arrays(["espeak", run("--version").decode(errors="replace"), voice, words], speak)
+
+
+def _synthesised(folder: Path, words: Sequence[str]) -> list[np.ndarray]:
+    from transformers import pipeline
+
+    with loading(folder):
+        speak = pipeline("text-to-speech", model=str(folder))
+        return [Sound.of(np.ravel(own["audio"]), own["sampling_rate"], "speech").whole() for own in map(speak, words)]

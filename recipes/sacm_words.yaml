@@ -1,0 +1,17 @@
+# On your own recordings: --data BIDS_ROOT, or --set dataset={recording: ..., events: ..., audio: ..., window: [0, 1.6],
+# convention: spelling}. The events need `word` and `block`. Where HuBERT is a folder: --set decoders.sacm.audio.model=FOLDER
+description: SACM's words and initials under both references, each shaft against the full array. For a GPU.
+dataset: {name: simulated, n_subjects: 8, n_blocks: 40, n_sessions: 4, n_shafts: 6, audio: true, convention: spelling}
+conditions:
+  average: {dataset.preprocess: {high_gamma: {reference: average}}}
+  own average: {dataset.preprocess: {high_gamma: {reference: shaft}}, shafts: each}
+  bipolar: {dataset.preprocess: {high_gamma: {reference: bipolar}}}
+  own bipolar: {dataset.preprocess: {high_gamma: {reference: bipolar}}, shafts: each}
+target: [word, initial]
+folds: 10  # with the next two, one split of whole blocks in the ratio 8:1:1
+max_folds: 1
+val_fraction: 0.11
+seeds: [2024, 2025, 2026, 2027, 2028, 2029]
+metric: top5
+decoders: [sacm, ridge_retrieval]
+controls: [shuffled_labels]
