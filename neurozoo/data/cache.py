@@ -10,7 +10,7 @@ from filelock import FileLock
 
 from neurozoo.data import store
 from neurozoo.data.trials import Trials
-from neurozoo.errors import NeurozooError, warn
+from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.settings import plain
 from neurozoo.storage import cache_root, digest
 from neurozoo.version import __version__
@@ -30,9 +30,13 @@ def cached_trials(key: Any, build: Callable[[], Trials]) -> Trials:
         return build()
     with lock:
         try:
-            return Trials.load(folder)
+            trials = Trials.load(folder)
         except NeurozooError:
             shutil.rmtree(folder, ignore_errors=True)
+        else:
+            if dropped := trials.info.get("dropped"):
+                warn(f"{trials}, from the cache, lack: {listing(f'{n} {reason}' for reason, n in dropped.items())}.")
+            return trials
         build().save(folder)
         return Trials.load(folder)
 

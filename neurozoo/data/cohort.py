@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from neurozoo.data.channels import shared_names
-from neurozoo.data.labels import as_text, column_key, column_text, matching_rows
+from neurozoo.data.labels import as_text, find_column, matching_rows
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, unknown
 from neurozoo.storage import check_replaceable, new_folder, read_record, slug, write_record
@@ -60,12 +60,11 @@ class Cohort(Mapping[str, Trials]):
         """A column of `table` as text, with None where it is missing."""
         if column == "subject":
             return np.repeat(np.array(list(self), dtype=object), [len(t) for t in self.values()])
-        known = dict.fromkeys(name for trials in self.values() for name in trials.table.columns)
-        if column not in known and column_key(column) not in known:
-            raise unknown("column", column, known)
-        column = column if column in known else column_key(column)
-        tables = (trials.table.reindex(columns=[column]) for trials in self.values())
-        return np.concatenate([column_text(table, column) for table in tables])
+        found = [find_column(trials.table.columns, column) for trials in self.values()]
+        if not any(found):
+            raise unknown("column", column, self.table.columns)
+        pairs = zip(self.values(), found, strict=True)
+        return np.concatenate([trials.labels(name) if name else np.full(len(trials), None) for trials, name in pairs])
 
     def locate(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         """Rows of the cohort as trial numbers within each subject that has any."""
@@ -93,6 +92,9 @@ class Cohort(Mapping[str, Trials]):
                     f"One decoder cannot serve subject {subjects[0]} {first} and subject {subject} {other}. "
                     "Resample and cut them alike."
                 )
+            other.warn_if_unlike(
+                first.tmin, first.info.get("preprocess"), f"Subject {subject}", f"subject {subjects[0]}"
+            )
             names = shared_names(names, other.channel_names)
         if not names:
             raise NeurozooError(

@@ -18,7 +18,7 @@ GAP = "BAD_ACQ_SKIP"
 SEAM = "EDGE boundary"
 
 
-def _marks_damage(description: str) -> bool:
+def marks_damage(description: str) -> bool:
     return description.lower().startswith(("bad_", "bad ", "edge ", "edge_")) or description in (
         "BAD",
         "EDGE",
@@ -33,7 +33,7 @@ def annotated_events(raw: "mne.io.BaseRaw") -> pd.DataFrame:
     )
     extras = pd.DataFrame([dict(extra) for extra in notes.extras], index=table.index)
     table = table.join(extras.drop(columns=table.columns, errors="ignore"))
-    keep = np.array([not _marks_damage(text) for text in notes.description], dtype=bool)
+    keep = np.array([not marks_damage(text) for text in notes.description], dtype=bool)
     return table[keep].reset_index(drop=True)
 
 
@@ -82,7 +82,7 @@ def usable_events(
     slack = 0.5 / raw.info["sfreq"]
     damaged = np.zeros(len(events), dtype=bool)
     for note in raw.annotations:
-        if _marks_damage(note["description"]):
+        if marks_damage(note["description"]):
             begins = note["onset"] - raw.first_time
             damaged |= (start + slack < begins + note["duration"]) & (stop - slack > begins)
     length = raw.n_times / raw.info["sfreq"]

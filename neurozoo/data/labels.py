@@ -37,12 +37,16 @@ def column_key(header: str) -> str:
     return re.sub(r"[^\w.]+", "_", unicodedata.normalize("NFKC", header).lower()).strip("_")
 
 
-def column_text(table: pd.DataFrame, column: str) -> np.ndarray:
+def find_column(columns: Iterable[str], name: str) -> str | None:
+    """The column of that name, or else one that differs from it in case or punctuation alone."""
+    columns = list(columns)
+    return name if name in columns else next((c for c in columns if column_key(str(c)) == column_key(name)), None)
+
+
+def column_text(table: pd.DataFrame, name: str) -> np.ndarray:
     """A column as an object array of text, with None where it is missing."""
-    if column not in table.columns and column_key(column) in table.columns:
-        column = column_key(column)  # as it was typed in the file
-    if column not in table.columns:
-        raise unknown("column", column, table.columns)
+    if (column := find_column(table.columns, name)) is None:
+        raise unknown("column", name, table.columns)
     return np.array([as_text(value) for value in table[column].tolist()], dtype=object)
 
 

@@ -104,6 +104,12 @@ def with_mandarin_labels(table: pd.DataFrame, source: str | bool, convention: Co
         return table
     words = column_text(table, source)
     labels = mandarin_labels(words, convention).set_index(table.index)
+    later = _SOURCES[_SOURCES.index(source) + 1 :] if source in _SOURCES[:3] else ()
+    if characters := next((column for column in later if column in table and _is_mandarin(table, column)), None):
+        # Pinyin may be given only where a character has several readings, or without tones.
+        usual = mandarin_labels(table[characters], convention).set_index(table.index)
+        agree = pd.isna(words) | (usual["syllable"] == labels["syllable"])
+        labels.loc[agree] = labels.loc[agree].where(labels.notna(), usual)
     if labels["syllable"].isna().all():
         raise NeurozooError(f"{file}: {source!r} holds no single character or syllable: {listing(distinct(words))}.")
     if others := distinct(words[labels["syllable"].isna()]):

@@ -121,8 +121,12 @@ def scalp_electrodes(names: Sequence[Name]) -> list[bool]:
 
 def auxiliary_type(name: str) -> str | None:
     """The MNE type of a channel whose name shows that it is no brain signal."""
-    bare = _bare(name)
-    return next((kind for kind, form in _AUXILIARY.items() if re.fullmatch(form, bare, re.IGNORECASE)), None)
+    bare = _bare(name[:80])
+    # Also without a side before it, or a polarity, a partner or the number of a repeat after it.
+    texts = (bare, re.sub(r"^(?:L|R|LEFT|RIGHT)[\W_]*(?=E[CKMO]G)|(?<=[0-9])[+-].*", "", bare, flags=re.IGNORECASE))
+    return next(
+        (k for k, form in _AUXILIARY.items() for text in texts if re.fullmatch(form, text, re.IGNORECASE)), None
+    )
 
 
 def match_names(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:

@@ -9,7 +9,8 @@ from pydantic import Field
 
 from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.folds import deal, hold_out
-from neurozoo.data.labels import as_list, distinct
+from neurozoo.data.labels import as_list, distinct, find_column
+from neurozoo.data.overlap import chains, overlapping_rows
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.settings import Settings
@@ -79,7 +80,8 @@ def make_splits(
         folds: by default 5, or every group if there are fewer; one per session or subject
             for the two cross protocols.
         group: a column (or several) whose values never straddle a split. The default is `block`
-            where there is one, and None turns that off. Sessions and subjects are the groups of
+            where there is one, or else trials that overlap in time; None turns that off.
+            Sessions and subjects are the groups of
             the cross protocols, where `group` only keeps validation apart from training.
         column: for `column`, a column of `train`, `val` and `test`, or of fold names.
             For `cross_session`, the name of the session column.
@@ -109,7 +111,7 @@ class _Splitter:
         self.subjects = cohort.labels("subject")
         labels = [cohort.labels(target) for target in targets]
         self.labelled = np.array([None not in row for row in zip(self.subjects, *labels, strict=True)])
-        self.labels = labels
+        self.labels, self.overlaps = labels, overlapping_rows(cohort)
 
     def splits(self) -> list[Split]:
         if missing := int((~self.labelled).sum()):
@@ -143,6 +145,12 @@ class _Splitter:
             train, val = part == "train", part == "val"
             if not val.any():
                 val[train] = self._validation(train, strata, groups, units)
+            tested, trained = (np.isin(self.overlaps, rows[mask]) for mask in (part == "test", train))
+            if (tested.any(axis=1) & trained.any(axis=1)).any():
+                warn(
+                    "Some test trials overlap training trials in time, so the scores may be too high. "
+                    "Cut shorter windows, or set 'group' to a column of separate stretches."
+                )
             yield Split(rows[train & ~val], rows[val], rows[part == "test"], fold, subject, self.targets)
 
     def _complete(self, column: str, rows: np.ndarray) -> np.ndarray:
@@ -155,10 +163,11 @@ class _Splitter:
         if self.settings.group != "auto":
             columns = as_list(self.settings.group)
             return _codes(*(self._complete(column, rows) for column in columns)) if columns else None
-        has_blocks = any("block" in trials.table.columns for trials in self.cohort.values())
+        has_blocks = any(find_column(trials.table.columns, "block") for trials in self.cohort.values())
         if has_blocks and len(distinct(self.cohort.labels("block")[rows])) > 1:
             return _codes(self._complete("block", rows))
-        return None
+        linked = chains(self.overlaps, len(self.labelled))[rows]
+        return linked if max(self.settings.folds or 0, 10) <= len(set(linked)) < len(rows) else None
 
     def _k_fold(self, strata: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
         available = len(strata) if groups is None else len(np.unique(groups))

@@ -14,7 +14,7 @@ from neurozoo.data import memory, store
 from neurozoo.data.channels import brain_channels, channel_table, positions_of, shared_names
 from neurozoo.data.events import annotated_events, first_samples, usable_events, window_length
 from neurozoo.data.frames import frame_to_json
-from neurozoo.data.labels import column_text, matching_rows
+from neurozoo.data.labels import column_text, distinct, matching_rows
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.settings import plain
 from neurozoo.storage import digest
@@ -111,13 +111,16 @@ class Trials:
     @classmethod
     def concatenate(cls, parts: Sequence["Trials"]) -> "Trials":
         """Join runs or sessions of one subject. Channels are matched by name."""
+        if all(part.info.get("centred") for part in parts):
+            parts = [part._centred_in(max(other.n_times for other in parts)) for part in parts]
         first = parts[0]
         for part in parts[1:]:
+            part.warn_if_unlike(first.tmin, first.info.get("preprocess"), "A recording", "the first")
             if (part.sfreq, part.n_times, part.tmin) != (first.sfreq, first.n_times, first.tmin):
                 raise NeurozooError(f"Cannot join {first} and {part}: the rate or the window differs.")
         names = reduce(shared_names, (part.channel_names for part in parts))
-        if lost := [name for name in first.channel_names if name not in names]:
-            warn(f"Left out channels that some of the recordings lack: {listing(lost)}.")
+        if lost := set().union(*(set(p.channel_names) - set(shared_names(p.channel_names, names)) for p in parts)):
+            warn(f"Left out channels that some of the recordings lack: {listing(distinct(lost))}.")
         if len(parts) == 1:
             return first
         signals = memory.zeros((sum(map(len, parts)), len(names), first.n_times))
@@ -136,6 +139,13 @@ class Trials:
         return first.replace(
             signals=signals, table=table, channels=first.channels.iloc[places[0]], info=info, tracks=tracks
         )
+
+    def _centred_in(self, n_times: int) -> "Trials":
+        def padded(array: np.ndarray) -> np.ndarray:
+            extra = round(array.shape[-1] * n_times / self.n_times) - array.shape[-1]
+            return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(extra // 2, extra - extra // 2)]) if extra else array
+
+        return self.replace(signals=padded(self.signals), tracks={k: padded(v) for k, v in self.tracks.items()})
 
     def __len__(self) -> int:
         return len(self.signals)
@@ -165,6 +175,13 @@ class Trials:
     @property
     def simulated(self) -> bool:
         return bool(self.info.get("simulated"))
+
+    def warn_if_unlike(self, tmin: float, preprocess: Any, name: str, other: str) -> None:
+        """Trials of one shape can still differ in where they start, or in what they hold."""
+        if abs(self.tmin - tmin) > 1 / self.sfreq:
+            warn(f"{name} starts at {self.tmin:g} s after its event, and {other} at {tmin:g} s.")
+        if None not in (own := self.info.get("preprocess"), preprocess) and own != preprocess:
+            warn(f"{name} was preprocessed otherwise than {other}: {own} against {preprocess}.")
 
     def labels(self, column: str) -> np.ndarray:
         """A column as text, with None where it is missing."""

@@ -104,7 +104,7 @@ def files(
     **options: Any,
 ) -> Cohort:
     """Your own files, by patterns such as {subject}/run{run}.edf. Takes the options of read_trials."""
-    found = _matches(root, recording)
+    found = _matches(root, recording) if Path(recording).name else {}
     if not found:
         raise NeurozooError(f"No file fits {root / recording}.")
     if "{subject}" not in recording:
@@ -113,6 +113,8 @@ def files(
                 f"{recording!r} fits {len(found)} files. Mark the subject's place in it with {{subject}}."
             )
         found = {path: fields | {"subject": path.stem} for path, fields in found.items()}
+    if isinstance(options.get("regions"), str):
+        options["regions"] = root / Path(options["regions"]).expanduser()
     patterns = {"events": events, "electrodes": electrodes, "audio": audio}
     # Every file is found before the first is read.
     companions: dict[Path, dict[str, Any]] = {

@@ -1,6 +1,6 @@
 """The DataModule of the classifiers."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,8 @@ class Signals:
                     f"The decoder takes {task.n_channels} channels x {task.n_times} samples{rate}, "
                     f"but subject {subject} has {trials}."
                 )
+            if task.channels:
+                trials.warn_if_unlike(task.tmin, task.preprocess, f"Subject {subject}", "the decoder's own trials")
             self._picks[number] = picks
         return self._picks[number]
 
@@ -84,11 +86,11 @@ class _Batches(Sampler[np.ndarray]):
 
 
 class _Labelled(Dataset[dict[str, Tensor]]):
-    def __init__(self, batch: Callable[[np.ndarray], dict[str, Tensor]]) -> None:
-        self.batch = batch
+    def __init__(self, module: "TrialsDataModule") -> None:
+        self.module = module
 
     def __getitem__(self, rows: np.ndarray) -> dict[str, Tensor]:
-        return self.batch(rows)
+        return self.module.batch(rows)
 
 
 class TrialsDataModule(LightningDataModule):
@@ -141,7 +143,7 @@ class TrialsDataModule(LightningDataModule):
 
     def _loader(self, rows: np.ndarray, seed: int | None = None) -> DataLoader[dict[str, Tensor]]:
         return DataLoader(
-            _Labelled(self.batch),
+            _Labelled(self),
             sampler=_Batches(rows, self.batch_size, seed),
             batch_size=None,
             num_workers=self.num_workers,

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
+from itertools import islice
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 import torch
 from lightning import Callback, LightningModule
 from torch import Tensor, nn
+from torch.utils.data import DataLoader
 from torchmetrics.utilities.distributed import gather_all_tensors
 
 from neurozoo.callbacks import TTA, KeepBest
@@ -21,7 +23,7 @@ from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
 from neurozoo.decoders import checkpoint
 from neurozoo.decoders.architecture import Architecture
-from neurozoo.decoders.datamodule import Signals, TrialsDataModule, class_indices
+from neurozoo.decoders.datamodule import SCALING_SAMPLES, Signals, TrialsDataModule, class_indices
 from neurozoo.decoders.evaluation import Evaluation
 from neurozoo.decoders.registry import Builder, find_architecture
 from neurozoo.decoders.task import Task
@@ -143,9 +145,21 @@ class Decoder(LightningModule):
         self.scaler.fit(data.training_sample())
 
     def setup(self, stage: str) -> None:
-        data = getattr(self.trainer, "datamodule", None)
-        if stage != "fit" or not isinstance(data, TrialsDataModule):
+        if stage == "fit" and isinstance(data := getattr(self.trainer, "datamodule", None), TrialsDataModule):
+            self._learn_from(data)
+
+    def on_train_start(self) -> None:
+        """For a fit that was given a DataLoader, and no DataModule."""
+        loader = self.trainer.train_dataloader
+        if self.scaler.fitted or not isinstance(loader, DataLoader):
             return
+        if isinstance(data := getattr(loader.dataset, "module", None), TrialsDataModule):
+            self._learn_from(data)
+        else:
+            batches = islice(loader, max(SCALING_SAMPLES // self.task.n_times // (loader.batch_size or 1), 1))
+            self.scaler.fit(torch.cat([self._as_dict(batch)["x"] for batch in batches]))
+
+    def _learn_from(self, data: TrialsDataModule) -> None:
         if not self.scaler.fitted:
             self.learn_statistics(data)
         if self.config.class_weight == "balanced":
@@ -154,10 +168,15 @@ class Decoder(LightningModule):
             ):
                 weights.copy_(counts.sum() / counts.count_nonzero() / counts.clamp(min=1))
 
+    @staticmethod
+    def _as_dict(batch: Any) -> Mapping[str, Any]:
+        if isinstance(batch, Mapping):
+            return batch
+        return dict(zip("xy", [batch] if isinstance(batch, Tensor) else batch, strict=False))
+
     def prepare(self, batch: Any) -> dict[str, Any]:
         """Anyone's batch as the steps want it: a dict with scaled `x` and, as shares, `y`."""
-        if not isinstance(batch, Mapping):
-            batch = dict(zip("xy", [batch] if isinstance(batch, Tensor) else batch, strict=False))
+        batch = self._as_dict(batch)
         batch = {**batch, "x": batch["x"] if batch.get("scaled") else self.scaler(batch["x"]), "scaled": True}
         if "y" in batch and not batch["y"].is_floating_point():
             batch["y"] = nn.functional.one_hot(batch["y"].long(), self.n_classes).float()

@@ -33,7 +33,7 @@ class Retriever(nn.Module):
     """
 
     templates: Tensor
-    known: Tensor
+    members: Tensor
     centre: Tensor
     spread: Tensor
     linear: Lagged | None
@@ -44,7 +44,7 @@ class Retriever(nn.Module):
         self.register_module("linear", None)
         # Random until a fit fills them in, as any classifier's head is.
         self.register_buffer("templates", torch.randn(n_classes, n_features, n_times))
-        self.register_buffer("known", torch.ones(n_classes, dtype=torch.bool))
+        self.register_buffer("members", torch.eye(n_classes, dtype=torch.bool))  # the templates that speak for a class
         self.register_buffer("centre", torch.zeros(n_features, n_times))
         self.register_buffer("spread", torch.ones(n_features, 1))
 
@@ -59,7 +59,8 @@ class Retriever(nn.Module):
         return (audio - mean) / spread.clamp(min=1e-5)
 
     def logits(self, predicted: Tensor) -> Tensor:
-        return (cosines(predicted, self.templates) / self.temperature).masked_fill(~self.known, -1e4)
+        scores = cosines(predicted, self.templates) / self.temperature
+        return torch.where(self.members, scores[:, None], -1e4).logsumexp(dim=2)
 
     def forward(self, x: Tensor) -> Tensor:
         return self.logits(self.forward_features(x))
@@ -139,10 +140,23 @@ class RetrievalDecoder(Decoder):
             sums += torch.einsum("bk,bft->kft", data.shares[rows], network.normalized(data.audio(rows)))
         counts = data.class_counts()
         network.templates.copy_(sums / counts.clamp(min=1)[:, None, None])
-        network.known.copy_(counts > 0)
+        network.members.copy_(self._members(data.shares[data.split.train]))
         if network.linear is not None:
             scaled = ((self.scaler(data.signals[rows].to(self.device)).cpu(), rows) for rows in data.training_chunks())
             network.linear.solve((x, network.normalized(data.audio(rows))) for x, rows in scaled)
+
+    def _members(self, shares: Tensor) -> Tensor:
+        """An initial is scored through its words, where the word is a target too: their mean sounds like neither."""
+        together, counts = shares.T @ shares, shares.sum(dim=0)
+        members = torch.diag(counts > 0)
+        blocks = torch.arange(self.n_classes).split(self.task.sizes)
+        finest = max(blocks, key=len)
+        for block in blocks:
+            within = (together[block][:, finest] == counts[finest]) & (counts[finest] > 0)
+            if within.sum() == counts[finest].count_nonzero():
+                members[block] = False
+                members[block[:, None], finest] = within
+        return members
 
     def prepare(self, batch: Any) -> dict[str, Any]:
         fresh = not (isinstance(batch, dict) and batch.get("scaled"))

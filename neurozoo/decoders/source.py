@@ -5,7 +5,9 @@ in another file does, and a class typed into a notebook has a hash too. An insta
 counts by its version.
 """
 
+import dis
 import functools
+import importlib.util
 import inspect
 import sys
 import sysconfig
@@ -43,6 +45,12 @@ def source_digest(build: Any) -> str:
 def _names(code: CodeType) -> list[str]:
     inner = (name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names(constant))
     return sorted({*code.co_names, *inner})
+
+
+def _imports(code: CodeType) -> list[str]:
+    """The modules that a function imports as it runs."""
+    inner = [name for constant in code.co_consts if isinstance(constant, CodeType) for name in _imports(constant)]
+    return [op.argval for op in dis.get_instructions(code) if op.opname == "IMPORT_NAME" and op.argval] + inner
 
 
 class _Walk:
@@ -113,6 +121,11 @@ class _Walk:
             return []
         names = _names(function.__code__)
         used = [function.__globals__[name] for name in names if name in function.__globals__]
+        for name in _imports(function.__code__):
+            spec = importlib.util.find_spec(name.partition(".")[0])
+            if spec and not (spec.origin or "").startswith((*_LIBRARIES, "built-in", "frozen")):
+                with suppress(Exception):  # the run will report it
+                    used.append(importlib.import_module(name))
         for cell in function.__closure__ or ():
             with suppress(ValueError):  # a cell not filled yet
                 used.append(cell.cell_contents)

@@ -10,6 +10,8 @@ from typing import Any
 from neurozoo.errors import NeurozooError, unknown
 from neurozoo.storage import digest, file_digest
 
+_NEIGHBOURS: list[str] = []  # the modules that the last file imported from its own folder
+
 
 def split_reference(text: str) -> tuple[Path, str] | None:
     """The file and the name in it, or None if `text` names no file."""
@@ -33,8 +35,11 @@ def _run(path: Path) -> ModuleType:
     """The file as a module, run once for each version of its text. Python's own cache can miss a quick edit."""
     name = f"user_file_{digest([str(path), file_digest(path)])}"
     if name not in sys.modules:
-        if str(path.parent) not in sys.path:
-            sys.path.append(str(path.parent))  # so that it can import its neighbours
+        # It can import its neighbours, and must not be handed another such file's, under the same name.
+        for neighbour in _NEIGHBOURS:
+            sys.modules.pop(neighbour, None)
+        folder, before = str(path.parent), set(sys.modules)
+        sys.path[:] = [folder, *(entry for entry in sys.path if entry != folder)]
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(path)
         try:
@@ -44,4 +49,13 @@ def _run(path: Path) -> ModuleType:
             lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
             place = f"{path}, line {lines[-1]}," if lines else path
             raise NeurozooError(f"{place} could not be imported: {type(error).__name__}: {error}") from error
+        finally:
+            new = sys.modules.keys() - before - {name}
+            _NEIGHBOURS[:] = [key for key in new if _lies_in(path.parent, key.partition(".")[0])]
     return sys.modules[name]
+
+
+def _lies_in(folder: Path, top_level: str) -> bool:
+    module = sys.modules.get(top_level)
+    places = [getattr(module, "__file__", None) or "", *getattr(module, "__path__", [])]
+    return any(Path(place).parent == folder for place in places if place)

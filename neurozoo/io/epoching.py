@@ -81,5 +81,5 @@ def cut_trials(
     assert signals is not None
     tmin = 0.0 if window == "duration" else window[0] - (total - seconds[0]) / 2
     tracks = {} if sound is None else {"audio": sound.cut(begins - sound.begins, seconds, total)}
-    info = {"preprocess": steps_to_json(steps), "dropped": dropped}
+    info = {"preprocess": steps_to_json(steps), "dropped": dropped, "centred": window == "duration"}
     return Trials(signals, output.sfreq, table, output.channels, tmin, info, tracks)

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal, TypeAlias
 
@@ -13,7 +14,7 @@ import pandas as pd
 from neurozoo.data.events import annotated_events
 from neurozoo.data.labels import column_key, distinct
 from neurozoo.data.names import match_names
-from neurozoo.errors import NeurozooError, listing, unknown
+from neurozoo.errors import NeurozooError, listing, unknown, warn
 from neurozoo.io.tables import MAX_BYTES, read_table
 from neurozoo.io.text import read_text
 from neurozoo.settings import Settings
@@ -67,7 +68,7 @@ def _find(names: Iterable[str], stems: Iterable[str]) -> tuple[str, Unit | None]
 
 
 def _in_seconds(
-    table: pd.DataFrame, numbers: Callable[[str], np.ndarray], options: EventOptions, sfreq: float, source: str
+    table: pd.DataFrame, numbers: Callable[[str, bool], np.ndarray], options: EventOptions, sfreq: float, source: str
 ) -> pd.DataFrame:
     """The table with `onset` and `duration` in seconds, beside the columns that they came from."""
     onset = _find(table.columns, [column_key(options.onset)] if options.onset else _ONSET)
@@ -78,15 +79,22 @@ def _in_seconds(
     per_second = {"s": 1, "ms": 1000, "samples": sfreq}
 
     def seconds(column: tuple[str, Unit | None]) -> np.ndarray:
-        return numbers(column[0]) / per_second[column[1] or options.unit or onset[1] or "s"]
+        unit = column[1] or options.unit or onset[1] or "s"
+        return numbers(column[0], unit != "s") / per_second[unit]
 
     times = {"onset": seconds(onset)}
     if duration := _find(table.columns, _DURATION):
         times["duration"] = seconds(duration)
     elif end := _find(table.columns, _END):
         times["duration"] = seconds(end) - times["onset"]
+    if not options.onset and "sample" in table and onset[0] != "sample":
+        with suppress(NeurozooError):  # it may be no count of samples at all
+            if np.nanmax(np.abs(np.diff(seconds(("sample", "samples")) - times["onset"])), initial=0) > 0.05:
+                warn(f"{source}: the columns {onset[0]!r} and 'sample' disagree; using the first. See 'onset'.")
+    if onset[0] != "onset":
+        table = table.rename(columns={"onset": "onset_in_file"})
     table = pd.concat([pd.DataFrame(times), table.drop(columns=list(times), errors="ignore")], axis=1)
-    table.attrs["unit_named"] = bool(options.unit or onset[1])
+    table.attrs["unit"] = options.unit or onset[1]
     return table
 
 
@@ -111,7 +119,7 @@ def read_event_table(path: Path, options: EventOptions, sfreq: float) -> pd.Data
 def _from_frame(frame: pd.DataFrame, options: EventOptions, sfreq: float) -> pd.DataFrame:
     frame = frame.rename(columns=lambda name: column_key(str(name))).reset_index(drop=True)
 
-    def numbers(column: str) -> np.ndarray:
+    def numbers(column: str, large: bool) -> np.ndarray:
         try:
             return pd.to_numeric(frame[column].replace("n/a", None)).to_numpy(float, na_value=np.nan)
         except (ValueError, TypeError) as error:
@@ -149,7 +157,7 @@ def read_textgrid(path: Path, options: EventOptions) -> pd.DataFrame:
 
 
 def trigger_events(raw: mne.io.BaseRaw, channel: int) -> pd.DataFrame:
-    """A row wherever a trigger takes a new code other than 0. An analogue pulse has the code 1."""
+    """A row wherever a trigger takes a new code other than the one it rests at. An analogue pulse has the code 1."""
     values = raw.get_data([channel], verbose="error")[0]
     # Codes are whole numbers, though a file may give them as microvolts.
     scaled = values * 1e6 if 0 < np.abs(values).max() < 0.5 else values
@@ -157,8 +165,10 @@ def trigger_events(raw: mne.io.BaseRaw, channel: int) -> pd.DataFrame:
     if np.abs(scaled - codes).max() > 0.05 or np.mean(np.diff(codes) != 0) > 0.25:
         swing = np.abs(values - np.median(values))
         codes = (swing > swing.max() / 2).astype(float)
-    changes = np.flatnonzero(np.diff(codes, prepend=0, append=0))
-    starts, stops = (edge[codes[changes[:-1]] != 0] for edge in (changes[:-1], changes[1:]))
+    levels, counts = np.unique(codes, return_counts=True)
+    rest = levels[counts.argmax()] if counts.max() > 0.8 * len(codes) else 0
+    changes = np.flatnonzero(np.diff(codes, prepend=rest, append=rest))
+    starts, stops = (edge[codes[changes[:-1]] != rest] for edge in (changes[:-1], changes[1:]))
     sfreq = raw.info["sfreq"]
     labels = [str(int(code)) for code in codes[starts]]
     return pd.DataFrame({"onset": starts / sfreq, "duration": (stops - starts) / sfreq, "label": labels})

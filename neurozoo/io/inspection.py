@@ -28,7 +28,7 @@ def _shafts(channels: pd.DataFrame) -> str:
 
 
 def describe_recording(
-    recording: Source, events: Events = None, electrodes: FilePath | None = None, **options: Any
+    recording: Source, events: Events = None, electrodes: FilePath | None = None, /, **options: Any
 ) -> dict[str, str]:
     """A line of text per topic. It takes the options of `read_trials`."""
     session = open_session(recording, events, electrodes, Reading(**options))

@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import mne
+import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveFloat
 
 from neurozoo.data.cache import cached_trials
 from neurozoo.data.channels import brain_channels, channel_table, positions_of
-from neurozoo.data.events import Window, continuous_spans
+from neurozoo.data.events import Window, continuous_spans, marks_damage
 from neurozoo.data.frames import frame_to_json
-from neurozoo.data.labels import matching_rows
+from neurozoo.data.labels import column_text, matching_rows
 from neurozoo.data.mandarin import Convention, with_mandarin_labels
 from neurozoo.data.names import match_names
 from neurozoo.data.trials import Trials
@@ -41,6 +43,7 @@ class Reading(RecordingOptions, EventOptions):
     mandarin: bool | str = True
     convention: Convention = "strict"
     pattern: str | None = None
+    electrodes_sheet: str | None = None
     anatomy: str | None = None
     regions: dict[str, str | None] | Path | None = None
     exclude: list[str] = Field(default_factory=list)
@@ -100,9 +103,11 @@ class Session:
         if not self.recording.files:
             raise NeurozooError("Only a recording in a file can be cached; this one was passed as a Raw.")
         steps = steps_to_json(as_steps(self.options.preprocess, self.recording.raw.info["line_freq"]))
+        notes = self.recording.raw.annotations
         key = [
             sorted(file_digest(file) for file in {file.resolve() for file in files} if file.is_file()),
             [frame_to_json(table) for table in (self.channels, self.events)],
+            [notes.onset, notes.duration, list(notes.description)],
             self.options.replace(preprocess=steps),
             audio and Path(audio).name,
         ]
@@ -119,7 +124,13 @@ def open_session(
     understanding: dict[str, Any] = {"pattern": options.pattern, "anatomy": options.anatomy, "regions": options.regions}
     if electrodes is not None:
         recording.electrodes.append(
-            read_channels(electrodes, **understanding, encoding=options.encoding, decimal=options.decimal)
+            read_channels(
+                electrodes,
+                **understanding,
+                encoding=options.encoding,
+                decimal=options.decimal,
+                sheet=options.electrodes_sheet,
+            )
         )
     elif options.anatomy or options.regions:
         if not recording.electrodes:
@@ -139,9 +150,10 @@ def open_session(
     given = recording.events if events is None else events
     table = events_of(raw, given, options, name)
     about = str(given) if isinstance(given, str | os.PathLike) and Path(given).is_file() else name
-    _check_unit(table, raw.n_times / raw.info["sfreq"], about)
+    _check_unit(table, raw, about)
     if "label" not in table and "trial_type" in table:
         table["label"] = table["trial_type"]
+    table = _without_damage(table, raw)
     if options.where:
         table = table.iloc[matching_rows(table, options.where)].reset_index(drop=True)
     return Session(
@@ -149,10 +161,25 @@ def open_session(
     )
 
 
-def _check_unit(events: pd.DataFrame, lasts: float, source: str) -> None:
+def _without_damage(events: pd.DataFrame, raw: mne.io.BaseRaw) -> pd.DataFrame:
+    """Rows such as `BAD_seizure` are no trials. They become annotations, so that trials within them are dropped."""
+    if "label" not in events:
+        return events
+    marked = np.array([marks_damage(text or "") for text in column_text(events, "label")], dtype=bool)
+    for row in events[marked].reindex(columns=["onset", "duration", "label"]).fillna({"duration": 0}).itertuples():
+        raw.annotations.append(row.onset + raw.first_time, row.duration, row.label)
+    return events[~marked].reset_index(drop=True)
+
+
+def _check_unit(events: pd.DataFrame, raw: mne.io.BaseRaw, source: str) -> None:
     """Milliseconds read as seconds could leave a few trials, all in the wrong place."""
+    lasts, unit = raw.n_times / raw.info["sfreq"], events.attrs.pop("unit", "s")
+    if unit == "samples" and raw.first_samp:
+        warn(
+            f"{source}: samples are counted from 0 here. MNE's own events of this recording start at {raw.first_samp}."
+        )
     late = int((events["onset"] > lasts).sum())
-    if not events.attrs.pop("unit_named", True) and late > len(events) / 2:
+    if unit is None and late > len(events) / 2:
         raise NeurozooError(
             f"{source}: {late} of {len(events)} onsets lie after the end of the {lasts:g} s recording, "
             "if they are seconds. Set 'unit' to s, ms or samples, or call the column onset_ms or onset_sample."

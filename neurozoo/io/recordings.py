@@ -10,12 +10,11 @@ from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 import mne
-import numpy as np
 from pydantic import PositiveFloat
 
 from neurozoo.data.labels import column_text
 from neurozoo.data.names import auxiliary_type, match_names, parse_names
-from neurozoo.errors import NeurozooError, listing, unknown
+from neurozoo.errors import NeurozooError, listing, unknown, warn
 from neurozoo.io import bids
 from neurozoo.io.electrodes import read_channels
 from neurozoo.io.formats.arrays import read_array
@@ -143,24 +142,28 @@ def _read_brainvision(path: Path, encoding: str | None) -> Recording:
 
 
 def settle_types(recording: Recording, overrides: str | Mapping[str, str] | None) -> None:
-    """Type and mark the channels: by their names, then by the tables, then as the user says."""
+    """Type and mark the channels: by the tables, then by their names, then as the user says."""
     raw, names = recording.raw, recording.raw.ch_names
     before = dict(zip(names, raw.get_channel_types(), strict=True))
-    types = {name: (auxiliary_type(name) or kind) if kind in _ELECTRIC else kind for name, kind in before.items()}
+    types, parsed = dict(before), parse_names(names)
     for table in recording.electrodes:
-        status = column_text(table, "status") if "status" in table else np.full(len(table), None)
         for name, place in zip(names, match_names(names, list(table["name"])), strict=True):
-            if place is None:
-                continue
             # Exporters call everything EEG, so a table that says no more than that decides nothing.
-            if table["type"][place] not in (None, "eeg", "mag", "grad"):
+            if place is not None and table["type"][place] not in (None, "eeg", "mag", "grad"):
                 types[name] = table["type"][place]
-            if (status[place] or "").lower() == "bad" and name not in raw.info["bads"]:
-                raw.info["bads"] += [name]
+        if "status" in table:
+            bad = table["name"][[(status or "").lower() == "bad" for status in column_text(table, "status")]]
+            keys = {name.key for name in parse_names(list(bad))}
+            struck = [name for name, own in zip(names, parsed, strict=True) if keys & {own.key, *own.key.split("/")}]
+            places = [place for place in match_names(list(bad), names) if place is not None]
+            raw.info["bads"] = list(dict.fromkeys([*raw.info["bads"], *struck, *(names[place] for place in places)]))
+    guessed = {name: guess for name in names if types[name] in _ELECTRIC and (guess := auxiliary_type(name))}
+    doubted = [name for name in guessed if types[name] != "eeg"]
+    types |= guessed
     if isinstance(overrides, str):
         types = {name: overrides if kind in _ELECTRIC else kind for name, kind in types.items()}
     else:
-        bare = dict(zip(names, (name.bare for name in parse_names(names)), strict=True))
+        bare = dict(zip(names, (name.bare for name in parsed), strict=True))
         for wildcard, kind in (overrides or {}).items():
             matching = [
                 name for name in names if name == wildcard or any(fnmatchcase(n, wildcard) for n in (name, bare[name]))
@@ -168,5 +171,9 @@ def settle_types(recording: Recording, overrides: str | Mapping[str, str] | None
             if not matching:
                 raise unknown("channel in 'types':", wildcard, names)
             types |= dict.fromkeys(matching, kind)
+    if doubted := [name for name in doubted if types[name] not in _ELECTRIC]:
+        warn(
+            f"By their names these are no brain signals, and are left out: {listing(doubted)}. 'types' overrides that."
+        )
     if changed := {name: kind for name, kind in types.items() if kind != before[name]}:
         raw.set_channel_types(changed, on_unit_change="ignore", verbose="error")

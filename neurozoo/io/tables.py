@@ -53,7 +53,7 @@ class Table:
     separator: str
     decimal: str | None
 
-    def _mark(self, column: str) -> str | None:
+    def _mark(self, column: str, large: bool) -> str | None:
         """The column's own evidence, then the rest of the file's, then the separator's. None if undecided."""
         values = set(self.cells[column].dropna())
         if self.decimal or self.separator == "xlsx":
@@ -65,17 +65,17 @@ class Table:
         if len(marks) == 1:
             return marks.pop()
         if not any("," in value for value in values):
-            return "."
+            return None if large and not marks else "."
         return "," if self.separator == ";" and not marks else None
 
-    def numbers(self, column: str) -> np.ndarray:
-        """A column that has to hold numbers, with NaN where one is missing."""
-        mark, cells = self._mark(column), self.cells[column]
+    def numbers(self, column: str, large: bool = False) -> np.ndarray:
+        """A column that has to hold numbers, with NaN where one is missing. In `large` ones, 2.000 may be 2000."""
+        mark, cells = self._mark(column, large), self.cells[column]
         if mark is None:
-            line, text = next((line, text) for line, text in cells.dropna().items() if "," in text)
+            line, text = next((line, text) for line, text in cells.dropna().items() if re.search("[,.]", text))
             if any(parse_number(text, either) is not None for either in ".,"):
                 raise NeurozooError(
-                    f"{self.path}, line {line}: it is unclear whether the comma in {text!r} ({column}) marks decimals "
+                    f"{self.path}, line {line}: it is unclear whether the mark in {text!r} ({column}) is for decimals "
                     "or thousands. Set 'decimal' to ',' or '.'."
                 )
         values = {text: parse_number(text, mark or ".") for text in cells.dropna().unique()}
@@ -94,7 +94,11 @@ class Table:
                 columns[name] = numbers.astype("Int64" if numbers.isna().any() else int)
             elif any(re.search(r"[0-9][.,][0-9]", value) for value in values) and not any(":" in v for v in values):
                 with suppress(NeurozooError):
-                    columns[name] = pd.Series(self.numbers(name), self.cells.index)
+                    numbers = pd.Series(self.numbers(name), self.cells.index)
+                    # Where 1.1 and 1.10 both stand, or 01, the column holds labels.
+                    spelled = {value for value in values if not is_absent(value)}
+                    if numbers.nunique() == len(spelled) and not any(re.match("0[0-9]", value) for value in values):
+                        columns[name] = numbers
         return pd.DataFrame(columns).reset_index(drop=True)
 
 
@@ -194,7 +198,10 @@ def _from_workbook(path: Path, is_header: IsHeader, sheet: str | None) -> list[R
     except Exception as error:
         raise NeurozooError(f"{path} cannot be read as an Excel workbook: {error}") from error
     if len(found) > 1:
-        raise NeurozooError(f"{path} has several sheets that could be meant: {listing(found)}. Name one as 'sheet'.")
+        raise NeurozooError(
+            f"{path} has several sheets that could be meant: {listing(found)}. "
+            "Name one as 'sheet' (beside events, 'electrodes_sheet')."
+        )
     return next(iter(found.values()), [])
 
 

@@ -7,7 +7,7 @@ from neurozoo.data.cohort import Cohort
 from neurozoo.datasets import load_dataset
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.io.bids import is_bids_root
-from neurozoo.io.reading import read_trials
+from neurozoo.io.reading import Reading, read_trials
 from neurozoo.storage import check_replaceable, digest
 from neurozoo.sweep.commanded import commanded
 from neurozoo.sweep.recipe import variants
@@ -37,6 +37,7 @@ def prepared(
     elif is_bids_root(path):
         cohorts = [load_dataset("bids", path, **reading | settings)]
     else:
+        Reading(**settings)
         cohorts = [Cohort({path.stem: read_trials(path, cache=True, **reading | settings)})]
     if out is not None:
         cohorts[0].save(out)

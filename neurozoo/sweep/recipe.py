@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-from neurozoo.callbacks.named import as_mapping
+from neurozoo.callbacks.named import as_mapping, choose_callbacks
 from neurozoo.data.labels import as_list
 from neurozoo.data.splits import Protocol
 from neurozoo.datasets.registry import DATASETS, dataset_options, implied_name
@@ -94,7 +94,7 @@ def normalised(values: Mapping[str, Any]) -> Values:
         listed = values["decoders"]
         listed = listed if isinstance(listed, list | tuple) else [listed]
         values["decoders"] = [dict(entry) if isinstance(entry, Mapping) else {"name": entry} for entry in listed]
-        if any("name" not in entry for entry in values["decoders"]):
+        if not all(isinstance(name := entry.get("name"), str) or callable(name) for entry in values["decoders"]):
             raise NeurozooError("Write a decoder as its name, or as a mapping such as {name: eegnet, lr: 0.01}.")
     if "controls" in values:
         values["controls"] = as_list(values["controls"])
@@ -141,7 +141,7 @@ def parse(values: Values) -> tuple[Recipe, Values]:
     recipe = Recipe(**{key: value for key, value in values.items() if key in Recipe.model_fields})
     training = {key: value for key, value in values.items() if key in Training.model_fields}
     Training(**training | {"callbacks": {}})
-    as_mapping(training.get("callbacks", {}))
+    choose_callbacks({}, training.get("callbacks", {}))
     if recipe.dataset is not None:
         options = dict(recipe.dataset)
         if not isinstance(name := options.pop("name", None), str):
@@ -191,5 +191,9 @@ def variants(values: Values) -> Iterator[Variant]:
         labels = [contender.label for contender in contenders]
         for label in {label for label in labels if labels.count(label) > 1}:
             raise NeurozooError(f"Two decoders are called {label!r}. Give each a 'label'.")
+        for key in point:
+            head = key.split(".")[0]
+            if head in Training.model_fields and not any(head in c.architecture.training_keys for c in contenders):
+                raise NeurozooError(f"The grid over {key!r} would have no effect on any of the decoders.")
         about_data = {k: v for k, v in point.items() if k.split(".")[0] not in ("decoders", *Training.model_fields)}
         yield Variant(", ".join(filter(None, [name, _describe(about_data)])), recipe, contenders)

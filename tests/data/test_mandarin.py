@@ -59,3 +59,9 @@ def test_pinyin_decides_a_reading_and_other_languages_are_left_alone():
     both = pd.DataFrame({"character": ["行", "行"], "pinyin": ["hang2", "xing2"]})
     assert list(with_mandarin_labels(both, True, "strict", "")["initial"]) == ["h", "x"]
     assert list(with_mandarin_labels(pd.DataFrame({"word": ["run", "long"]}), True, "strict", "")) == ["word"]
+
+
+def test_characters_fill_in_what_the_pinyin_leaves_out():
+    table = pd.DataFrame({"character": ["行", "我", "你"], "pinyin": ["hang2", None, "ni"]})
+    labelled = with_mandarin_labels(table, True, "strict", "")
+    assert labelled[["syllable", "tone"]].to_numpy().tolist() == [["hang", "2"], ["wo", "3"], ["ni", "3"]]

@@ -1,4 +1,6 @@
+import mne
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -106,3 +108,29 @@ def test_an_impossible_split_is_explained(trials, arguments, message):
 def test_a_split_made_by_hand_may_not_overlap():
     with pytest.raises(nz.NeurozooError, match="share no trial"):
         nz.Split([0, 1], [], [1, 2])
+
+
+def cut(onsets):
+    raw = mne.io.RawArray(
+        np.random.default_rng(0).normal(size=(1, 9000)), mne.create_info(1, 100, "eeg"), verbose="error"
+    )
+    return nz.Trials.from_raw(raw, (0, 1), pd.DataFrame({"onset": onsets, "label": np.arange(len(onsets)) // 2 % 2}))
+
+
+@pytest.mark.filterwarnings("error")
+def test_trials_that_share_samples_stay_together():
+    for split in nz.make_splits(cut(np.repeat(np.arange(20) * 3.0, 2) + np.tile([0, 0.257], 20)), target="label"):
+        assert not set(split.test // 2) & set(split.train // 2)
+
+
+def test_sliding_windows_are_warned_of_and_other_runs_are_not(recwarn):
+    run = cut(np.arange(20) * 2.0)
+    nz.make_splits(nz.Trials.concatenate([run, run.replace(signals=-run.signals)]), target="label")
+    assert not recwarn
+    with pytest.warns(nz.NeurozooWarning, match="overlap training trials"):
+        nz.make_splits(cut(np.arange(40) * 0.5), target="label")
+
+
+def test_a_block_column_in_any_case(trials):
+    renamed = trials.replace(table=trials.table.rename(columns=str.title))
+    assert [len(set(trials.table["block"][s.test])) for s in nz.make_splits(renamed, target="label")] == [1] * 4

@@ -55,3 +55,18 @@ def test_decoding_needs_a_signal(strength):
     assert board["simulated"].all() and (board["chance"] == 1 / 8).all()
     # Three standard errors of 288 guesses at 1 in 8.
     assert (board["mean"] > 0.5).all() if strength else (abs(board["mean"] - 1 / 8) < 0.06).all()
+
+
+def test_meg_sensors_respond_where_the_truth_says():
+    settings = SMALL | {"n_subjects": 2, "modality": "meg", "signal": 8}
+    cohort = nz.load_dataset("simulated", preprocess={"high_gamma": {"reference": "none"}}, **settings)
+    trials, truth = cohort["sim01"], nz.Simulator(**settings).truth("sim01")["speaking"]
+    assert trials.channel_names == cohort["sim02"].channel_names and set(trials.channels["type"]) == {"mag"}
+    gain = trials.crop(0.3, 1.1).signals.mean((0, 2)) / trials.crop(0, 0.1).signals.mean((0, 2))
+    assert trials.signals.max() < 1e-10 and gain[~truth].max() < 1.15 < np.median(gain[truth]) and not truth.all()
+
+
+def test_responses_follow_each_trials_own_audio():
+    settings = {"n_subjects": 1, "n_words": 2, "n_blocks": 30, "n_shafts": 1, "signal": 5, "audio": True}
+    trials = nz.load_dataset("simulated", **settings)["sim01"].where(word="飘")
+    assert np.corrcoef(trials.tracks["audio"].std(axis=1), trials.signals[:, -1].mean(axis=1))[0, 1] > 0.6

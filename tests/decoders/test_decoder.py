@@ -196,3 +196,26 @@ def test_checkpoints_are_plain_strict_and_never_unpickled(trials, split):
         with pytest.raises(nz.NeurozooError, match=message):
             nz.Decoder.load_from_checkpoint("changed.ckpt", architecture=Normed)
     assert not Path("unpickled").exists()
+
+
+def test_scaling_is_fitted_from_a_bare_data_loader(trials, split):
+    small = trials.replace(signals=trials.signals * 1e-6)
+    ours, theirs = (nz.create_decoder("eegnet", small, "label") for _ in range(2))
+    x = torch.tensor(small.signals[split.train])
+    for decoder, loader in [
+        (ours, ours.datamodule(small, split).train_dataloader()),
+        (theirs, DataLoader(TensorDataset(x, torch.arange(24) % 3), 8)),
+    ]:
+        with quiet_trainer(max_epochs=1) as trainer:
+            trainer.fit(decoder, loader)
+        assert float(decoder.scaler(x).std()) == pytest.approx(1, abs=0.01)
+
+
+def test_trials_cut_or_preprocessed_otherwise_are_warned_of(trials):
+    decoder = nz.create_decoder("linear", trials.replace(info={"preprocess": [{"envelope": {}}]}), "label")
+    for changes, message in [
+        ({"tmin": -1}, "starts at -1 s"),
+        ({"info": {"preprocess": []}}, "preprocessed otherwise"),
+    ]:
+        with pytest.warns(nz.NeurozooWarning, match=message):
+            decoder.predict(trials.replace(**changes))

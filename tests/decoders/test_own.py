@@ -175,3 +175,23 @@ def test_without_braindecode_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "braindecode.models.util", None)
     with pytest.raises(nz.NeurozooError, match=r"neurozoo\[braindecode\]"):
         nz.create_decoder("braindecode:EEGNet", n_channels=2, n_times=128, n_classes=2)
+
+
+def test_two_files_each_get_their_own_neighbour():
+    for folder, width in [("first", 4), ("second", 64)]:
+        Path(folder).mkdir()
+        Path(folder, "own_blocks.py").write_text(f"WIDTH = {width}")
+        Path(folder, "net.py").write_text(NETS.replace("WIDTH = 8", "from own_blocks import WIDTH"))
+    networks = [
+        nz.create_decoder(f"{f}/net.py:Mine", n_channels=1, n_times=1, n_classes=2).network for f in ("first", "second")
+    ]
+    assert [network[1].out_features for network in networks] == [4, 64]
+
+
+def test_the_hash_follows_an_import_inside_a_function(monkeypatch):
+    monkeypatch.syspath_prepend(".")
+    Path("own_parts.py").write_text("WIDTH = 4")
+    build = typed("def build():\n    from own_parts import WIDTH\n    return WIDTH", "build")
+    before = source_digest(build)
+    sys.modules["own_parts"].WIDTH = 128
+    assert source_digest(build) != before

@@ -219,3 +219,31 @@ def test_trials_too_large_for_memory_go_through_a_file(edf, monkeypatch):
     mapped = read(edf, preprocess="high_gamma")
     assert isinstance(mapped.signals, np.memmap) and mapped.fingerprint() == expected.fingerprint()
     np.testing.assert_array_equal(nz.Trials.concatenate([mapped, mapped]).signals, np.tile(expected.signals, (2, 1, 1)))
+
+
+def test_a_bad_span_in_the_table_drops_trials_and_is_no_class(edf):
+    Path("e.csv").write_text("onset,duration,trial_type\n2,1,a\n10,1,b\n9,5,BAD_seizure\n")
+    for message in ("1 touching", "from the cache, lack: 1 touching"):
+        with pytest.warns(nz.NeurozooWarning, match=message):
+            assert list(read(edf, "e.csv", cache=True).table["label"]) == ["a"]
+
+
+def test_a_trigger_that_rests_above_zero():
+    raw = noise(["A1", "STI"], types=["seeg", "stim"])
+    raw[1, :] = np.where(np.arange(10_000) % 2500 // 50 == 20, 4, 255)
+    assert read(raw, None).table[["onset", "label"]].to_numpy().tolist() == [[t, "4"] for t in (2, 7, 12, 17)]
+
+
+def test_a_table_cannot_make_a_microphone_a_brain_signal_and_marks_pairs_bad():
+    table = pd.DataFrame({"name": ["A1", "A2", "A3", "MIC"], "type": "SEEG", "status": ["bad", "good", "good", "good"]})
+    with pytest.warns(nz.NeurozooWarning, match="no brain signals.*MIC"):
+        trials = read(noise(["A1-A2", "A2-A3", "MIC", "L EMG", "DC01-DC02"], types="eeg"), electrodes=table)
+    assert trials.channel_names == ["A2-A3"]
+
+
+def test_runs_cut_by_duration_are_padded_alike_and_lost_channels_named():
+    short = nz.read_trials(noise(["A1"]), EVENTS.assign(duration=1.2))
+    long = nz.read_trials(noise(["A1", "B1"]), EVENTS.assign(duration=1.4))
+    with pytest.warns(nz.NeurozooWarning, match="lack: B1"):
+        joined = nz.Trials.concatenate([short, long])
+    np.testing.assert_array_equal(joined.signals[:3], np.pad(short.signals, ((0, 0), (0, 0), (50, 50))))

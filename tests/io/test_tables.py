@@ -129,7 +129,7 @@ def test_onsets_in_any_unit(text, options):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("onset\tlabel\n1,500\ta", "line 2: it is unclear whether the comma in '1,500'"),
+        ("onset\tlabel\n1,500\ta", "line 2: it is unclear whether the mark in '1,500'"),
         ("onset,label\n1.5,a\nsoon,b", "line 3: onset must be a number, but is 'soon'"),
         ("onset,label\n1,5,a", "line 2: 3 cells under 2 column names"),
         ("onset,label,Label\n1,a,b", "names repeat: label"),
@@ -189,3 +189,12 @@ def test_the_users_own_regions():
         ]
     with pytest.raises(nz.NeurozooError, match="Did you mean 'IFG'"):
         channels("name,site\nA1,Broca", regions={"Broca": "IFGG"})
+
+
+def test_what_could_silently_move_events_or_merge_labels():
+    with pytest.raises(nz.NeurozooError, match=r"unclear whether the mark in '2\.000'"):
+        events("onset_ms;label\n2.000;a\n14.500;b")
+    with pytest.warns(nz.NeurozooWarning, match="'time' and 'sample' disagree"):
+        events("time,sample\n0.61,5000\n0.55,9000")
+    table = events("onset,speech,stim\n1,1.5,1.1\n2,2.5,1.10", onset="speech")
+    assert table[["onset", "onset_in_file", "stim"]].to_numpy().tolist() == [[1.5, 1, "1.1"], [2.5, 2, "1.10"]]
