@@ -56,3 +56,8 @@ def test_every_recipe_key_is_documented(project):
 def test_the_table_of_decoders_is_current(project):
     page = (project / "docs/decoders.md").read_text(encoding="utf-8")
     assert runpy.run_path(str(project / "docs/generate.py"))["with_decoder_table"](page) == page, "run `make docs`"
+
+
+def test_the_example_with_audio_and_text(project):
+    board = nz.leaderboard(run_example(project / "docs/audio-and-text.md")["results"])
+    assert len(board) == 5 and (board["mean"] > board["chance"]).all()

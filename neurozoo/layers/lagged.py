@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-PENALTIES = torch.logspace(-3, 2, 11).tolist()
+PENALTIES = np.logspace(-3, 2, 11).tolist()
 
 
 class Lagged(nn.Module):
@@ -14,7 +15,7 @@ class Lagged(nn.Module):
 
     def __init__(self, n_channels: int, n_features: int, lags: tuple[float, float], n_lags: int, sfreq: float) -> None:
         super().__init__()
-        self.lags = sorted({round(lag * sfreq) for lag in torch.linspace(*lags, n_lags, device="cpu").tolist()})
+        self.lags = sorted({round(lag * sfreq) for lag in np.linspace(*lags, n_lags).tolist()})
         self.map = nn.Linear(n_channels * len(self.lags), n_features, bias=False)
 
     def lagged(self, x: Tensor) -> Tensor:

@@ -7,6 +7,7 @@ are all chosen by leave-one-out loss on the training trials, so there is nothing
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import torch
 from pydantic import NonNegativeInt, PositiveInt
 from torch import Tensor, nn
@@ -18,8 +19,8 @@ from neurozoo.decoders.registry import register
 from neurozoo.decoders.solved import Solved
 from neurozoo.layers.ridge import ridge_path
 
-PENALTIES = torch.logspace(-2.5, 2, 10).tolist()
-TEMPERATURES = torch.logspace(-1, 3, 33)
+PENALTIES = np.logspace(-2.5, 2, 10).tolist()
+TEMPERATURES = torch.logspace(-1, 3, 33, device="cpu")
 
 
 class Linear(nn.Module):
