@@ -1,3 +1,4 @@
+from . import analysis as analysis
 from . import callbacks as callbacks
 from . import metrics as metrics
 from . import preprocessing as preprocessing

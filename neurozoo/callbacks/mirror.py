@@ -36,8 +36,8 @@ class Mirror(Augmentation):
 
     def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         task = getattr(pl_module, "task", None)
-        if task is None or not task.channels:
-            raise NeurozooError("Mirror needs the names of the channels: make the decoder from trials.")
+        if task is None or not task.channels or task.implants:
+            raise NeurozooError("Mirror needs a decoder made from trials, with one set of channels for all subjects.")
         channels = mirrored_channels(task.channels)
         if channels == sorted(channels):
             raise NeurozooError(f"Mirror found no pair such as C3 and C4 among: {listing(task.channels)}.")

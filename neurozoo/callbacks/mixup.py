@@ -1,5 +1,6 @@
 """Mixup (Zhang et al., "mixup: Beyond Empirical Risk Minimization")."""
 
+import numpy as np
 import torch
 from lightning import LightningModule, Trainer
 from pydantic import PositiveFloat, PositiveInt
@@ -42,6 +43,10 @@ class Mixup(Augmentation):
     def augment(self, batch: Batch) -> None:
         weight = float(self.rng.beta(self.alpha, self.alpha))
         # Rolling never pairs a trial with itself, as a permutation often would in a small batch.
-        steps = int(self.rng.integers(1, max(len(batch["x"]), 2)))
+        steps, partners = int(self.rng.integers(1, max(len(batch["x"]), 2))), np.arange(len(batch["x"]))
+        # Where subjects' channels differ, only trials of one subject can be blended.
+        subjects = batch["subject"].cpu().numpy() if "placements" in batch else np.zeros_like(partners)
+        for own in (subjects == subject for subject in set(subjects.tolist())):
+            partners[own] = np.roll(partners[own], 1 + (steps - 1) % max(own.sum() - 1, 1))
         for field in batch.keys() & {"x", "y", "match"}:
-            batch[field] = batch[field].roll(steps, 0).lerp_(batch[field], weight)
+            batch[field] = batch[field][torch.from_numpy(partners)].lerp_(batch[field], weight)

@@ -80,6 +80,13 @@ def between(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
     return row | {axis: (first[axis] + second[axis]) / 2 for axis in "xyz"}
 
 
+def standard_montage() -> str:
+    """MNE's name for the 10-05 positions, which changed in 1.13."""
+    import mne
+
+    return next(name for name in ("colin27_1005", "standard_1005") if name in mne.channels.get_builtin_montages())
+
+
 def channels_of(info: "mne.Info", pattern: str | None = None) -> pd.DataFrame:
     """The table of every channel in an MNE object, with positions in millimetres."""
     positions = np.array([channel["loc"][:3] for channel in info["chs"]]) * 1000

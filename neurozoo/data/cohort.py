@@ -1,7 +1,8 @@
 """`Cohort`: several subjects' trials."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -80,26 +81,24 @@ class Cohort(Mapping[str, Trials]):
         rows = self.locate(matching_rows(self.table, values))
         return Cohort({s: self[s] if len(own) == len(self[s]) else self[s][own] for s, own in rows.items()})
 
-    def common_channels(self, subjects: Sequence[str] | None = None) -> list[str]:
-        """The channel names that all of `subjects` have, after checking that their windows agree."""
-        subjects = list(self) if subjects is None else subjects
-        first = self[subjects[0]]
-        names = first.channel_names
-        for subject in subjects[1:]:
-            other = self[subject]
+    def check_alike(self) -> None:
+        """One decoder can serve these subjects only if their windows agree."""
+        (name, first), *others = self.items()
+        for subject, other in others:
             if (other.sfreq, other.n_times) != (first.sfreq, first.n_times):
                 raise NeurozooError(
-                    f"One decoder cannot serve subject {subjects[0]} {first} and subject {subject} {other}. "
+                    f"One decoder cannot serve subject {name} {first} and subject {subject} {other}. "
                     "Resample and cut them alike."
                 )
-            other.warn_if_unlike(
-                first.tmin, first.info.get("preprocess"), f"Subject {subject}", f"subject {subjects[0]}"
-            )
-            names = shared_names(names, other.channel_names)
+            other.warn_if_unlike(first.tmin, first.info.get("preprocess"), f"Subject {subject}", f"subject {name}")
+
+    def common_channels(self) -> list[str]:
+        """The channel names that all subjects have."""
+        names = reduce(shared_names, (trials.channel_names for trials in self.values()))
         if not names:
             raise NeurozooError(
-                f"Subjects {listing(subjects)} share no channel name, so one decoder cannot serve them all. "
-                "Use the within_subject protocol."
+                f"Subjects {listing(self)} share no channel name, so this decoder cannot serve them all. "
+                "Use the within_subject protocol, or a decoder that works by region, such as mibrain."
             )
         return names
 

@@ -15,6 +15,7 @@ from neurozoo.data.cohort import Cohort
 from neurozoo.data.events import annotated_events
 from neurozoo.data.trials import Trials
 from neurozoo.datasets.registry import register_dataset
+from neurozoo.datasets.scalp import as_implant
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.epoching import cut_trials
 from neurozoo.io.recordings import read_recording
@@ -34,6 +35,7 @@ def eegmmidb(
     runs: Sequence[Literal[3, 4, 7, 8, 11, 12]] = (4, 8, 12),
     window: tuple[float, float] = (0, 2),
     preprocess: Any = STEPS,
+    implant_seed: int | None = None,
 ) -> Cohort:
     """Scalp EEG of imagined left and right hand movement. Without a folder, MNE downloads it."""
     files = _download(subjects or range(1, 110), runs) if root is None else _find(root, subjects, runs)
@@ -46,6 +48,8 @@ def eegmmidb(
             steps_to_json(steps),
         ]
         cohort[f"S{subject:03d}"] = cached_trials(key, partial(_read_subject, paths, window, steps))
+    if implant_seed is not None:
+        cohort = {subject: as_implant(trials, subject, implant_seed) for subject, trials in cohort.items()}
     return Cohort(cohort)
 
 

@@ -100,6 +100,7 @@ def files(
     events: str | None = None,
     electrodes: str | None = None,
     audio: str | None = None,
+    unlabelled: str | None = None,
     subjects: list[str] | None = None,
     **options: Any,
 ) -> Cohort:
@@ -121,4 +122,19 @@ def files(
         path: {kind: _companion(root, pattern, fields, path) for kind, pattern in patterns.items()}
         for path, fields in _chosen(found, {"subject": subjects}).items()
     }
-    return _cohort((found[path], read_trials(path, cache=True, **own, **options)) for path, own in companions.items())
+    parts = [(found[path], read_trials(path, cache=True, **own, **options)) for path, own in companions.items()]
+    for path, fields in _matches(root, unlabelled).items() if unlabelled else ():
+        if "subject" not in fields or path in found:
+            raise NeurozooError(f"'unlabelled' needs {{subject}}, and other files than 'recording'; it fits {path}.")
+        if labelled := next((own for own in companions if found[own]["subject"] == fields["subject"]), None):
+            like = next(trials for own, trials in parts if own["subject"] == fields["subject"])
+            seconds = like.n_times / like.sfreq
+            cut: dict[str, Any] = {
+                **options,
+                "window": (like.tmin, like.tmin + seconds),
+                "every": seconds,
+                "where": {},
+                "pad_to": None,
+            }
+            parts.append((fields, read_trials(path, electrodes=companions[labelled]["electrodes"], cache=True, **cut)))
+    return _cohort(parts)

@@ -23,10 +23,10 @@ from neurozoo.settings import Settings
 # A rough MNI position in the left hemisphere, in millimetres, and the tasks that drive the region.
 SITES: dict[str, tuple[tuple[int, int, int], tuple[str, ...]]] = {
     "STG": ((-53, -21, 7), ("speaking", "listening")),
-    "PreCen": ((-39, -6, 51), ("speaking",)),
-    "INS": ((-35, 7, 3), ("speaking", "listening")),
-    "PostCen": ((-42, -23, 49), ("speaking",)),
-    "IFG": ((-46, 24, 14), ("speaking",)),
+    "PreCen": ((-39, -6, 51), ("speaking", "silent")),
+    "INS": ((-35, 7, 3), ("speaking", "silent", "listening")),
+    "PostCen": ((-42, -23, 49), ("speaking", "silent")),
+    "IFG": ((-46, 24, 14), ("speaking", "silent")),
     "Hipp": ((-25, -21, -10), ()),
     "Amyg": ((-23, -1, -17), ()),
     "SFG": ((-18, 35, 42), ()),
@@ -37,6 +37,7 @@ SITES: dict[str, tuple[tuple[int, int, int], tuple[str, ...]]] = {
 }
 TRIAL_SECONDS = 1.6
 LISTENING_LAG = 0.1
+SILENT_GAIN = 0.7
 # Centre and width in seconds of the response to the initial, the final and the tone.
 PHASES = ((0.40, 0.09), (0.75, 0.13), (0.95, 0.13))
 
@@ -75,7 +76,7 @@ class Simulator(Settings):
     n_words: int = Field(48, ge=2, le=48)
     n_blocks: int = Field(10, ge=1, le=200)
     n_sessions: int = Field(1, ge=1)
-    tasks: list[Literal["speaking", "listening"]] = Field(["speaking"], min_length=1, max_length=2)
+    tasks: list[Literal["speaking", "silent", "listening"]] = Field(["speaking"], min_length=1, max_length=3)
     interval: float = Field(TRIAL_SECONDS, ge=TRIAL_SECONDS, le=10)
     modality: Literal["seeg", "meg"] = "seeg"
     n_sensors: int = Field(61, ge=2, le=306)
@@ -204,7 +205,7 @@ class Simulator(Settings):
 
     def _microphone(self, subject: str, events: pd.DataFrame, seconds: float) -> np.ndarray:
         sound = 1e-3 * self._rng("room", subject).standard_normal(round(seconds * AUDIO_RATE), np.float32)
-        for trial in events.itertuples():
+        for trial in events[events["task"] != "silent"].itertuples():
             word = spoken(*split_syllable(trial.syllable), trial.tone)
             sound[round((trial.onset + trial.jitter) * AUDIO_RATE) :][: len(word)] += trial.loudness * word
         return sound
@@ -221,8 +222,8 @@ class Simulator(Settings):
             delay = trial.jitter + (LISTENING_LAG if trial.task == "listening" else 0)
             bumps = np.exp(-0.5 * ((times - centres - delay) / widths) ** 2)
             start = round(trial.onset * self.sfreq)
-            own = sizes[trial.word] @ bumps
-            if self.audio:
+            own = sizes[trial.word] @ bumps * (SILENT_GAIN if trial.task == "silent" else 1)
+            if self.audio and trial.task != "silent":
                 level = band_levels(*split_syllable(trial.syllable), trial.tone)[channel["contact"] % 4]
                 own = trial.loudness * (
                     0.7 * own + np.interp(times - delay, (np.arange(len(level)) + 0.5) / 100, level)

@@ -13,7 +13,7 @@ from neurozoo.errors import NeurozooError, listing
 from neurozoo.settings import arguments_of, check_names, checked_arguments, plain
 
 SIZES = ("n_channels", "n_times", "n_classes")
-_FROM_DATA = (*SIZES, "sfreq", "channel_names")
+_FROM_DATA = (*SIZES, "sfreq", "channel_names", "implants")
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Architecture:
             "n_times": task.n_times,
             "n_classes": n_classes,
         }
-        known = {"sfreq": task.sfreq, "channel_names": task.channels}
+        known = {"sfreq": task.sfreq, "channel_names": task.channels, "implants": task.implants}
         sizes |= {name: value for name, value in known.items() if name in named and value is not None}
         network = self.build(**sizes, **arguments)
         if not isinstance(network, nn.Module):

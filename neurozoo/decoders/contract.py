@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import torch
 from lightning.pytorch.utilities.seed import isolate_rng
 from torch import Tensor
@@ -82,7 +83,9 @@ class _Contract:
         rng = np.random.default_rng(0)
         signals = rng.standard_normal((6, n_channels, n_times)) + rng.standard_normal((6, n_channels, 1))
         audio = rng.standard_normal((6, 80 * n_times))
-        return Trials(signals, 200.0, {"label": ["ba1", "li2", "shu3"] * 2}, tracks={"audio": audio})
+        channels = pd.DataFrame({"name": range(n_channels), "region": np.resize(["STG", "INS", "IFG"], n_channels)})
+        channels[["x", "y", "z"]] = rng.uniform(-60, 60, (n_channels, 3))
+        return Trials(signals, 200.0, {"label": ["ba1", "li2", "shu3"] * 2}, channels, tracks={"audio": audio})
 
     def _create(self, trials: Trials | None = None, offline: bool = False) -> Decoder:
         torch.manual_seed(0)
@@ -161,7 +164,9 @@ class _Contract:
         first, second = (self._create(offline=True) for _ in range(2))
         for decoder in (first, second):
             torch.manual_seed(0)
-            decoder.config = decoder.config.replace(patience=None)
+            decoder.config = decoder.config.replace(
+                patience=None, pretrain_epochs=min(decoder.config.pretrain_epochs, 1)
+            )
             decoder.fit(self.trials, split, max_epochs=2, accelerator="cpu")
         expected = first.probabilities(self.trials)
         if not np.array_equal(expected, second.probabilities(self.trials)):

@@ -118,11 +118,17 @@ class TrialsDataModule(LightningDataModule):
                 f"The split {split} has nothing to train on, or was not made for these {n_rows} trials."
             )
         self.signals = Signals(cohort, task)
-        for subject in cohort.locate(split.rows):
-            self.signals.picks(list(cohort).index(subject))
+        self.check_signals()
         columns = class_indices(cohort, task, split.rows) + np.cumsum([0, *task.sizes[:-1]])
         self.shares = torch.zeros(n_rows, task.n_classes)
         self.shares[split.rows[:, None], columns] = 1
+
+    def check_signals(self) -> None:
+        for subject in self.cohort.locate(self.split.rows):
+            self.signals.picks(list(self.cohort).index(subject))
+
+    def training_sampler(self) -> Sampler[np.ndarray]:
+        return _Batches(self.split.train, self.batch_size, self.seed)
 
     def batch(self, rows: np.ndarray) -> dict[str, Tensor]:
         index = torch.from_numpy(rows)
@@ -141,10 +147,10 @@ class TrialsDataModule(LightningDataModule):
         prepare = getattr(self.trainer and self.trainer.lightning_module, "prepare", None)
         return prepare(batch) if prepare else batch
 
-    def _loader(self, rows: np.ndarray, seed: int | None = None) -> DataLoader[dict[str, Tensor]]:
+    def _loader(self, sampler: Sampler[np.ndarray]) -> DataLoader[dict[str, Tensor]]:
         return DataLoader(
             _Labelled(self),
-            sampler=_Batches(rows, self.batch_size, seed),
+            sampler=sampler,
             batch_size=None,
             num_workers=self.num_workers,
             pin_memory=self.trainer is not None and self.trainer.strategy.root_device.type == "cuda",
@@ -152,13 +158,13 @@ class TrialsDataModule(LightningDataModule):
         )
 
     def train_dataloader(self) -> DataLoader[dict[str, Tensor]]:
-        return self._loader(self.split.train, self.seed)
+        return self._loader(self.training_sampler())
 
     def val_dataloader(self) -> DataLoader[dict[str, Tensor]] | Sequence[None]:
-        return self._loader(self.split.val) if len(self.split.val) else []
+        return self._loader(_Batches(self.split.val, self.batch_size)) if len(self.split.val) else []
 
     def test_dataloader(self) -> DataLoader[dict[str, Tensor]]:
-        return self._loader(self.split.test)
+        return self._loader(_Batches(self.split.test, self.batch_size))
 
     def predict_dataloader(self) -> DataLoader[dict[str, Tensor]]:
         return self.test_dataloader()

@@ -1,9 +1,8 @@
 """`Decoder`: the LightningModule around a network that scores classes."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
-from functools import partial
 from itertools import islice
 from typing import Any, ClassVar, Self
 
@@ -28,7 +27,7 @@ from neurozoo.decoders.evaluation import Evaluation
 from neurozoo.decoders.registry import Builder, find_architecture
 from neurozoo.decoders.task import Task
 from neurozoo.decoders.trainer import quiet_trainer
-from neurozoo.decoders.training import CLASSIFIER_KEYS, Training, make_optimizer, rate_factor
+from neurozoo.decoders.training import CLASSIFIER_KEYS, Training, optimization
 from neurozoo.errors import NeurozooError, listing, unknown
 from neurozoo.layers.losses import soft_target_loss
 from neurozoo.layers.scaling import ChannelScaler
@@ -51,6 +50,7 @@ class Decoder(LightningModule):
 
     class_weights: Tensor
     datamodule_class: ClassVar[type[TrialsDataModule]] = TrialsDataModule
+    by_subject: ClassVar[bool] = False  # whether each subject keeps its own channels
     training_keys: ClassVar[tuple[str, ...]] = CLASSIFIER_KEYS
 
     def __init__(self, architecture: Architecture, task: Task, arguments: dict[str, Any], config: Training) -> None:
@@ -124,6 +124,10 @@ class Decoder(LightningModule):
         """The DataModule for one split. A decoder made from bare sizes takes its names from `data` here."""
         cohort = as_cohort(data)
         if self.task.classes is None:
+            if self.by_subject:
+                raise NeurozooError(
+                    f"{self.architecture.name} is shaped by each subject's regions: make it from the trials."
+                )
             used = Cohort({subject: cohort[subject] for subject in cohort.locate(split.rows)})
             task = Task.of(used, as_list(target) or split.targets)
             sizes = [(t.n_channels, t.n_times, t.n_classes) for t in (self.task, task)]
@@ -146,7 +150,7 @@ class Decoder(LightningModule):
 
     def setup(self, stage: str) -> None:
         if stage == "fit" and isinstance(data := getattr(self.trainer, "datamodule", None), TrialsDataModule):
-            self._learn_from(data)
+            self.learn_from(data)
 
     def on_train_start(self) -> None:
         """For a fit that was given a DataLoader, and no DataModule."""
@@ -154,12 +158,12 @@ class Decoder(LightningModule):
         if self.scaler.fitted or not isinstance(loader, DataLoader):
             return
         if isinstance(data := getattr(loader.dataset, "module", None), TrialsDataModule):
-            self._learn_from(data)
+            self.learn_from(data)
         else:
             batches = islice(loader, max(SCALING_SAMPLES // self.task.n_times // (loader.batch_size or 1), 1))
             self.scaler.fit(torch.cat([self._as_dict(batch)["x"] for batch in batches]))
 
-    def _learn_from(self, data: TrialsDataModule) -> None:
+    def learn_from(self, data: TrialsDataModule) -> None:
         if not self.scaler.fitted:
             self.learn_statistics(data)
         if self.config.class_weight == "balanced":
@@ -174,10 +178,23 @@ class Decoder(LightningModule):
             return batch
         return dict(zip("xy", [batch] if isinstance(batch, Tensor) else batch, strict=False))
 
+    def scaled(self, batch: Any) -> dict[str, Any]:
+        return {**batch, "x": self.scaler(batch["x"])}
+
+    def inputs(self, batch: dict[str, Any]) -> tuple[Any, ...]:
+        """What the network is called with."""
+        return (batch["x"],)
+
+    def batches(self, cohort: Cohort, rows: np.ndarray) -> Iterator[dict[str, Any]]:
+        """Those rows, in order, prepared and on the decoder's device."""
+        signals, size = Signals(cohort, self.task), self.config.batch_size
+        for start in range(0, len(rows), size):
+            yield self.prepare(signals[rows[start : start + size]].to(self.device))
+
     def prepare(self, batch: Any) -> dict[str, Any]:
         """Anyone's batch as the steps want it: a dict with scaled `x` and, as shares, `y`."""
         batch = self._as_dict(batch)
-        batch = {**batch, "x": batch["x"] if batch.get("scaled") else self.scaler(batch["x"]), "scaled": True}
+        batch = {**(batch if batch.get("scaled") else self.scaled(batch)), "scaled": True}
         if "y" in batch and not batch["y"].is_floating_point():
             batch["y"] = nn.functional.one_hot(batch["y"].long(), self.n_classes).float()
         return batch
@@ -194,12 +211,12 @@ class Decoder(LightningModule):
         return torch.stack([soft_target_loss(z, y, kind, smoothing, weights) for z, y, weights in parts]).sum()
 
     @staticmethod
-    def unbatched(function: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
+    def unbatched(function: Callable[..., Tensor], x: Tensor, *more: Any) -> Tensor:
         """`function(x)`, also for one trial, which batch norm may refuse: it is run beside a copy of itself."""
-        return function(x) if len(x) > 1 else function(x.repeat(2, 1, 1))[:1]
+        return function(x, *more) if len(x) > 1 or more else function(x.repeat(2, 1, 1))[:1]
 
     def training_loss(self, batch: dict[str, Tensor]) -> Tensor:
-        logits, shape = self.unbatched(self.network, batch["x"]), tuple(batch["y"].shape)
+        logits, shape = self.unbatched(self.network, *self.inputs(batch)), tuple(batch["y"].shape)
         if not isinstance(logits, Tensor) or logits.shape != shape:
             gave = tuple(logits.shape) if isinstance(logits, Tensor) else f"a {type(logits).__name__}"
             raise NeurozooError(f"{self.architecture.name} must give logits of shape {shape}, but gave {gave}.")
@@ -222,11 +239,7 @@ class Decoder(LightningModule):
         self.history.append({"epoch": self.current_epoch + 1, "train_loss": float(loss), **validated})
 
     def configure_optimizers(self) -> Any:
-        optimizer = make_optimizer(self.network, self.config)
-        factor = partial(rate_factor, total=self.trainer.estimated_stepping_batches, config=self.config)
-        # A lambda, because the scheduler would save the attributes of any other callable.
-        scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: factor(step))
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
+        return optimization(self.network, self.config, self.trainer.estimated_stepping_batches)
 
     def configure_gradient_clipping(
         self,
@@ -262,7 +275,7 @@ class Decoder(LightningModule):
 
     def scored(self, batch: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
         """The logits of a batch that is not trained on, and the loss that early stopping watches."""
-        logits = self.network(batch["x"])
+        logits = self.network(*self.inputs(batch))
         return logits, self.loss(logits, batch["y"])
 
     def validation_step(self, batch: dict[str, Tensor], batch_idx: int) -> None:
@@ -296,19 +309,19 @@ class Decoder(LightningModule):
         return torch.cat([part.softmax(dim=1) for part in self._per_target(logits.float())], dim=1)
 
     def predict_step(self, batch: dict[str, Tensor], batch_idx: int) -> Tensor:
-        return self._probabilities(self.network(self.prepare(batch)["x"]))
+        return self._probabilities(self.network(*self.inputs(self.prepare(batch))))
 
     @torch.inference_mode()
     def probabilities(self, data: Trials | Cohort, rows: np.ndarray | None = None) -> np.ndarray:
         """(rows, classes) for some or all trials, with the decoder's own test-time augmentation."""
         cohort = as_cohort(data)
         rows = np.arange(sum(map(len, cohort.values()))) if rows is None else rows
-        signals, size = Signals(cohort, self.task), self.config.batch_size
         tta, was_training = self.config.callbacks.get("tta"), self.training
         try:
-            with nullcontext() if tta is None else TTA(**tta).applied_to(self.eval().tta_target):
-                batches = (signals[rows[start : start + size]].to(self.device) for start in range(0, len(rows), size))
-                return torch.cat([self._probabilities(self.eval()(x)).cpu() for x in batches]).numpy()
+            self.eval()
+            with nullcontext() if tta is None else TTA(**tta).applied_to(self.tta_target):
+                logits = (self.network(*self.inputs(batch)) for batch in self.batches(cohort, rows))
+                return torch.cat([self._probabilities(own).cpu() for own in logits]).numpy()
         finally:
             self.train(was_training)
 

@@ -33,5 +33,5 @@ def create_decoder(
         task = Task(**sizes)
     else:
         arguments, config = found.settings(settings)
-        task = Task.of(as_cohort(data), as_list(target))
+        task = Task.of(as_cohort(data), as_list(target), (found.module or Decoder).by_subject)
     return (found.module or Decoder)(found, task, arguments, config)

@@ -7,13 +7,13 @@ from pydantic import PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from neurozoo.data.channels import standard_montage
 from neurozoo.decoders.architecture import SIZES, Architecture
 from neurozoo.decoders.papers import Dropout
 from neurozoo.errors import NeurozooError
 from neurozoo.layers import folding
 from neurozoo.settings import arguments_of, check_names
 
-_MONTAGES = ("colin27_1005", "standard_1005")  # one montage, after and before MNE 1.13
 _BRAINDECODE_SIZES = ("n_chans", "n_outputs", "n_times", "sfreq", "chs_info", "input_window_seconds")
 
 
@@ -72,8 +72,7 @@ def _channel_info(names: list[str], sfreq: float) -> list[dict[str, Any]]:
     import mne
 
     info = mne.create_info(names, sfreq, "eeg")
-    montage = next(name for name in mne.channels.get_builtin_montages() if name in _MONTAGES)
-    info.set_montage(montage, match_case=False, on_missing="ignore", verbose="error")
+    info.set_montage(standard_montage(), match_case=False, on_missing="ignore", verbose="error")
     return list(info["chs"])
 
 

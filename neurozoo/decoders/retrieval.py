@@ -158,10 +158,8 @@ class RetrievalDecoder(Decoder):
                 members[block[:, None], finest] = within
         return members
 
-    def prepare(self, batch: Any) -> dict[str, Any]:
-        fresh = not (isinstance(batch, dict) and batch.get("scaled"))
-        batch = super().prepare(batch)
-        return batch | {"audio": self.network.normalized(batch["audio"])} if fresh and "audio" in batch else batch
+    def scaled(self, batch: Any) -> dict[str, Any]:
+        return super().scaled(batch) | ({"audio": self.network.normalized(batch["audio"])} if "audio" in batch else {})
 
     def _contrastive(self, predicted: Tensor, batch: dict[str, Tensor]) -> Tensor:
         if "audio" not in batch:

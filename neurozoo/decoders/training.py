@@ -33,11 +33,22 @@ class Training(Settings):
     clamp: float | None = Field(None, gt=0)
     trunk: Literal["separate", "shared"] = "separate"
     callbacks: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    pretrain_epochs: int = Field(0, ge=0)
+    pretrain_lr: float = Field(1e-4, gt=0)
+    pretrain_weight_decay: float = Field(0.01, ge=0)
     scoring: Literal["both", "decoding", "matching"] = "both"
     candidates: str | list[str] | None = "auto"
 
 
-CLASSIFIER_KEYS = tuple(key for key in Training.model_fields if key not in ("scoring", "candidates"))
+PRETRAINING_KEYS = ("pretrain_epochs", "pretrain_lr", "pretrain_weight_decay")
+CLASSIFIER_KEYS = tuple(key for key in Training.model_fields if key not in ("scoring", "candidates", *PRETRAINING_KEYS))
+
+
+def optimization(network: nn.Module, config: Training, steps: float) -> dict[str, Any]:
+    """What `configure_optimizers` gives."""
+    optimizer = make_optimizer(network, config)
+    scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: rate_factor(step, steps, config))
+    return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
 
 
 def make_optimizer(network: nn.Module, config: Training) -> torch.optim.Optimizer:

@@ -38,6 +38,7 @@ class Reading(RecordingOptions, EventOptions):
 
     window: Window = "duration"
     preprocess: Any = None
+    every: PositiveFloat | None = None
     pad_to: PositiveFloat | None = None
     where: dict[str, Any] = Field(default_factory=dict)
     mandarin: bool | str = True
@@ -148,7 +149,9 @@ def open_session(
         own = channels[["type", "shaft", "contact"] if options.pattern else ["type"]]
         channels = channel_table(joined(channels, table, about).assign(**own), options.pattern)
     given = recording.events if events is None else events
-    table = events_of(raw, given, options, name)
+    if options.every and events is not None:
+        raise NeurozooError(f"{name}: 'every' cuts a recording without events, and events were given.")
+    table = _evenly(raw, options) if options.every else events_of(raw, given, options, name)
     about = str(given) if isinstance(given, str | os.PathLike) and Path(given).is_file() else name
     _check_unit(table, raw, about)
     if "label" not in table and "trial_type" in table:
@@ -159,6 +162,13 @@ def open_session(
     return Session(
         name, recording, channels, with_mandarin_labels(table, options.mandarin, options.convention, about), options
     )
+
+
+def _evenly(raw: mne.io.BaseRaw, options: Reading) -> pd.DataFrame:
+    """Unlabelled windows from end to end."""
+    start, stop = (0, options.every) if options.window == "duration" else options.window
+    onsets = np.arange(-start, raw.n_times / raw.info["sfreq"] - (stop or 0) + 1e-9, options.every)
+    return pd.DataFrame({"onset": onsets, "duration": options.every})
 
 
 def _without_damage(events: pd.DataFrame, raw: mne.io.BaseRaw) -> pd.DataFrame:

@@ -31,3 +31,11 @@ class SelfAttention(nn.Module):
         )
         attended = F.scaled_dot_product_attention(q, k, v, dropout_p=self.dropout if self.training else 0.0)
         return self.out(attended.transpose(1, 2).flatten(2))
+
+
+def post_norm_encoder(width: int, heads: int, hidden: int, depth: int, dropout: float, activation: str) -> nn.Module:
+    """The original transformer's layers over (batch, tokens, width), each initialised afresh."""
+    layers = (
+        nn.TransformerEncoderLayer(width, heads, hidden, dropout, activation, batch_first=True) for _ in range(depth)
+    )
+    return nn.Sequential(*layers)

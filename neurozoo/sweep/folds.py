@@ -1,40 +1,94 @@
 """From a cohort and a recipe to the folds that decoders are fitted on."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from neurozoo.data.channels import INTRACRANIAL_TYPES, positions_of
 from neurozoo.data.cohort import Cohort
-from neurozoo.data.labels import as_list, distinct
+from neurozoo.data.labels import as_list, distinct, matching_rows
 from neurozoo.data.splits import Split, make_splits
-from neurozoo.decoders.task import Task
-from neurozoo.errors import warn
-from neurozoo.preprocessing import SpeechPower
-from neurozoo.preprocessing.speech import speech_segments
+from neurozoo.decoders.task import Implant, Task
+from neurozoo.errors import NeurozooError, warn
+from neurozoo.preprocessing import SpeechPower, speech_segments
 from neurozoo.settings import check_names
 from neurozoo.storage import digest
 from neurozoo.sweep.recipe import Recipe
 
+PARTS = ("train", "val", "test")
+
+
+class NoChannelError(NeurozooError):
+    """This fold cannot be fitted, though the others may be."""
+
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """A split, with just the subjects that it involves. `key` covers their content."""
+    """A split, with just the subjects that it involves.
+
+    Attributes:
+        fingerprints: of each subject's trials.
+        selection, contrasts: the channel selection, and its measure of each subject's trials.
+        part: of the implant, where it is not all.
+    """
 
     cohort: Cohort
     split: Split
-    task: Task
-    key: str
-    problem: str = ""  # why no decoder can be fitted on it
-    part: str = ""  # of the implant, where it is not all
+    fingerprints: dict[str, str]
+    selection: SpeechPower | None = None
+    contrasts: dict[str, pd.DataFrame] = field(default_factory=dict)
+    part: str = ""
 
+    @cached_property
+    def key(self) -> str:
+        subjects = [(subject, self.fingerprints[subject]) for subject in self.cohort]
+        return digest([subjects, self.located(), self.split.targets, self.selection and self.selection.to_json()])
 
-def located(cohort: Cohort, split: Split) -> dict[str, dict[str, list[int]]]:
-    """Each part of a split as trial numbers within each subject."""
-    parts = {"train": split.train, "val": split.val, "test": split.test}
-    return {part: {s: own.tolist() for s, own in cohort.locate(rows).items()} for part, rows in parts.items()}
+    def located(self) -> dict[str, dict[str, list[int]]]:
+        """Each part of the split as trial numbers within each subject."""
+        return {p: {s: own.tolist() for s, own in self.cohort.locate(getattr(self.split, p)).items()} for p in PARTS}
+
+    def narrowed(self, subjects: Sequence[str], tested: str) -> "Fold":
+        """Trained on `subjects` alone, and tested on one of them."""
+        cohort, located = Cohort({subject: self.cohort[subject] for subject in subjects}), self.located()
+        starts = dict(zip(cohort, np.cumsum([0, *map(len, cohort.values())]), strict=False))
+        rows = {
+            part: [
+                starts[s] + row for s in ([tested] if part == "test" else subjects) for row in located[part].get(s, ())
+            ]
+            for part in PARTS
+        }
+        return replace(self, cohort=cohort, split=replace(self.split, subject=tested, **rows))  # type: ignore[arg-type]
+
+    def task(self, by_subject: bool) -> Task:
+        """What a decoder is built for: each training subject's own channels, or those that all subjects share."""
+        task, train = Task.of(self.cohort, self.split.targets, by_subject), self.cohort.locate(self.split.train)
+        if by_subject:
+            chosen = {s: self._responsive(self.cohort[s].channel_names, {s: rows}) for s, rows in train.items()}
+            return task.replace(implants={s: Implant.of(self.cohort[s], names) for s, names in chosen.items()})
+        names = self._responsive(task.channels or [], train)
+        return task.replace(channels=names, n_channels=len(names))
+
+    def _responsive(self, names: list[str], train: dict[str, np.ndarray]) -> list[str]:
+        if self.selection is None:
+            return names
+        own = [
+            self.contrasts[s].to_numpy()[rows][:, positions_of(names, list(self.contrasts[s]))]
+            for s, rows in train.items()
+        ]
+        if not (significant := self.selection.significant(np.concatenate(own))).any():
+            raise NoChannelError(f"No channel responds to speech in this fold's training trials of {', '.join(train)}.")
+        return [name for name, chosen in zip(names, significant, strict=True) if chosen]
+
+    def warn_of_lost_channels(self) -> None:
+        shared, most = len(self.cohort.common_channels()), max(trials.n_channels for trials in self.cohort.values())
+        if most > shared:
+            implanted = any(trials.channels["type"].isin(INTRACRANIAL_TYPES).any() for trials in self.cohort.values())
+            caution = " In different implants, one name is not one place in the brain." if implanted else ""
+            warn(f"The subjects' channels differ: using the {shared} names that all share, of {most}.{caution}")
 
 
 def folds_of(cohort: Cohort, recipe: Recipe) -> Iterator[Fold]:
@@ -70,43 +124,10 @@ def _folds(cohort: Cohort, recipe: Recipe) -> Iterator[Fold]:
     )
     if recipe.crop:
         cohort = Cohort({subject: trials.crop(*recipe.crop) for subject, trials in cohort.items()})
-    targets = as_list(recipe.target)
     fingerprints = {subject: trials.fingerprint() for subject, trials in cohort.items()}
-    starts = dict(zip(cohort, np.cumsum([0, *map(len, cohort.values())]), strict=False))
-    tasks: dict[str | None, tuple[Cohort, Task]] = {}
-    for split in make_splits(cohort, target=targets, **recipe.split_settings):
-        if recipe.max_folds and split.fold >= recipe.max_folds:
-            continue
-        subject = split.subject
-        if subject not in tasks:
-            own = cohort if subject is None else Cohort({subject: cohort[subject]})
-            tasks[subject] = own, Task.of(own, targets)
-            _warn_of_lost_channels(*tasks[subject])
-        own, task = tasks[subject]
-        start = 0 if subject is None else starts[subject]
-        split = replace(split, train=split.train - start, val=split.val - start, test=split.test - start)
-        key = [[(s, fingerprints[s]) for s in own], located(own, split), targets]
-        if selection is None:
-            yield Fold(own, split, task, digest(key))
-        elif chosen := _responsive(selection, contrasts, own.locate(split.train), task):
-            yield Fold(own, split, task.replace(channels=chosen, n_channels=len(chosen)), digest([key, chosen]))
-        else:
-            yield Fold(
-                own, split, task, digest([key, []]), "No channel responds to speech in this fold's training trials."
-            )
-
-
-def _responsive(
-    selection: SpeechPower, contrasts: dict[str, pd.DataFrame], train: dict[str, np.ndarray], task: Task
-) -> list[str]:
-    names = task.channels or []
-    parts = [contrasts[s].to_numpy()[rows][:, positions_of(names, list(contrasts[s]))] for s, rows in train.items()]
-    return [name for name, chosen in zip(names, selection.significant(np.concatenate(parts)), strict=True) if chosen]
-
-
-def _warn_of_lost_channels(cohort: Cohort, task: Task) -> None:
-    most = max(trials.n_channels for trials in cohort.values())
-    if most > task.n_channels:
-        implanted = any(trials.channels["type"].isin(INTRACRANIAL_TYPES).any() for trials in cohort.values())
-        caution = " In different implants, one name is not one place in the brain." if implanted else ""
-        warn(f"The subjects' channels differ: using the {task.n_channels} names that all share, of {most}.{caution}")
+    trained, tested = (matching_rows(cohort.table, where) for where in (recipe.train_where, recipe.test_where))
+    for split in make_splits(cohort, target=as_list(recipe.target), **recipe.split_settings):
+        kept = {part: np.intersect1d(getattr(split, part), tested if part == "test" else trained) for part in PARTS}
+        if len(kept["test"]) and not (recipe.max_folds and split.fold >= recipe.max_folds):
+            fold = Fold(cohort, replace(split, **kept), fingerprints, selection, contrasts)  # type: ignore[arg-type]
+            yield fold if split.subject is None else fold.narrowed([split.subject], split.subject)

@@ -1,19 +1,20 @@
 """The list of runs: decoder x subject x fold x seed, at every point of the grid."""
 
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice, product
 from typing import Any
-
-import numpy as np
 
 from neurozoo.data.cohort import Cohort
 from neurozoo.datasets import load_dataset
 from neurozoo.decoders.decoder import Decoder
 from neurozoo.decoders.source import source_digest
+from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError
+from neurozoo.preprocessing.region_means import region_means
 from neurozoo.storage import digest, slug
-from neurozoo.sweep.folds import Fold, folds_of
-from neurozoo.sweep.recipe import MAX_RUNS, Contender, Values, variants
+from neurozoo.sweep.folds import Fold, NoChannelError, folds_of
+from neurozoo.sweep.recipe import MAX_RUNS, Contender, Values, Variant, variants
 
 # Raise this when a change to the zoo or its training makes stored results unfit for reuse.
 REVISION = 1
@@ -29,6 +30,7 @@ class Run:
     seed: int
     control: str
     source: str
+    task: Task | NoChannelError
 
     @property
     def label(self) -> str:
@@ -61,47 +63,69 @@ class Run:
             "fold": split.fold,
             "seed": self.seed,
             "control": self.control,
-            "simulated": self.fold.task.simulated,
+            "simulated": self.fold.cohort.simulated,
         }
 
 
-def _source(contender: Contender, fold: Fold) -> str:
-    """A hash of the code and the other files behind a decoder."""
+def _own_folds(contender: Contender, folds: list[Fold]) -> Iterator[Fold]:
+    """The folds as one contender takes them. Its test trials are everyone else's."""
+    for fold in folds:
+        if contender.region_means:
+            if fold.selection:
+                raise NeurozooError("'region_means' cannot be used with 'select_channels'.")
+            keys = {subject: f"region means of {key}" for subject, key in fold.fingerprints.items()}
+            fold = replace(fold, cohort=region_means(fold.cohort), fingerprints=keys)
+        trained, count = list(fold.cohort.locate(fold.split.train)), contender.train_subjects
+        if count is None or count >= len(trained):
+            yield fold
+            continue
+        for tested in fold.cohort.locate(fold.split.test):
+            # The subject itself comes first, if it has training trials.
+            chosen = sorted(trained, key=lambda subject, tested=tested: subject != tested)[:count]  # type: ignore[misc]
+            yield fold.narrowed([subject for subject in fold.cohort if subject in (tested, *chosen)], tested)
+
+
+def _runs(point: Variant, contender: Contender, folds: list[Fold]) -> Iterator[Run]:
     architecture = contender.architecture
-    try:
-        inputs = (architecture.module or Decoder).inputs_key(fold.cohort, fold.task, contender.arguments)
-    except NeurozooError as error:
-        raise NeurozooError(f"Decoder {contender.label}: {error}") from None
-    return inputs + ("" if architecture.built_in else source_digest(architecture.build))
+    module, code = architecture.module or Decoder, "" if architecture.built_in else source_digest(architecture.build)
+    inputs: dict[tuple[int, ...], str] = {}
+    for fold in list(_own_folds(contender, folds)):
+        if not len(fold.split.train) or (contender.training.patience and not len(fold.split.val)):
+            raise NeurozooError(f"{fold.split} has no trials to train on, or none to stop early by.")
+        trials = tuple(map(id, fold.cohort.values()))
+        try:
+            task: Task | NoChannelError = (own := fold.task(module.by_subject))
+            if trials not in inputs:
+                inputs[trials] = module.inputs_key(fold.cohort, own, contender.arguments)
+                if not module.by_subject:
+                    fold.warn_of_lost_channels()
+        except NoChannelError as error:
+            task = error
+        condition = ", ".join(filter(None, [point.condition, fold.part]))
+        for control, seed in product(["", *dict.fromkeys(point.recipe.controls)], point.recipe.seed_list):
+            yield Run(contender, condition, fold, seed, control, inputs.get(trials, "") + code, task)
 
 
 def plan(values: Values, data: Cohort | None = None) -> list[Run]:
     """Expand a recipe. Every name and setting is checked before any data are read."""
-    points = list(variants(values))
     folds: dict[str, list[Fold]] = {}
-    sources: dict[Any, str] = {}
-    runs: dict[tuple[Any, ...], Run] = {}
-    for point in points:
+    planned: set[tuple[str, str]] = set()
+    runs: list[Run] = []
+    for point in list(variants(values)):
         recipe = point.recipe
         if (data is None) == (recipe.dataset is None):
             raise NeurozooError("Give the data once: as the recipe's 'dataset', or as trials or a cohort.")
         if point.condition not in folds:
             folds[point.condition] = list(folds_of(data or load_dataset(**recipe.dataset or {}), recipe))
-        axes = (
-            point.contenders,
-            ["", *dict.fromkeys(recipe.controls)],
-            folds[point.condition],
-            recipe.seed_list,
-        )
-        if len(runs) + np.prod([len(axis) for axis in axes]) > MAX_RUNS:
-            raise NeurozooError(f"The recipe expands into more than {MAX_RUNS:,} runs. Divide it.")
-        for contender, control, fold, seed in product(*axes):
-            if contender.training.patience and not len(fold.split.val):
-                raise NeurozooError(f"{contender.label} stops early, but {fold.split} has no validation trials.")
-            if (known := (id(contender), id(fold.cohort))) not in sources:
-                sources[known] = _source(contender, fold)
-            condition = ", ".join(filter(None, [point.condition, fold.part]))
-            run = Run(contender, condition, fold, seed, control, sources[known])
-            # A decoder that a grid key does not touch is the same at each of its values.
-            runs.setdefault((run.label, run.condition, fold, seed), run)
-    return list(runs.values())
+        # A decoder that a grid key does not touch is the same at each of its values.
+        for contender in (own for own in point.contenders if (own.label, point.condition) not in planned):
+            planned.add((contender.label, point.condition))
+            try:
+                runs += islice(_runs(point, contender, folds[point.condition]), MAX_RUNS + 1)
+            except NeurozooError as error:
+                raise NeurozooError(f"Decoder {contender.label}: {error}") from None
+            if len(runs) > MAX_RUNS:
+                raise NeurozooError(f"The recipe expands into more than {MAX_RUNS:,} runs. Divide it.")
+    if not runs:
+        raise NeurozooError("No fold has a test trial left.")
+    return runs

@@ -19,7 +19,7 @@ from neurozoo.decoders.registry import find_architecture
 from neurozoo.decoders.training import Training
 from neurozoo.errors import NeurozooError, unknown
 from neurozoo.preprocessing import SpeechPower
-from neurozoo.settings import check_names
+from neurozoo.settings import Settings, check_names
 
 MAX_RUNS = 100_000
 MAX_GRID = 10_000
@@ -36,6 +36,8 @@ class Recipe(Protocol):
     note: str = ""
     dataset: dict[str, Any] | None = None
     where: dict[str, Any] = Field(default_factory=dict)
+    train_where: dict[str, Any] = Field(default_factory=dict)
+    test_where: dict[str, Any] = Field(default_factory=dict)
     crop: tuple[float, float] | None = None
     select_channels: SpeechPower | None = None
     shafts: str | list[str] | None = None
@@ -62,6 +64,13 @@ class Recipe(Protocol):
         return {key: getattr(self, key) for key in Protocol.model_fields}
 
 
+class Entry(Settings):
+    """What a decoder's entry in a recipe can say beyond its name and settings."""
+
+    train_subjects: PositiveInt | None = None
+    region_means: bool = False
+
+
 @dataclass(frozen=True)
 class Contender:
     """A decoder with all its settings decided."""
@@ -70,6 +79,8 @@ class Contender:
     architecture: Architecture
     arguments: Values
     training: Training
+    train_subjects: int | None
+    region_means: bool
 
 
 @dataclass(frozen=True)
@@ -127,7 +138,7 @@ def with_setting(values: Values, key: str, value: Any) -> Values:
             raise NeurozooError(f"{key}: {unknown('decoder', rest.split('.')[0], labels)} Write decoders.NAME.SETTING.")
         path = rest.removeprefix(f"{label}.").split(".")
         return values | {"decoders": [_assigned(e, path, value) if _label(e) == label else e for e in entries]}
-    path = [head, rest] if head in ("grid", "where") and rest else key.split(".")
+    path = [head, rest] if head in ("grid", "where", "train_where", "test_where") and rest else key.split(".")
     if head in Training.model_fields:
         values = values | {"decoders": [_assigned(e, path, value) if head in e else e for e in entries]}
     return normalised(_assigned(values, path, value))
@@ -160,7 +171,8 @@ def _describe(point: Values) -> str:
 
 def _contender(entry: Values, shared: Values, point: Values) -> Contender:
     architecture, label = find_architecture(entry["name"]), _label(entry)
-    own = {key: value for key, value in entry.items() if key not in ("name", "label")}
+    own = {key: value for key, value in entry.items() if key not in ("name", "label", *Entry.model_fields)}
+    extras = Entry(**{key: value for key, value in entry.items() if key in Entry.model_fields})
     try:
         settings = architecture.settings({k: v for k, v in shared.items() if k in architecture.training_keys}, own)
     except NeurozooError as error:
@@ -171,7 +183,7 @@ def _contender(entry: Values, shared: Values, point: Values) -> Contender:
         for key, value in point.items()
         if key.startswith(prefix) or key.split(".")[0] in architecture.training_keys
     }
-    return Contender(f"{label} [{_describe(varied)}]" if varied else label, architecture, *settings)
+    return Contender(f"{label} [{_describe(varied)}]" if varied else label, architecture, *settings, **extras.to_json())
 
 
 def variants(values: Values) -> Iterator[Variant]:

@@ -21,7 +21,6 @@ from neurozoo.data.trials import Trials
 from neurozoo.decoders.decoder import Decoder
 from neurozoo.decoders.evaluation import Evaluation
 from neurozoo.errors import NeurozooError
-from neurozoo.sweep.folds import located
 from neurozoo.sweep.plan import Run
 from neurozoo.sweep.tracking import tracked
 from neurozoo.version import __version__
@@ -69,13 +68,19 @@ def shuffled_labels(cohort: Cohort, split: Split, seed: int) -> Cohort:
     for part in (split.train, split.val):
         for subject, rows in cohort.locate(part).items():
             orders[subject][rows] = rng.permutation(rows)
-    return Cohort({subject: _relabelled(trials, orders[subject]) for subject, trials in cohort.items()})
+    return Cohort({subject: _relabelled(trials, orders[subject], rng) for subject, trials in cohort.items()})
 
 
-def _relabelled(trials: Trials, order: np.ndarray) -> Trials:
-    return trials.replace(
-        table=trials.table.iloc[order], tracks={k: track[order] for k, track in trials.tracks.items()}
-    )
+def _relabelled(trials: Trials, order: np.ndarray, rng: np.random.Generator) -> Trials:
+    # Sounds are also rotated in time. With few of them, a permutation alone leaves enough true pairs to learn from.
+    turns = rng.random(len(trials))
+    tracks = {
+        name: np.array(
+            [np.roll(track[row], int(turn * track.shape[-1]), -1) for row, turn in zip(order, turns, strict=True)]
+        )
+        for name, track in trials.tracks.items()
+    }
+    return trials.replace(table=trials.table.iloc[order], tracks=tracks)
 
 
 def _scores(cohort: Cohort, rows: np.ndarray, evaluations: list[Evaluation]) -> list[dict[str, Any]]:
@@ -95,12 +100,12 @@ def execute(
     """The run's record, and its test predictions."""
     fold, contender = run.fold, run.contender
     cohort, split = fold.cohort, fold.split
-    if fold.problem:
-        raise NeurozooError(fold.problem)
+    if isinstance(run.task, Exception):
+        raise run.task
     with _seeded(run.seed), tracked(run, wandb) as tracker:
         started = time.perf_counter()
         module = contender.architecture.module or Decoder
-        decoder = module(contender.architecture, fold.task, contender.arguments, contender.training)
+        decoder = module(contender.architecture, run.task, contender.arguments, contender.training)
         training_data = shuffled_labels(cohort, split, run.seed) if run.control else cohort
         decoder.fit(training_data, split, accelerator=device, logger=tracker.logger)
         seconds = time.perf_counter() - started
@@ -115,8 +120,8 @@ def execute(
         tracker.log_scores(scores["test"])
     record = {
         "settings": run.settings,
-        "task": fold.task.to_json(),
-        "split": located(cohort, split),
+        "task": run.task.to_json(),
+        "split": fold.located(),
         "split_key": fold.key,
         "classes": {evaluation.target: evaluation.classes for evaluation in tested},
         "scores": scores,

@@ -3,7 +3,7 @@
 from neurozoo.decoders.registry import find_architecture, list_decoders
 from neurozoo.sweep.recipe import Values, with_setting
 
-SETTINGS = {"epochs": 2, "seeds": 1, "max_subjects": 2, "max_folds": 1}
+SETTINGS = {"epochs": 2, "pretrain_epochs": 1, "seeds": 1, "max_subjects": 2, "max_folds": 1}
 SIMULATED = {"n_subjects": 2, "n_blocks": 5, "n_shafts": 2, "n_contacts": 4, "n_sensors": 8, "n_sessions": 1}
 NOTE = "Trial run, at a fraction of the size and training: it shows that the recipe works, and its scores mean nothing."
 
@@ -36,6 +36,7 @@ def shrunk(values: Values) -> Values:
         values["dataset"] = values["dataset"] | SIMULATED
         if isinstance(values.get("folds"), int):
             values["folds"] = min(values["folds"], SIMULATED["n_blocks"])
+    values["test_where"] = {key: own for key, own in values.get("test_where", {}).items() if key != "subject"}
     for key, value in SETTINGS.items():
         values = with_setting(values, key, value)
     return values

@@ -150,3 +150,14 @@ def test_speech_eeg_keeps_each_segment_with_its_envelope():
     trials = nz.load_dataset("speech_eeg", ".", preprocess=None)["sub-01"]
     np.testing.assert_allclose(trials.signals[:, 0], trials.tracks["envelope"], atol=2e-3)
     assert list(trials.table["block"]) == [0, 0, 1, 1] * 3
+
+
+def test_unlabelled_recordings_join_their_subject():
+    export("a/task", "sim01")
+    export("a/rest", "sim01")
+    patterns = {"recording": "{subject}/task.edf", "events": "{subject}/task.csv", "unlabelled": "{subject}/rest.edf"}
+    trials = nz.load_dataset("files", window=(-0.5, 1.5), **patterns)["a"]
+    resting = trials[trials.table["word"].isna().to_numpy()]
+    samples = nz.read_recording("a/rest.edf").get_data()
+    assert len(trials) - len(resting) == 16 and len(resting) == samples.shape[1] // 1000
+    np.testing.assert_allclose(resting.signals[1], samples[:, 1000:2000], rtol=1e-6)

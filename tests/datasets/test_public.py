@@ -66,3 +66,14 @@ def test_the_linear_baseline_on_real_ecog(real_data):
     overrides = {"decoders": ["linear"], "controls": []}
     results = nz.run_recipe("natural_sounds", real_data / "natural-sounds", overrides=overrides, progress=False)
     assert nz.leaderboard(results, "balanced_accuracy")["mean"][0] >= 0.92
+
+
+def test_scalp_eeg_as_implants(real_data):
+    cohort = nz.load_dataset("eegmmidb", real_data / "eegmmidb", subjects=[1, 2], implant_seed=0)
+    first, second = (trials.channels for trials in cohort.values())
+    assert (
+        len(first) == len(second) == 32
+        and set(first["name"]) != set(second["name"])
+        and first["region"].nunique() <= 11
+    )
+    assert (first["region"].str.startswith("left") == (first["x"] < -5)).all()
