@@ -46,9 +46,8 @@ if __name__ == "__main__":
     print("Simulated data: accuracy over subjects\n", scores.agg(["mean", "std"]).T.round(3))
     for first, second in PAIRS:
         gain = scores[first] - scores[second]
-        print(
-            f"{first} less {second}: {gain.mean():+.3f}, ahead in {(gain > 0).sum()} of 8, p = {stats.wilcoxon(gain).pvalue:.3f}"
-        )
+        p = stats.wilcoxon(gain).pvalue
+        print(f"{first} less {second}: {gain.mean():+.3f}, ahead in {(gain > 0).sum()} of 8, p = {p:.3f}")
 
     torch.manual_seed(0)
     split = nz.make_splits(cohort, "pooled", "word", folds=2, val_fraction=0)[0]

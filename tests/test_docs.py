@@ -61,3 +61,9 @@ def test_the_table_of_decoders_is_current(project):
 def test_the_example_with_audio_and_text(project):
     board = nz.leaderboard(run_example(project / "docs/audio-and-text.md")["results"])
     assert len(board) == 5 and (board["mean"] > board["chance"]).all()
+
+
+def test_the_example_across_implants(project):
+    example = run_example(project / "docs/mibrain.md")
+    assert (example["calibrated"].idxmax(axis=1) == example["new"][24:].table["word"]).mean() > 0.4
+    assert example["voted"].shape == (40, 4) and example["regions"]["simulated"].all()
