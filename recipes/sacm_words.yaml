@@ -1,5 +1,6 @@
-# On your own recordings: --data BIDS_ROOT, or --set dataset={recording: ..., events: ..., audio: ..., window: [0, 1.6],
-# convention: spelling}. The events need `word` and `block`. Where HuBERT is a folder: --set decoders.sacm.audio.model=FOLDER
+# On your own recordings: --data BIDS_ROOT --set dataset.audio=CHANNEL, or
+# --set dataset={recording: ..., events: ..., audio: ..., window: [0, 1.6], convention: spelling}.
+# The events need `word` and `block`. Where HuBERT is a folder: --set decoders.sacm.audio.model=FOLDER
 description: SACM's words and initials under both references, each shaft against the full array. For a GPU.
 dataset: {name: simulated, n_subjects: 8, n_blocks: 40, n_sessions: 4, n_shafts: 6, audio: true, convention: spelling}
 conditions:

@@ -1,6 +1,6 @@
 """MIBRAIN's analyses of its regions.
 
-Each takes a trained decoder, a cohort, and the rows to use, such as a split's `test`; by default all.
+Each takes a trained decoder, a cohort or trials, and the rows to use, such as a split's `test`; by default all.
 """
 
 from collections.abc import Iterator
@@ -35,6 +35,7 @@ class _Subject:
 def _subjects(decoder: Any, cohort: Cohort, rows: np.ndarray | None) -> Iterator[_Subject]:
     if not isinstance(decoder, MultiSubjectDecoder):
         raise NeurozooError("The region analyses need a MIBRAIN decoder.")
+    cohort = decoder.identified(cohort)
     subjects = cohort.labels("subject")
     rows = (
         np.flatnonzero(pd.notna(cohort.labels(next(iter(decoder.task.labels))))) if rows is None else np.asarray(rows)

@@ -1,41 +1,47 @@
 """Trials that share samples, and so would let a decoder see its test in training."""
 
+from collections import defaultdict
+from typing import Any
+
 import numpy as np
-import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.trials import Trials
 
-NEIGHBOURS = 8
+PROBE = 4  # samples
+MAX_COPIES = 20  # of one trial that are paired with each other; more would only cost time
 
 
-def _pairs(trials: Trials) -> list[tuple[int, int]]:
-    """Trials whose windows overlap by a tenth or more. The signal confirms it, since runs repeat their onsets."""
-    if "onset" not in trials.table or not pd.api.types.is_numeric_dtype(trials.table["onset"]):
+def _pairs(trials: Trials, least: int) -> list[tuple[int, int]]:
+    """Trials of which one begins inside the other. They are found by their samples, since runs repeat their onsets."""
+    if trials.n_times < PROBE:
         return []
-    starts = trials.table["onset"].to_numpy(float, na_value=np.nan) * trials.sfreq
-    order, pairs = np.argsort(starts, kind="stable"), []
-    for step in range(1, NEIGHBOURS + 1):
-        near = starts[order[step:]] - starts[order[:-step]] <= 0.9 * trials.n_times
-        for first, second in zip(order[:-step][near], order[step:][near], strict=True):
-            early, late, lag = trials.signals[first, -1], trials.signals[second, -1], starts[second] - starts[first]
-            if any(
-                late[: len(late) - n].any() and np.array_equal(early[n:], late[: len(late) - n])
-                for n in (int(lag), int(lag) + 1)
-            ):
-                pairs.append((first, second))
-    return pairs
-
-
-def overlapping_rows(cohort: Cohort) -> np.ndarray:
-    """(pairs, 2) rows of the cohort."""
-    starts = np.cumsum([0, *map(len, cohort.values())])
-    pairs = [
-        np.array(_pairs(trials), dtype=np.intp).reshape(-1, 2) + start
-        for trials, start in zip(cohort.values(), starts, strict=False)
+    signals = np.asarray(trials.signals)
+    values = np.ascontiguousarray(signals[:, np.argmax([len(np.unique(row)) for row in signals[0]])])
+    windows = np.lib.stride_tricks.sliding_window_view(values.view(np.uint32), PROBE, axis=1)
+    hashes: Any = sum(windows[..., place] * np.uint64(1_000_003**place) for place in range(PROBE))
+    # A flat start, such as padding, would be found everywhere.
+    starts = defaultdict(list)
+    for trial in np.flatnonzero(np.ptp(values[:, :PROBE], axis=1)):
+        starts[hashes[trial, 0]].append(trial)
+    found = np.argwhere(np.isin(hashes[:, : trials.n_times - least + 1], np.array(list(starts), dtype=np.uint64)))
+    candidates = ((early, late, lag) for early, lag in found for late in starts[hashes[early, lag]][:MAX_COPIES])
+    return [
+        (int(early), int(late))
+        for early, late, lag in candidates
+        if early != late and np.array_equal(signals[early, :, lag:], signals[late, :, : trials.n_times - lag])
     ]
+
+
+def overlapping_rows(cohort: Cohort, share: float = 0.1) -> np.ndarray:
+    """(pairs, 2) rows of the cohort that have at least `share` of their window in common, and four samples."""
+    pairs, start = [], 0
+    for trials in cohort.values():
+        own = _pairs(trials, max(round(share * trials.n_times), PROBE))
+        pairs.append(np.array(own, dtype=np.intp).reshape(-1, 2) + start)
+        start += len(trials)
     return np.concatenate(pairs)
 
 

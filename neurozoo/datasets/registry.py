@@ -81,7 +81,7 @@ def in_place_of_simulator(simulated: Mapping[str, Any], root: Path) -> dict[str,
     cut = {
         key: simulated.get(key, arguments_of(DATASETS["simulated"])[0][key].default) for key in ("window", "preprocess")
     }
-    return {"name": "bids", **cut}
+    return {"name": "bids", **cut, "convention": simulated.get("convention", "strict")}
 
 
 @register_dataset("saved")

@@ -374,4 +374,5 @@ class Decoder(LightningModule):
             decoder.load_state_dict(saved["state_dict"], strict=True)
         except RuntimeError as error:
             raise NeurozooError(f"The weights in {checkpoint_path} do not fit {found.name}. {error}") from None
+        decoder.on_load_checkpoint(saved)
         return decoder.to(map_location or "cpu").eval()

@@ -26,6 +26,10 @@ class Placement:
     """
 
     def __init__(self, subject: str, implant: Implant, regions: Sequence[str], number: int | None) -> None:
+        spelled = {region.casefold(): region for region in regions}
+        for region in set(implant.regions) - {None, *regions}:
+            if (near := spelled.get(str(region).casefold())) is not None:
+                raise NeurozooError(f"Subject {subject} has the region {region!r}, which 'regions' spells {near!r}.")
         usable = [place for place, region in enumerate(implant.regions) if region in regions]
         if not usable:
             found = listing(sorted({region for region in implant.regions if region})) or "none"

@@ -113,21 +113,22 @@ class MultiSubjectDecoder(TwoStageDecoder):
             batch = signals[part]
             yield self.prepare(batch | {key: batch[key].to(self.device) for key in ("x", "subject")})
 
+    def identified(self, data: Trials | Cohort, subject: str | None = None) -> Cohort:
+        """Lone trials are `subject`'s, or the one known subject's with the same implant, or else unseen."""
+        if not isinstance(data, Trials):
+            return as_cohort(data)
+        implants = self.task.implants or {}
+        if subject is not None and subject not in implants:
+            raise unknown("subject", subject, implants)
+        own = dict(zip(data.channel_names, data.channels["region"], strict=True))
+        alike = [name for name, it in implants.items() if dict(zip(it.channels, it.regions, strict=True)) == own]
+        stated = data.info.get("subject", "(unseen)")
+        return Cohort({subject or (alike[0] if len(alike) == 1 and stated not in implants else stated): data})
+
     def predict(
         self, trials: Trials | Cohort, *, target: str | None = None, subject: str | None = None
     ) -> pd.DataFrame:
-        """Lone trials are `subject`'s, or the one known subject's with the same implant, or else unseen."""
-        if isinstance(trials, Trials):
-            implants = self.task.implants or {}
-            if subject is not None and subject not in implants:
-                raise unknown("subject", subject, implants)
-            own = dict(zip(trials.channel_names, trials.channels["region"], strict=True))
-            alike = [
-                name for name, other in implants.items() if dict(zip(other.channels, other.regions, strict=True)) == own
-            ]
-            subject = subject or trials.info.get("subject") or (alike[0] if len(alike) == 1 else "(unseen)")
-            trials = Cohort({subject: trials})
-        return super().predict(trials, target=target)
+        return super().predict(self.identified(trials, subject), target=target)
 
     def add_subject(
         self, subject: str, trials: Trials, epochs: int = 50, lr: float | None = None, **trainer: Any

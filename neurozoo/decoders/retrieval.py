@@ -67,7 +67,12 @@ class Retriever(nn.Module):
 
 
 def _audio_features(cohort: Cohort, task: Task, audio: Spec) -> Features:
-    return features_of(cohort, as_encoder(audio), words_of(cohort, None, next(iter(task.labels))))
+    features = features_of(cohort, as_encoder(audio), words_of(cohort, None, next(iter(task.labels))))
+    if features.values[0].ndim == 1:
+        raise NeurozooError(
+            f"Retrieval needs features over time, and {as_encoder(audio).name} gives one vector a word."
+        )
+    return features
 
 
 def _at_signal_rate(features: Features, rows: np.ndarray, n_times: int) -> Tensor:

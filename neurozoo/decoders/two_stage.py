@@ -48,7 +48,7 @@ class _Pretraining(LightningModule):
 
 def _unlabelled_rows(cohort: Cohort, split: Split, targets: Sequence[str]) -> np.ndarray:
     """Trials of the training subjects that have no label, and share no sample with a held-out trial."""
-    subjects, pairs = cohort.labels("subject"), overlapping_rows(cohort)
+    subjects, pairs = cohort.labels("subject"), overlapping_rows(cohort, share=0)
     missing = np.all([np.equal(cohort.labels(target), None) for target in targets], axis=0)  # type: ignore[call-overload]
     touching = pairs[np.isin(pairs, np.r_[split.val, split.test]).any(axis=1)]
     rows = np.flatnonzero(missing & np.isin(subjects, list(cohort.locate(split.train))))
@@ -73,6 +73,13 @@ class TwoStageDecoder(Decoder):
             fitter.fit(stage, module.train_dataloader())
         self.pretraining_losses = stage.losses
         return self
+
+    def on_save_checkpoint(self, saved: dict[str, Any]) -> None:
+        super().on_save_checkpoint(saved)
+        saved["pretraining_losses"] = list(self.pretraining_losses)
+
+    def on_load_checkpoint(self, saved: dict[str, Any]) -> None:
+        self.pretraining_losses = saved["pretraining_losses"]
 
     def fit(self, data: Trials | Cohort, split: Split, callbacks: Sequence[Callback] = (), **trainer: Any) -> Self:
         if self.config.pretrain_epochs and not self.pretraining_losses:

@@ -7,7 +7,7 @@ from typing import Any
 
 from neurozoo.datasets.registry import in_place_of_simulator
 from neurozoo.decoders.user_files import split_reference
-from neurozoo.sweep.recipe import Values, normalised, with_setting
+from neurozoo.sweep.recipe import Values, labels_of, normalised, with_setting
 from neurozoo.sweep.trial import shrunk
 
 
@@ -45,6 +45,10 @@ def commanded(
             dataset = in_place_of_simulator(dataset, Path(data))
         values["dataset"] = dataset | {"root": os.fspath(data)}
     if trial:
+        # A decoder is about to take the name of its small size.
+        prefixes = tuple(f"decoders.{label}." for label in labels_of(values))
+        for key in [key for key in overrides if key.startswith(prefixes)]:
+            values = with_setting(values, key, overrides.pop(key))
         values = shrunk(values)
     for key, value in overrides.items():
         values = with_setting(values, key, value)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from neurozoo.data.channels import INTRACRANIAL_TYPES, positions_of
 from neurozoo.data.cohort import Cohort
-from neurozoo.data.labels import as_list, distinct, matching_rows
+from neurozoo.data.labels import as_list, as_text, distinct, matching_rows
 from neurozoo.data.splits import Split, make_splits
 from neurozoo.decoders.task import Implant, Task
 from neurozoo.errors import NeurozooError, warn
@@ -91,9 +91,20 @@ class Fold:
             warn(f"The subjects' channels differ: using the {shared} names that all share, of {most}.{caution}")
 
 
+def _narrowed_by(cohort: Cohort, recipe: Recipe) -> Cohort:
+    """The trials that match `where`. An unlabelled one, kept for pre-training, need not have every column."""
+    table = cohort.table
+    unlabelled = np.all([pd.isna(cohort.labels(target)) for target in as_list(recipe.target)], axis=0)
+    for column, wanted in recipe.where.items():
+        unlabelled &= [value is None or value in map(as_text, as_list(wanted)) for value in cohort.labels(column)]
+    rows = matching_rows(table, recipe.where)
+    kept = cohort.locate(np.union1d(rows, np.flatnonzero(unlabelled)))
+    return Cohort({s: cohort[s] if len(kept[s]) == len(cohort[s]) else cohort[s][kept[s]] for s in cohort.locate(rows)})
+
+
 def folds_of(cohort: Cohort, recipe: Recipe) -> Iterator[Fold]:
     if recipe.where:
-        cohort = cohort.where(**recipe.where)
+        cohort = _narrowed_by(cohort, recipe)
     if recipe.max_subjects:
         # Every fold of subjects needs someone in it.
         count = (

@@ -67,7 +67,7 @@ class Run:
         }
 
 
-def _own_folds(contender: Contender, folds: list[Fold]) -> Iterator[Fold]:
+def _own_folds(contender: Contender, folds: list[Fold], shortened: bool) -> Iterator[Fold]:
     """The folds as one contender takes them. Its test trials are everyone else's."""
     for fold in folds:
         if contender.region_means:
@@ -76,6 +76,8 @@ def _own_folds(contender: Contender, folds: list[Fold]) -> Iterator[Fold]:
             keys = {subject: f"region means of {key}" for subject, key in fold.fingerprints.items()}
             fold = replace(fold, cohort=region_means(fold.cohort), fingerprints=keys)
         trained, count = list(fold.cohort.locate(fold.split.train)), contender.train_subjects
+        if count and count > len(trained) and not shortened:
+            raise NeurozooError(f"'train_subjects' is {count}, but a fold has only {len(trained)} to train on.")
         if count is None or count >= len(trained):
             yield fold
             continue
@@ -89,7 +91,7 @@ def _runs(point: Variant, contender: Contender, folds: list[Fold]) -> Iterator[R
     architecture = contender.architecture
     module, code = architecture.module or Decoder, "" if architecture.built_in else source_digest(architecture.build)
     inputs: dict[tuple[int, ...], str] = {}
-    for fold in list(_own_folds(contender, folds)):
+    for fold in list(_own_folds(contender, folds, point.recipe.max_subjects is not None)):
         if not len(fold.split.train) or (contender.training.patience and not len(fold.split.val)):
             raise NeurozooError(f"{fold.split} has no trials to train on, or none to stop early by.")
         trials = tuple(map(id, fold.cohort.values()))

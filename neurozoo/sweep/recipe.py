@@ -127,17 +127,30 @@ def _assigned(values: Any, path: list[str], value: Any) -> Any:
     return current | {path[0]: _assigned(current.get(path[0]), path[1:], value)}
 
 
+def _with_default(entry: Values, path: list[str]) -> Values:
+    """`audio.model` changes the decoder's default encoder, where the entry names none."""
+    if len(path) == 1 or path[0] in (*entry, "callbacks"):
+        return entry
+    return entry | {path[0]: find_architecture(entry["name"]).settings()[0].get(path[0])}
+
+
+def labels_of(values: Values) -> list[str]:
+    return [_label(entry) for entry in values.get("decoders", [])]
+
+
 def with_setting(values: Values, key: str, value: Any) -> Values:
     """The recipe with one dotted key set. A training setting also overrides each decoder's own."""
     head, _, rest = key.partition(".")
     entries = values.get("decoders", [])
     if head == "decoders" and rest:
-        labels = [_label(entry) for entry in entries]
+        labels = labels_of(values)
         label = max((label for label in labels if rest.startswith(f"{label}.")), key=len, default=None)
         if label is None:
             raise NeurozooError(f"{key}: {unknown('decoder', rest.split('.')[0], labels)} Write decoders.NAME.SETTING.")
         path = rest.removeprefix(f"{label}.").split(".")
-        return values | {"decoders": [_assigned(e, path, value) if _label(e) == label else e for e in entries]}
+        return values | {
+            "decoders": [_assigned(_with_default(e, path), path, value) if _label(e) == label else e for e in entries]
+        }
     path = [head, rest] if head in ("grid", "where", "train_where", "test_where") and rest else key.split(".")
     if head in Training.model_fields:
         values = values | {"decoders": [_assigned(e, path, value) if head in e else e for e in entries]}

@@ -22,7 +22,7 @@ from neurozoo.targets.voices import Voice
 
 OF_SOUND: dict[str, type[Encoder]] = {kind.name: kind for kind in (Mel, Hubert, Wav2Vec2, Whisper, Track)}
 OF_WORDS: dict[str, type[Encoder]] = {kind.name: kind for kind in (Bert, FastText, Phonetic, Arrays, RandomCodes)}
-WORD_COLUMNS = ("word", "character", "pinyin", "syllable", "sound", "label")
+WORD_COLUMNS = ("word", "character", "pinyin", "syllable", "sound")
 
 Spec = str | dict[str, Any]
 """An encoder as a recipe writes it: its name, or a mapping of `name` and its settings."""
@@ -84,7 +84,7 @@ def _encoded(encoder: Encoder, names: Sequence[str], items: Any, index: np.ndarr
         raise NeurozooError(
             f"The {encoder.name} encoder gave {listing(wrong)} features, and {encoder.width()} were expected."
         )
-    return Features(values, index, key)
+    return Features(values, index, digest([key, index.tolist()]))
 
 
 def features_of(cohort: Cohort, encoder: Encoder, words: np.ndarray, voice: Voice | None = None) -> Features:

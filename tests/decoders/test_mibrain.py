@@ -8,6 +8,7 @@ import torch
 
 import neurozoo as nz
 from neurozoo.decoders import two_stage
+from neurozoo.sweep.plan import plan
 
 QUICK = {"epochs": 25, "pretrain_epochs": 0, "lr": 0.01, "callbacks": False}
 
@@ -198,6 +199,38 @@ def test_contribution_ranks_the_planted_region_first():
         nz.analysis.region_contribution(decoder, cohort, split.test).groupby("region")["contribution"].mean().idxmax()
         == "STG"
     )
+
+
+def test_windows_of_many_runs_that_touch_a_held_out_trial_are_not_pretrained_on():
+    signals, rows = [], []
+    for run in np.random.default_rng(0).normal(size=(12, 1, 400)):
+        for start, label in [(105, "b"), (0, None), (50, None), (100, None), (150, None), (200, None)]:
+            signals.append(run[:, start : start + 50])
+            rows.append({"onset": start / 50, "label": label})
+    cohort = nz.Cohort({"s": nz.Trials(signals, 50, pd.DataFrame(rows))})
+    kept = two_stage._unlabelled_rows(cohort, nz.Split([0], [], np.arange(6, 72, 6)), ["label"])
+    assert list(kept) == [1, 2, 3, 4, 5, *(6 * run + window for run in range(1, 12) for window in (1, 2, 5))]
+
+
+def test_lone_trials_are_known_by_their_implant_and_a_checkpoint_remembers_pretraining(implanted, pooled):
+    decoder = nz.create_decoder("mibrain_small", implanted, "label", epochs=1, pretrain_epochs=1).fit(implanted, pooled)
+    renamed = implanted["s1"].replace(info={"subject": "another name"})
+    assert decoder.predict(renamed).equals(decoder.predict(implanted["s1"], subject="s1"))
+    decoder.trainer.save_checkpoint("a.ckpt")
+    assert nz.Decoder.load_from_checkpoint("a.ckpt").pretraining_losses == decoder.pretraining_losses != []
+
+
+def test_mistakes_are_explained(implanted):
+    for entry, message in [({"regions": ["stg", "INS", "Hipp"]}, "spells 'stg'"), ({"train_subjects": 9}, "only 3")]:
+        with pytest.raises(nz.NeurozooError, match=message):
+            nz.benchmark([{"name": "mibrain_small", **entry}], implanted, protocol="pooled", progress=False)
+
+
+@pytest.mark.filterwarnings("ignore:.*have no label")
+def test_where_keeps_unlabelled_trials(implanted):
+    table = implanted["s1"].table.assign(label=["b", "p", None] * 8, task=["say", "say", None] * 6 + ["hear"] * 6)
+    values = {"decoders": [{"name": "mibrain_small"}], "where": {"task": "say"}}
+    assert len(plan(values, nz.Cohort({"s": implanted["s1"].replace(table=table)}))[0].fold.cohort["s"]) == 18
 
 
 def test_the_analyses(decoder, implanted, pooled):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import soundfile
 import torch
 from scipy import ndimage
 from sklearn.linear_model import Ridge
@@ -10,6 +11,7 @@ from torch.nn import functional as F
 import neurozoo as nz
 from neurozoo.layers import lagged
 from neurozoo.layers.losses import info_nce
+from neurozoo.sweep.plan import plan
 
 ENVELOPE = {"audio": "track", "lags": (0, 0.06), "n_lags": 4}
 
@@ -173,3 +175,18 @@ def test_a_missing_model_or_audio_stops_a_sweep_before_any_training(heard, trial
         nz.benchmark(["linear", "sacm"], heard, "word", out="out")
     with pytest.raises(nz.NeurozooError, match="has no audio"):
         nz.benchmark(["ridge_retrieval"], trials, out="out")
+
+
+def test_a_runs_name_follows_which_trial_has_which_sound_file(heard):
+    def names(order):
+        for trial, sound in enumerate(order):
+            soundfile.write(f"{trial}.wav", heard.tracks["audio"][sound] / 9, 16_000)
+        trials = heard.replace(tracks={}, table=heard.table.assign(audio=[f"{trial}.wav" for trial in range(48)]))
+        return plan({"decoders": [{"name": "ridge_retrieval"}], "target": "word"}, nz.Cohort({"s": trials}))[0].name
+
+    assert names(range(48)) == names(range(48)) != names(range(48)[::-1])
+
+
+def test_retrieval_refuses_features_without_time(heard):
+    with pytest.raises(nz.NeurozooError, match="features over time"):
+        nz.benchmark([{"name": "ridge_retrieval", "audio": "phonetic"}], heard, "word")

@@ -75,3 +75,12 @@ def test_settings_layer_from_defaults_to_the_command_line():
     changed = with_setting(with_setting(values, "epochs", 1), "callbacks.swa", False)
     assert settled(changed) == [(1, ["tta"]), (1, ["mixup"])]
     assert settled(with_setting(values, "decoders.own.epochs", 2))[1][0] == 2
+
+
+def test_one_setting_of_a_default_encoder_can_be_changed():
+    values = with_setting(normalised({"decoders": ["sacm", "sacm_small"]}), "decoders.sacm.audio.layer", 3)
+    values = with_setting(values, "decoders.sacm_small.audio.onsets", True)
+    assert [contender.arguments["audio"] for contender in next(variants(values)).contenders] == [
+        {"name": "hubert", "layer": 3},
+        {"name": "mel", "bands": 16, "onsets": True},
+    ]

@@ -103,6 +103,8 @@ class AssistedDataModule(TrialsDataModule):
 
 def _features(cohort: Cohort, task: Task, arguments: dict[str, Any]) -> tuple[np.ndarray, dict[str, Features]]:
     words, found = words_of(cohort, arguments["words"], next(iter(task.labels))), {}
+    if len(set(words)) < 2:
+        raise NeurozooError("All trials have the same word, so there is nothing to contrast. Name a column as 'words'.")
     for seed, name in enumerate(BRANCHES):
         if arguments[name] is not None and arguments[f"{name}_weight"]:
             encoder = as_encoder(arguments[name])
