@@ -1,0 +1,77 @@
+"""What each version of a format stored still opens. Add samples for a new version; never rewrite one."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import neurozoo as nz
+from neurozoo.data import cohort, store
+from neurozoo.decoders import checkpoint
+from neurozoo.sweep import store as sweep_store
+
+SAMPLES = Path(__file__).parent / "samples"
+VERSIONS = {
+    "trials": store.VERSION,
+    "cohort": cohort.VERSION,
+    "sweep": sweep_store.VERSION,
+    "checkpoint": checkpoint.VERSION,
+}
+
+
+def samples(kind):
+    return pytest.mark.parametrize("path", sorted(SAMPLES.glob(f"{kind}-*")), ids=lambda path: path.name)
+
+
+def planted(offset=0):
+    """The made-up signals that every sample was written from."""
+    signals = np.sin(np.arange(12 * 2 * 32) ** 2 / 7 + offset).reshape(12, 2, 32)
+    signals[::2, 0] += 2
+    return signals
+
+
+def assert_whole(trials, offset=0):
+    np.testing.assert_allclose(trials.signals, planted(offset), atol=1e-6)
+    np.testing.assert_array_equal(trials.tracks["mel"], np.arange(96).reshape(12, 2, 4))
+    np.testing.assert_array_equal(trials.tracks["envelope"], np.arange(96).reshape(12, 8))
+    np.testing.assert_array_equal(trials.table["delay"], [0.5, np.nan] * 6)
+    assert trials.table["word"].tolist() == ["妈", "八"] * 6
+    assert (trials.sfreq, trials.tmin, trials.simulated, trials.channel_names) == (100, -0.1, True, ["A1", "A'1"])
+    assert trials.channels["region"].fillna("none").tolist() == ["STG", "none"]
+
+
+def test_every_version_has_a_sample():
+    expected = {f"{kind}-{version}" for kind, last in VERSIONS.items() for version in range(1, last + 1)}
+    assert {path.stem for path in SAMPLES.iterdir()} == expected
+
+
+@samples("trials")
+def test_trials(path):
+    assert_whole(nz.Trials.load(path))
+
+
+@samples("cohort")
+def test_cohort(path):
+    loaded = nz.Cohort.load(path)
+    assert list(loaded) == ["01", "患者/2"]
+    for offset, trials in enumerate(loaded.values()):
+        assert_whole(trials, offset)
+
+
+@samples("sweep")
+def test_sweep(path):
+    folder = shutil.copytree(path, "sweep")
+    accuracy = nz.read_results(folder).query("metric == 'accuracy'")
+    assert accuracy["subject"].tolist() == ["01", "01"]
+    assert accuracy["value"].tolist() == pytest.approx([5 / 6, 4 / 6])
+    predictions = nz.read_predictions(folder)
+    assert (len(predictions), (predictions["true"] == predictions["predicted"]).sum()) == (12, 9)
+
+
+@samples("checkpoint")
+def test_checkpoint(path):
+    trials = nz.Trials(planted()[:2], 100.0, channels=["A1", "A'1"], tmin=-0.1)
+    probabilities = nz.Decoder.load_from_checkpoint(path).predict(trials)
+    assert sorted(probabilities.columns) == sorted(["妈", "八"])
+    np.testing.assert_allclose(probabilities.iloc[:, 0], [0.545303, 0.559701], atol=1e-4)
