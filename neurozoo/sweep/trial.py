@@ -34,6 +34,8 @@ def shrunk(values: Values) -> Values:
         values["grid"] = {key: choices for key, choices in keyed(grid).items() if key not in SETTINGS}
     if (values.get("dataset") or {}).get("name") == "simulated":
         values["dataset"] = values["dataset"] | SIMULATED
+        if values.get("protocol") == "cross_subject":
+            values["dataset"]["n_shafts"] = 6  # the fewest with which any two subjects share a region
         if isinstance(values.get("folds"), int):
             values["folds"] = min(values["folds"], SIMULATED["n_blocks"])
     values["test_where"] = {key: own for key, own in values.get("test_where", {}).items() if key != "subject"}

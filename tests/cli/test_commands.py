@@ -89,3 +89,9 @@ def test_a_trial_run_of_a_paper_recipe_on_saved_trials(cli):
     assert len(results.groupby(["condition", "target", "decoder", "subject"])) == 2 * 2 * 4 * 2
     records = [json.loads(path.read_text())["result"] for path in Path("runs").rglob("result.json")]
     assert {record["task"]["n_times"] for record in records} == {100, 40}
+
+
+def test_a_trial_run_leaves_unseen_subjects_a_region_in_common(cli):
+    status, text = cli("bench", "mibrain_unseen", "--trial")
+    assert status == 0, text
+    assert "3 of 3 runs finished" in text
