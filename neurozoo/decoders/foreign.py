@@ -9,6 +9,7 @@ from torch.nn import functional as F
 
 from neurozoo.data.channels import standard_montage
 from neurozoo.decoders.architecture import SIZES, Architecture
+from neurozoo.decoders.offline import no_network
 from neurozoo.decoders.papers import Dropout
 from neurozoo.errors import NeurozooError
 from neurozoo.layers import folding
@@ -95,7 +96,13 @@ def braindecode_architecture(name: str) -> Architecture:
     ) -> nn.Module:
         sizes = {"n_chans": n_channels, "n_outputs": n_classes, "n_times": n_times, "sfreq": sfreq}
         described = {"chs_info": _channel_info(channel_names, sfreq)} if channel_names and sfreq else {}
-        return TrialLogits(model(**{k: v for k, v in (sizes | described).items() if k in named}, **arguments))
+        try:
+            with no_network():  # some models fetch tables of channels as they are built
+                return TrialLogits(model(**{k: v for k, v in (sizes | described).items() if k in named}, **arguments))
+        except (ValueError, RuntimeError, OSError) as error:
+            raise NeurozooError(
+                f"braindecode:{name} cannot be built for {n_channels} channels and {n_times} samples: {error}"
+            ) from error
 
     # The model's own arguments by name, so that a misspelt one is caught before training.
     own = [argument for argument in list(named)[1:] if argument not in _BRAINDECODE_SIZES]
