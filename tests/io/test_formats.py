@@ -79,6 +79,14 @@ def test_channels_at_another_rate_do_not_touch_the_rest(write_edf):
     np.testing.assert_allclose(trials.signals[0] * 1e6, brain[:, 1500:2000], atol=0.01)
 
 
+def test_a_damaged_header_is_named_as_the_cause(edf):
+    whole = edf.read_bytes()
+    for content, cause in [(whole[:400], "ends within its header"), (whole[:244] + b"oops" + whole[248:], "has 'oops")]:
+        edf.write_bytes(content)
+        with pytest.raises(nz.NeurozooError, match=f"{edf.name}.*{cause}"):
+            nz.read_recording(edf)
+
+
 def test_a_file_cut_short_gives_what_it_holds(edf):
     edf.write_bytes(edf.read_bytes()[:-5000])
     with pytest.warns(nz.NeurozooWarning, match="18 of its 20 records"):

@@ -95,7 +95,10 @@ class _Samples:
 
 
 def _number(field: bytes) -> float:
-    return float(field.split(b"\0")[0].replace(b",", b"."))
+    try:
+        return float(field.split(b"\0")[0].replace(b",", b"."))
+    except ValueError:
+        raise ValueError(f"its header has {field.decode('latin-1')!r} where a number belongs") from None
 
 
 def _header(path: Path) -> tuple[bytes, dict[str, list[bytes]]]:
@@ -104,6 +107,8 @@ def _header(path: Path) -> tuple[bytes, dict[str, list[bytes]]]:
         if len(general) < 256 or not general.startswith((b"0", b"\xffBIOSEMI")) or _number(general[252:]) < 1:
             raise ValueError("it does not begin with an EDF or BDF header")
         count = int(_number(general[252:]))
+        if path.stat().st_size < 256 * (count + 1):
+            raise ValueError("it ends within its header, so the copy is incomplete")
         return general, {
             name: [file.read(width).strip(b" \0") for _ in range(count)] for name, width in _FIELDS.items()
         }
