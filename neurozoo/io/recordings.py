@@ -70,6 +70,7 @@ def open_recording(source: Source, options: RecordingOptions) -> Recording:
     tables = [read_channels(table) for table in (sidecars.electrodes, sidecars.channels) if table]
     try:
         recording = _read(path, options, sidecars, list(tables[-1]["name"]) if sidecars.channels else None)
+        _check_complete(recording.raw)
     except NeurozooError:
         raise
     except Exception as error:  # a reader can fail in any way on a damaged file
@@ -106,6 +107,16 @@ def _entry(path: Path) -> Path:
         path.with_suffix(case(suffix)) for suffix in _HEADERS.get(path.suffix.lower(), ()) for case in (str, str.upper)
     )
     return next((header for header in headers if header.exists()), path)
+
+
+def _check_complete(raw: mne.io.BaseRaw) -> None:
+    """Samples are read only when needed, so a copy that stopped early would otherwise fail in the midst of the work."""
+    if not raw.n_times:
+        raise ValueError("it holds no samples")
+    try:
+        raw.get_data(picks=[0], start=raw.n_times - 1, verbose="error")
+    except (ValueError, RuntimeError, IndexError, AssertionError) as error:
+        raise ValueError("its last sample cannot be read, so the copy may be incomplete") from error
 
 
 def _read(path: Path, options: RecordingOptions, sidecars: bids.Sidecars, names: list[str] | None) -> Recording:

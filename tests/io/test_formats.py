@@ -1,5 +1,6 @@
 import datetime
 import re
+import shutil
 from pathlib import Path
 
 import mne
@@ -85,6 +86,23 @@ def test_a_damaged_header_is_named_as_the_cause(edf):
         edf.write_bytes(content)
         with pytest.raises(nz.NeurozooError, match=f"{edf.name}.*{cause}"):
             nz.read_recording(edf)
+
+
+def test_samples_that_are_missing_are_noticed_on_opening():
+    header = "[Common Infos]\nDataFile=s.eeg\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels=1\n"
+    header += "SamplingInterval=1000\n[Binary Infos]\nBinaryFormat=INT_16\n[Channel Infos]\nCh1=A1,,1,uV\n"
+    Path("s.vhdr").write_text("Brain Vision Data Exchange Header File Version 1.0\n" + header)
+    Path("s.eeg").write_bytes(b"")
+    with pytest.raises(nz.NeurozooError, match=r"s\.vhdr.*holds no samples"):
+        nz.read_recording("s.vhdr")
+
+
+def test_a_nihon_kohden_copy_that_stopped_early_is_refused(real_data):
+    folder = shutil.copytree(real_data / "formats/nihon-kohden", "copy", copy_function=shutil.copyfile)
+    path = next(Path(folder).glob("*.EEG"))
+    path.write_bytes(path.read_bytes()[:-50_000])
+    with pytest.raises(nz.NeurozooError, match="may be incomplete"):
+        nz.read_recording(path)
 
 
 def test_a_file_cut_short_gives_what_it_holds(edf):
