@@ -53,6 +53,11 @@ class Signals:
         return torch.from_numpy(batch)
 
 
+def chunks(rows: np.ndarray, most: int) -> list[np.ndarray]:
+    """The rows in even parts of at most `most`."""
+    return np.array_split(rows, -(-len(rows) // most))
+
+
 def class_indices(cohort: Cohort, task: Task, rows: np.ndarray) -> np.ndarray:
     """(rows, targets) indices into each target's classes."""
     columns = []

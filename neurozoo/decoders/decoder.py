@@ -201,6 +201,9 @@ class Decoder(LightningModule):
 
     # Training
 
+    def _networks(self) -> list[Any]:
+        return list(self.network) if isinstance(self.network, SideBySide) else [self.network]
+
     def _per_target(self, values: Tensor) -> Sequence[Tensor]:
         return values.split(self.task.sizes, dim=-1)
 
@@ -250,7 +253,7 @@ class Decoder(LightningModule):
         if gradient_clip_val is not None:
             super().configure_gradient_clipping(optimizer, gradient_clip_val, gradient_clip_algorithm)
         elif self.config.grad_clip:
-            for network in self.network if isinstance(self.network, SideBySide) else [self.network]:
+            for network in self._networks():
                 nn.utils.clip_grad_norm_(network.parameters(), self.config.grad_clip)
 
     def default_callbacks(self) -> list[Callback]:

@@ -25,13 +25,11 @@ def create_decoder(
     and gives an `nn.Module`. Other keywords are its own arguments, or training settings such as `lr`.
     """
     found = find_architecture(architecture)
+    module, sizes = found.module or Decoder, {}
     if data is None:
         if target is not None:
             raise NeurozooError("'target' names a column, so it needs trials to look in.")
         sizes = {key: settings.pop(key) for key in ("n_channels", "n_times", "n_classes", "sfreq") if key in settings}
-        arguments, config = found.settings(settings)
-        task = Task(**sizes)
-    else:
-        arguments, config = found.settings(settings)
-        task = Task.of(as_cohort(data), as_list(target), (found.module or Decoder).by_subject)
-    return (found.module or Decoder)(found, task, arguments, config)
+    arguments, config = found.settings(settings)
+    task = Task(**sizes) if data is None else Task.of(as_cohort(data), as_list(target), module.by_subject)
+    return module(found, task, arguments, config)

@@ -52,6 +52,7 @@ class CohortSignals:
     def __init__(self, cohort: Cohort, task: Task, placements: dict[str, Placement]) -> None:
         self.placements = list(placements.values())
         self._subjects = cohort.labels("subject")
+        self._numbers = {subject: number for number, subject in enumerate(placements)}
         self._own = {
             subject: Signals(cohort, task.replace(channels=own.channels, n_channels=len(own.channels)))
             for subject, own in placements.items()
@@ -61,7 +62,7 @@ class CohortSignals:
         return self._own[subject][rows[self._subjects[rows] == subject]]
 
     def __getitem__(self, rows: np.ndarray) -> dict[str, Any]:
-        which = np.array([list(self._own).index(subject) for subject in self._subjects[rows]])
+        which = np.array([self._numbers[subject] for subject in self._subjects[rows]])
         width = max(len(self.placements[number].channels) for number in set(which))
         parts = (self.of(self.placements[number].subject, rows) for number in np.unique(which))
         x = torch.cat([F.pad(part, (0, 0, 0, width - part.shape[1])) for part in parts])

@@ -11,12 +11,14 @@ from torch import Tensor, nn
 from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
-from neurozoo.decoders.datamodule import SCALING_SAMPLES
+from neurozoo.decoders.datamodule import SCALING_SAMPLES, chunks
 from neurozoo.decoders.implants import CohortDataModule, CohortSignals, Placement
 from neurozoo.decoders.task import Implant
 from neurozoo.decoders.two_stage import TwoStageDecoder
 from neurozoo.errors import NeurozooError, unknown, warn
 from neurozoo.layers.scaling import ChannelScaler
+
+CHUNK = 64  # trials
 
 
 class MultiSubjectDecoder(TwoStageDecoder):
@@ -43,15 +45,16 @@ class MultiSubjectDecoder(TwoStageDecoder):
 
     def _signals(self, cohort: Cohort, rows: np.ndarray, known: set[str]) -> CohortSignals:
         own = {placement.subject: placement for placement in self.network.known if placement.subject in known}
+        located = cohort.locate(rows)
         placements = {
             subject: own.get(subject) or Placement(subject, Implant.of(cohort[subject]), self.network.regions, None)
-            for subject in cohort.locate(rows)
+            for subject in located
         }
         signals = CohortSignals(cohort, self.task, placements)
         for subject, placement in placements.items():
             if placement.number is None:
-                placement.mean = sum(signals.of(subject, part).sum(dim=0) for part in _chunks(rows)) / len(
-                    cohort.locate(rows)[subject]
+                placement.mean = sum(signals.of(subject, part).sum(dim=0) for part in chunks(rows, CHUNK)) / len(
+                    located[subject]
                 )
         return signals
 
@@ -109,7 +112,7 @@ class MultiSubjectDecoder(TwoStageDecoder):
                 )
                 if not 0.03 < ratio < 30:
                     warn(f"Subject {own.subject}'s signal is {ratio:.2g} times the usual. Is it in the same unit?")
-        for part in _chunks(rows):
+        for part in chunks(rows, CHUNK):
             batch = signals[part]
             yield self.prepare(batch | {key: batch[key].to(self.device) for key in ("x", "subject")})
 
@@ -162,7 +165,3 @@ class MultiSubjectDecoder(TwoStageDecoder):
             self.config, self.history, self.class_weights, trainable = kept
             for parameter, flag in zip(self.parameters(), trainable, strict=True):
                 parameter.requires_grad_(flag)
-
-
-def _chunks(rows: np.ndarray) -> list[np.ndarray]:
-    return np.array_split(rows, -(-len(rows) // 64))

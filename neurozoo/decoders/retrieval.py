@@ -10,7 +10,7 @@ from torch.nn import functional as F
 
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.labels import as_list
-from neurozoo.decoders.datamodule import Signals, TrialsDataModule, class_indices
+from neurozoo.decoders.datamodule import Signals, TrialsDataModule, chunks, class_indices
 from neurozoo.decoders.decoder import Decoder
 from neurozoo.decoders.evaluation import Evaluation, Measured
 from neurozoo.decoders.task import Task
@@ -98,7 +98,7 @@ class RetrievalDataModule(TrialsDataModule):
         return super().batch(rows) | {"audio": self.audio(rows), "match": torch.eye(len(rows)), "item": items}
 
     def training_chunks(self) -> Iterator[np.ndarray]:
-        yield from np.array_split(self.split.train, -(-len(self.split.train) // 50))
+        yield from chunks(self.split.train, 50)
 
 
 class RetrievalDecoder(Decoder):
@@ -210,8 +210,8 @@ class RetrievalDecoder(Decoder):
         similarities = []
         for group in groups:
             audio = self.network.normalized(_at_signal_rate(features, rows[group], self.task.n_times).to(self.device))
-            chunks = np.array_split(rows[group], -(-len(group) // 50))
-            predicted = (self.network.forward_features(self.scaler(signals[own].to(self.device))) for own in chunks)
+            parts = chunks(rows[group], 50)
+            predicted = (self.network.forward_features(self.scaler(signals[own].to(self.device))) for own in parts)
             similarities.append(
                 torch.cat([cosines(own, audio) for own in predicted]).cpu().numpy() / self.network.temperature
             )

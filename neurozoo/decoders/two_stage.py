@@ -48,10 +48,12 @@ class _Pretraining(LightningModule):
 
 def _unlabelled_rows(cohort: Cohort, split: Split, targets: Sequence[str]) -> np.ndarray:
     """Trials of the training subjects that have no label, and share no sample with a held-out trial."""
-    subjects, pairs = cohort.labels("subject"), overlapping_rows(cohort, share=0)
     missing = np.all([np.equal(cohort.labels(target), None) for target in targets], axis=0)  # type: ignore[call-overload]
+    rows = np.flatnonzero(missing & np.isin(cohort.labels("subject"), list(cohort.locate(split.train))))
+    if not len(rows):
+        return rows
+    pairs = overlapping_rows(cohort, share=0)
     touching = pairs[np.isin(pairs, np.r_[split.val, split.test]).any(axis=1)]
-    rows = np.flatnonzero(missing & np.isin(subjects, list(cohort.locate(split.train))))
     return np.setdiff1d(rows, np.r_[touching.ravel(), split.rows])
 
 

@@ -20,7 +20,7 @@ from neurozoo.data.names import match_names
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.audio import Sound, open_sound
-from neurozoo.io.electrodes import joined, read_channels
+from neurozoo.io.electrodes import FilePath, joined, read_channels
 from neurozoo.io.epoching import cut_trials, sample_reader
 from neurozoo.io.events import EventOptions, Events, events_of
 from neurozoo.io.lazy import Recording
@@ -29,8 +29,6 @@ from neurozoo.preprocessing import as_steps, steps_to_json
 from neurozoo.preprocessing.quality import channel_quality
 from neurozoo.preprocessing.step import Layout
 from neurozoo.storage import file_digest
-
-FilePath = str | os.PathLike[str]
 
 
 class Reading(RecordingOptions, EventOptions):

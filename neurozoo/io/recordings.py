@@ -12,6 +12,7 @@ from typing import Any, Literal, TypeAlias
 import mne
 from pydantic import PositiveFloat
 
+from neurozoo.data.channels import INTRACRANIAL_TYPES
 from neurozoo.data.labels import column_text
 from neurozoo.data.names import auxiliary_type, match_names, parse_names
 from neurozoo.errors import NeurozooError, listing, unknown, warn
@@ -30,7 +31,7 @@ from neurozoo.storage import write_text
 Source: TypeAlias = str | os.PathLike[str] | mne.io.BaseRaw
 ChannelType = Literal["seeg", "ecog", "dbs", "eeg", "ecg", "emg", "eog", "stim", "misc"]
 
-_ELECTRIC = ("eeg", "seeg", "ecog", "dbs")
+_ELECTRIC = ("eeg", *INTRACRANIAL_TYPES)
 # A data file, and the header through which it is opened.
 _HEADERS = {".eeg": (".vhdr",), ".vmrk": (".vhdr",), ".dat": (".lay", ".vhdr"), ".fdt": (".set",)}
 _PARTS = (".vmrk", ".21e", ".pnt", ".log", ".fdt", ".evt", ".mrk")

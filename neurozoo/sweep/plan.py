@@ -69,12 +69,15 @@ class Run:
 
 def _own_folds(contender: Contender, folds: list[Fold], shortened: bool) -> Iterator[Fold]:
     """The folds as one contender takes them. Its test trials are everyone else's."""
+    pooled: dict[tuple[tuple[str, str], ...], Cohort] = {}  # folds of the same trials share one copy
     for fold in folds:
         if contender.region_means:
             if fold.selection:
                 raise NeurozooError("'region_means' cannot be used with 'select_channels'.")
-            keys = {subject: f"region means of {key}" for subject, key in fold.fingerprints.items()}
-            fold = replace(fold, cohort=region_means(fold.cohort), fingerprints=keys)
+            keys = {subject: f"region means of {fold.fingerprints[subject]}" for subject in fold.cohort}
+            if (trials := tuple(keys.items())) not in pooled:
+                pooled[trials] = region_means(fold.cohort)
+            fold = replace(fold, cohort=pooled[trials], fingerprints=keys)
         trained, count = list(fold.cohort.locate(fold.split.train)), contender.train_subjects
         if count and count > len(trained) and not shortened:
             raise NeurozooError(f"'train_subjects' is {count}, but a fold has only {len(trained)} to train on.")

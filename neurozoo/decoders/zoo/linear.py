@@ -5,7 +5,6 @@ are all chosen by leave-one-out loss on the training trials, so there is nothing
 """
 
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import torch
@@ -13,7 +12,7 @@ from pydantic import NonNegativeInt, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from neurozoo.decoders.decoder import Decoder, SideBySide
+from neurozoo.decoders.decoder import Decoder
 from neurozoo.decoders.papers import Sizes
 from neurozoo.decoders.registry import register
 from neurozoo.decoders.solved import Solved
@@ -89,9 +88,6 @@ class LinearDecoder(Solved, Decoder):
     """Gathers one epoch of batches, solves for the weights, and stops the `Trainer`."""
 
     training_keys = ("class_weight", "scaling", "clamp")
-
-    def _networks(self) -> list[Any]:
-        return list(self.network) if isinstance(self.network, SideBySide) else [self.network]
 
     def on_train_epoch_start(self) -> None:
         super().on_train_epoch_start()

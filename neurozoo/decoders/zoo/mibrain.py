@@ -32,7 +32,7 @@ class RegionBlock(nn.Module):
 
     def __init__(self, width: int, merges: int) -> None:
         super().__init__()
-        self.heads, self.merges = max(width // 32, 1) if width % 32 == 0 else 1, merges
+        self.heads, self.merges = width // 32 if width % 32 == 0 else 1, merges
         self.norm, self.qkv, self.out = nn.LayerNorm(width), nn.Linear(width, 3 * width), nn.Linear(width, width)
         self.mlp = nn.Sequential(
             nn.LayerNorm(width), nn.Linear(width, 4 * width), nn.GELU(), nn.Linear(4 * width, width)
@@ -263,16 +263,14 @@ _SMALL = _TRAINING | {
     "merges": (2, 2),
     "regions": "present",
     "keep_time": True,
-}
-_SMALL |= {
     "epochs": 100,
     "lr": 1e-2,
     "weight_decay": 0.05,
     "pretrain_epochs": 40,
     "pretrain_lr": 1e-2,
     "head": "shared",
+    "callbacks": {"random_shift": {"p": 1, "max_shift": 0.05}, "channel_mask": True, "mixup": True},
 }
-_SMALL |= {"callbacks": {"random_shift": {"p": 1, "max_shift": 0.05}, "channel_mask": True, "mixup": True}}
 register(MIBRAIN, "mibrain", needs="regions, a GPU", **_TRAINING)
 register(MIBRAIN, "mibrain_small", **_SMALL)
 register(MIBRAIN, "mibrain_shared", **_SMALL | {"embedding": "shared", "paper": "After MIBRAIN"})
