@@ -1,5 +1,6 @@
 from . import analysis as analysis
 from . import callbacks as callbacks
+from . import language as language
 from . import metrics as metrics
 from . import preprocessing as preprocessing
 from .bench import benchmark as benchmark
@@ -21,12 +22,16 @@ from .decoders.registry import list_decoders as list_decoders
 from .decoders.registry import register as register
 from .errors import NeurozooError as NeurozooError
 from .errors import NeurozooWarning as NeurozooWarning
+from .hub import list_checkpoints as list_checkpoints
+from .hub import push_to_hub as push_to_hub
 from .io.audio import read_audio as read_audio
 from .io.electrodes import read_channels as read_channels
 from .io.reading import read_trials as read_trials
 from .io.recordings import read_recording as read_recording
+from .pretrained.loading import load_pretrained as load_pretrained
 from .sweep.recipe_files import list_recipes as list_recipes
 from .sweep.results import leaderboard as leaderboard
 from .sweep.results import read_predictions as read_predictions
 from .sweep.results import read_results as read_results
+from .sweep.results import read_sentences as read_sentences
 from .version import __version__ as __version__

@@ -11,10 +11,10 @@ import pandas as pd
 
 from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.trials import Trials
-from neurozoo.decoders.trainer import check_device
+from neurozoo.decoders.hardware import find_device
 from neurozoo.errors import NeurozooError, warn
+from neurozoo.io.writing import write_csv
 from neurozoo.report.page import write_report
-from neurozoo.report.tables import write_csv
 from neurozoo.settings import plain
 from neurozoo.sweep.commanded import commanded
 from neurozoo.sweep.executor import run_missing
@@ -22,7 +22,7 @@ from neurozoo.sweep.plan import Run, plan
 from neurozoo.sweep.recipe import Values, normalised
 from neurozoo.sweep.recipe_files import find_recipe, read_recipe
 from neurozoo.sweep.results import Sweep
-from neurozoo.sweep.store import Store
+from neurozoo.sweep.store import OUTPUTS, Store
 
 Folder = str | os.PathLike[str]
 
@@ -93,19 +93,21 @@ def run_sweep(
     progress: bool = True,
 ) -> Sweep:
     """Do the missing runs in `out`. The tables are written even if the sweep is interrupted."""
-    check_device(device)
+    find_device(device)
     store = Store(out)
     tracking = {"project": os.environ.get("WANDB_PROJECT", "neurozoo"), "group": title, "dir": str(out)}
     recipe = json.loads(json.dumps(values, default=_written))
     with store.claimed():
         store.write_plan(title, recipe, [run.summary() for run in runs])
-        for stale in ("results.csv", "report.html"):  # they describe the plan before this one
+        for stale in OUTPUTS:  # they describe the plan before this one
             (out / stale).unlink(missing_ok=True)
         try:
             run_missing(runs, store, device, tracking if wandb else None, progress)
         finally:
             sweep = Sweep(out)
             write_csv(sweep.results, out / "results.csv")
+            if len(sentences := sweep.sentences()):
+                write_csv(sentences, out / "sentences.csv")
             write_report(sweep, out / "report.html")
     return sweep
 

@@ -95,10 +95,10 @@ def check_replaceable(path: Path, marker: str) -> None:
         raise NeurozooError(f"{path} exists and holds something else. Choose a new or empty folder.")
 
 
-def write_record(path: Path, kind: str, version: int, content: dict[str, Any]) -> None:
+def write_record(path: Path, kind: str, version: int, content: dict[str, Any], indent: int | None = None) -> None:
     """Write a JSON file that states its format and version."""
     record = {"format": f"neurozoo.{kind}", "version": version, **content}
-    write_text(path, json.dumps(record, ensure_ascii=False))
+    write_text(path, json.dumps(record, ensure_ascii=False, indent=indent))
 
 
 class NewerFormatError(NeurozooError):

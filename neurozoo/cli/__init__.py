@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from neurozoo.cli import bench, data, listing
+from neurozoo.cli import bench, data, language, listing
 from neurozoo.errors import NeurozooError, NeurozooWarning
 from neurozoo.version import __version__
 
@@ -16,6 +16,7 @@ app.command("list")(listing.list_things)
 app.command("inspect")(data.inspect)
 app.command("prepare")(data.prepare)
 app.command("bench")(bench.bench)
+app.add_typer(language.app, name="language")
 
 
 def _print_version(wanted: bool) -> None:

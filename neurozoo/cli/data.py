@@ -1,24 +1,12 @@
 """`neurozoo inspect` and `neurozoo prepare`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from neurozoo.cli.options import Assignments, Electrodes, Events, parsed
 from neurozoo.cli.printing import print_table
-
-Events = Annotated[str | None, typer.Option(help="An events file, a trigger channel or a BCI2000 state.")]
-Electrodes = Annotated[Path | None, typer.Option(help="An electrode table.")]
-Assignments = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="A reading option such as unit=ms, or a recipe's key. Repeatable."),
-]
-
-
-def _options(assignments: list[str] | None) -> dict[str, Any]:
-    from neurozoo.sweep.recipe_files import parse_assignment
-
-    return dict(map(parse_assignment, assignments or []))
 
 
 def inspect(
@@ -30,7 +18,7 @@ def inspect(
     """Print what is understood of a recording: rate, shafts, gaps, suspect channels and events."""
     from neurozoo.io.inspection import describe_recording
 
-    lines = describe_recording(recording, events, electrodes, **_options(assignments))
+    lines = describe_recording(recording, events, electrodes, **parsed(assignments))
     print_table(["recording", str(recording)], list(lines.items()))
 
 
@@ -52,7 +40,7 @@ def prepare(
     from neurozoo.sweep.preparation import HEADER, prepared, summary
 
     reading = {"events": events, "electrodes": electrodes, "audio": audio, "window": window, "preprocess": preprocess}
-    cohorts = prepared(source, data, {k: v for k, v in reading.items() if v is not None}, _options(assignments), out)
+    cohorts = prepared(source, data, {k: v for k, v in reading.items() if v is not None}, parsed(assignments), out)
     for cohort in cohorts:
         print_table(HEADER, summary(cohort))
     typer.echo(f"Cached in {cache_root()}." + (f" Saved in {out}." if out else ""))

@@ -1,10 +1,17 @@
 """Tables in the terminal. Everything is printed as plain text, never read as markup."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
+
+from neurozoo.errors import NeurozooError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], footer: Sequence[str] | None = None) -> None:
@@ -17,3 +24,19 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], footer: Se
     for row in rows:
         table.add_row(*row)
     console.print(table)
+
+
+def save_frame(frame: "pd.DataFrame", out: Path, inputs: Iterable[str | Path | None] = ()) -> None:
+    from neurozoo.io.writing import write_csv
+
+    if out.is_dir() or any(path and out.resolve() == Path(path).resolve() for path in inputs):
+        raise NeurozooError(f"--out {out} is a folder, or one of the inputs. Choose another file.")
+    write_csv(frame, out)
+
+
+def print_frame(frame: "pd.DataFrame", out: Path | None = None, inputs: Iterable[str | Path | None] = ()) -> None:
+    """Print a table, and write it as CSV if there is an `out`."""
+    cells = frame.astype(object).map(lambda value: f"{value:.4g}" if isinstance(value, float) else str(value))
+    print_table(list(map(str, frame.columns)), cells.itertuples(index=False))
+    if out is not None:
+        save_frame(frame, out, inputs)

@@ -14,9 +14,10 @@ from scipy import fft
 from neurozoo.data.channels import channel_table
 from neurozoo.data.mandarin import Convention, mandarin_labels
 from neurozoo.data.pinyin import WORDS48, articulation, split_syllable
+from neurozoo.data.sentences import plain_text, readings
 from neurozoo.datasets.simulated_meg import lead_field, sensors
 from neurozoo.datasets.simulated_speech import band_levels, spoken
-from neurozoo.errors import NeurozooError, unknown
+from neurozoo.errors import NeurozooError, listing, unknown
 from neurozoo.io.audio import AUDIO_RATE
 from neurozoo.settings import Settings
 
@@ -35,6 +36,7 @@ SITES: dict[str, tuple[tuple[int, int, int], tuple[str, ...]]] = {
     "Pcun": ((-7, -56, 48), ()),
     "CG": ((-5, -15, 42), ()),
 }
+_SAID = ["word", "syllable", "tone"]
 TRIAL_SECONDS = 1.6
 LISTENING_LAG = 0.1
 SILENT_GAIN = 0.7
@@ -68,12 +70,15 @@ class Simulator(Settings):
     features of the initial, then of the final, then the tone, with weights that belong to the region
     and are shared by all subjects. `signal` scales it, and at 0 nothing is planted.
 
+    `characters` takes the place of the 48 words. `sentences` are read once, a character a trial, in a last block.
     With `audio`, each trial has a sound, whose timing, loudness and spectrum also drive the response.
     With the modality `meg`, all subjects wear one helmet, whose sensors mix the regions' responses.
     """
 
     n_subjects: int = Field(3, ge=1, le=1000)
     n_words: int = Field(48, ge=2, le=48)
+    characters: str | None = Field(None, min_length=2, max_length=2000)
+    sentences: list[str] = Field(default_factory=list, max_length=2000)
     n_blocks: int = Field(10, ge=1, le=200)
     n_sessions: int = Field(1, ge=1)
     tasks: list[Literal["speaking", "silent", "listening"]] = Field(["speaking"], min_length=1, max_length=3)
@@ -100,15 +105,30 @@ class Simulator(Settings):
 
     def words(self) -> pd.DataFrame:
         """The vocabulary, with its labels. A smaller one is spread over the 48 words."""
+        if self.characters:
+            return self._labelled(list(dict.fromkeys(plain_text(self.characters))))
         chosen = [list(WORDS48)[i] for i in np.linspace(0, 47, self.n_words).round().astype(int)]
-        return pd.DataFrame({"word": chosen}).join(mandarin_labels(map(WORDS48.get, chosen), self.convention))
+        return self._labelled(chosen, [WORDS48[word] for word in chosen])
+
+    def _labelled(self, characters: list[str], pinyin: list[str] | None = None) -> pd.DataFrame:
+        table = pd.DataFrame({"word": characters}).join(mandarin_labels(pinyin or characters, self.convention))
+        if (unread := table["tone"].isna()).any() or table.empty:
+            raise NeurozooError(f"The simulator can say only Chinese characters; got {listing(table['word'][unread])}.")
+        return table
+
+    def _sentences(self) -> list[pd.DataFrame]:
+        return [self._labelled(list(text), readings(text)) for text in map(plain_text, self.sentences)]
+
+    def _vocabulary(self) -> pd.DataFrame:
+        """The words, and then the other characters and readings of the sentences."""
+        return pd.concat([self.words(), *self._sentences()]).drop_duplicates(_SAID).reset_index(drop=True)
 
     def tuning(self, region: str) -> np.ndarray:
         """(populations, words, phases): how much each of a region's four populations prefers each word."""
-        words, rng = self.words(), self._rng("tuning", region)
+        words, rng = self._vocabulary(), self._rng("tuning", region)
         features = [articulation(*split_syllable(syllable)) for syllable in words["syllable"]]
         phases = [np.array([list(word[phase].values()) for word in features], dtype=float) for phase in (0, 1)]
-        phases.append(np.eye(4)[words["tone"].astype(int) - 1] / 2)
+        phases.append(np.eye(5, 4)[words["tone"].astype(int) - 1] / 2)
         return np.stack([rng.standard_normal((4, f.shape[1])) @ f.T / 2**0.5 for f in phases], axis=-1)
 
     def truth(self, subject: str) -> pd.DataFrame:
@@ -165,7 +185,15 @@ class Simulator(Settings):
             trials.insert(1, "duration", TRIAL_SECONDS)
             blocks.append(trials.assign(block=block + 1, session=block * self.n_sessions // self.n_blocks + 1))
             clock += self.interval * len(trials) + 2
+        for number, characters in enumerate(self._sentences(), 1):
+            for task in self.tasks:
+                onsets = np.round(clock + self.interval * np.arange(len(characters)), 6)
+                about = {"task": task, "block": self.n_blocks + 1, "session": self.n_sessions, "sentence": f"s{number}"}
+                blocks.append(characters.assign(onset=onsets, duration=TRIAL_SECONDS, **about))
+                clock += self.interval * len(characters) + 2
         table = pd.concat(blocks, ignore_index=True)
+        if self.sentences:
+            table["split"] = np.where(table["sentence"].isna(), "train", "test")
         table["jitter"] = rng.normal(0, self.jitter, len(table))
         return table.assign(loudness=rng.lognormal(0, 0.2, len(table))) if self.audio else table
 
@@ -214,7 +242,13 @@ class Simulator(Settings):
         """The size of one channel's response over time, in units of its background high gamma."""
         tuning = self.tuning(channel["region"])[channel["contact"] % 4]
         tuning = tuning + 0.3 * self._rng("own", subject, channel["name"]).permuted(tuning, axis=0)
-        sizes = dict(zip(self.words()["word"], 0.8 * np.logaddexp(0, 1.5 * tuning), strict=True))
+        sizes = dict(
+            zip(
+                self._vocabulary()[_SAID].itertuples(index=False, name=None),
+                0.8 * np.logaddexp(0, 1.5 * tuning),
+                strict=True,
+            )
+        )
         centres, widths = np.array(PHASES).T[:, :, None]
         times = np.arange(round((TRIAL_SECONDS + 0.4) * self.sfreq)) / self.sfreq
         response = np.zeros(n_times)
@@ -222,7 +256,7 @@ class Simulator(Settings):
             delay = trial.jitter + (LISTENING_LAG if trial.task == "listening" else 0)
             bumps = np.exp(-0.5 * ((times - centres - delay) / widths) ** 2)
             start = round(trial.onset * self.sfreq)
-            own = sizes[trial.word] @ bumps * (SILENT_GAIN if trial.task == "silent" else 1)
+            own = sizes[trial.word, trial.syllable, trial.tone] @ bumps * (SILENT_GAIN if trial.task == "silent" else 1)
             if self.audio and trial.task != "silent":
                 level = band_levels(*split_syllable(trial.syllable), trial.tone)[channel["contact"] % 4]
                 own = trial.loudness * (

@@ -6,19 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import torch
 from lightning import Trainer
 from lightning.fabric.utilities.warnings import PossibleUserWarning
-
-from neurozoo.errors import NeurozooError
-from neurozoo.settings import check_names
-
-
-def check_device(device: str) -> None:
-    present = {"auto": True, "cpu": True, "cuda": torch.cuda.is_available(), "mps": torch.mps.is_available()}
-    check_names("device", [device], present)
-    if not present[device]:
-        raise NeurozooError(f"torch finds no {device} device on this machine.")
 
 
 @contextmanager

@@ -52,6 +52,7 @@ class Table:
     cells: pd.DataFrame
     separator: str
     decimal: str | None
+    header: dict[str, str]  # each name as it was typed
 
     def _mark(self, column: str, large: bool) -> str | None:
         """The column's own evidence, then the rest of the file's, then the separator's. None if undecided."""
@@ -127,7 +128,8 @@ def read_table(
             raise NeurozooError(f"{path}: found no header with {wanted} in the first {HEADER_WITHIN} rows.")
     except csv.Error as error:
         raise NeurozooError(f"{path} cannot be read as a table: {error}. Is a quotation mark left open?") from None
-    return Table(path, _frame(path, rows), separator, decimal)
+    typed = {column_key(cell) or f"column_{number}": cell for number, cell in enumerate(rows[0][1], 1) if cell}
+    return Table(path, _frame(path, rows), separator, decimal, typed)
 
 
 def _filled(rows: Iterable[Row]) -> Iterator[Row]:

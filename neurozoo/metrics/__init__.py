@@ -1,5 +1,5 @@
 """Scores and their chance levels."""
 
-from neurozoo.metrics.scores import METRICS, chance_levels, score
+import lazy_loader
 
-__all__ = ["METRICS", "chance_levels", "score"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,12 +1,9 @@
-"""The leaderboard as cells of text, for the terminal and the page; and results as CSV."""
+"""The leaderboard as cells of text, for the terminal and the page."""
 
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from neurozoo.storage import write_text
 from neurozoo.sweep.results import Sweep, leaderboard
 
 LEGEND = "Mean over subjects, after averaging folds and seeds; ± is the standard deviation between subjects."
@@ -37,15 +34,3 @@ def board(sweep: Sweep, results: pd.DataFrame, metric: str) -> Board:
     chance = [f"{table['chance'].mean():.3f}" for table in (ranked, *others.values())]
     names = [name.replace("_", " ") for name in (metric, *others)]
     return Board(["decoder", *names, "runs"], rows, ["chance", *chance, ""])
-
-
-def _inert(cell: Any) -> Any:
-    """A spreadsheet would run text such as `=1+1`; a leading apostrophe keeps it text."""
-    runs = isinstance(cell, str) and len(cell) > 1 and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{cell}" if runs else cell
-
-
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    text = table.map(_inert).rename(columns=_inert).to_csv(index=False, lineterminator="\n")
-    # Excel reads UTF-8 only after a byte-order mark, which plain ASCII can do without.
-    write_text(path, text, "utf-8" if text.isascii() else "utf-8-sig")

@@ -11,6 +11,7 @@ from neurozoo.decoders.decoder import Decoder
 from neurozoo.decoders.source import source_digest
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError
+from neurozoo.language.experiment import Sentences
 from neurozoo.preprocessing.region_means import region_means
 from neurozoo.storage import digest, slug
 from neurozoo.sweep.folds import Fold, NoChannelError, folds_of
@@ -31,6 +32,7 @@ class Run:
     control: str
     source: str
     task: Task | NoChannelError
+    sentences: Sentences | None = None
 
     @property
     def label(self) -> str:
@@ -46,7 +48,7 @@ class Run:
             "training": contender.training.to_json(),
             "seed": self.seed,
             "control": self.control,
-        }
+        } | ({"sentences": self.sentences.to_json()} if self.sentences else {})
 
     @property
     def name(self) -> str:
@@ -94,9 +96,13 @@ def _runs(point: Variant, contender: Contender, folds: list[Fold]) -> Iterator[R
     architecture = contender.architecture
     module, code = architecture.module or Decoder, "" if architecture.built_in else source_digest(architecture.build)
     inputs: dict[tuple[int, ...], str] = {}
+    if sentences := point.recipe.sentences:
+        code += sentences.key()
     for fold in list(_own_folds(contender, folds, point.recipe.max_subjects is not None)):
         if not len(fold.split.train) or (contender.training.patience and not len(fold.split.val)):
             raise NeurozooError(f"{fold.split} has no trials to train on, or none to stop early by.")
+        if sentences:
+            sentences.find(fold.cohort.table, fold.split.test)
         trials = tuple(map(id, fold.cohort.values()))
         try:
             task: Task | NoChannelError = (own := fold.task(module.by_subject))
@@ -108,7 +114,7 @@ def _runs(point: Variant, contender: Contender, folds: list[Fold]) -> Iterator[R
             task = error
         condition = ", ".join(filter(None, [point.condition, fold.part]))
         for control, seed in product(["", *dict.fromkeys(point.recipe.controls)], point.recipe.seed_list):
-            yield Run(contender, condition, fold, seed, control, inputs.get(trials, "") + code, task)
+            yield Run(contender, condition, fold, seed, control, inputs.get(trials, "") + code, task, sentences)
 
 
 def plan(values: Values, data: Cohort | None = None) -> list[Run]:

@@ -18,6 +18,7 @@ from neurozoo.decoders.architecture import Architecture
 from neurozoo.decoders.registry import find_architecture
 from neurozoo.decoders.training import Training
 from neurozoo.errors import NeurozooError, unknown
+from neurozoo.language.experiment import Sentences
 from neurozoo.preprocessing import SpeechPower
 from neurozoo.settings import Settings, check_names
 
@@ -42,6 +43,7 @@ class Recipe(Protocol):
     select_channels: SpeechPower | None = None
     shafts: str | list[str] | None = None
     detect_speech: PositiveFloat | None = None
+    sentences: Sentences | None = None
     max_subjects: PositiveInt | None = None
     max_folds: PositiveInt | None = None
     target: str | list[str] = "label"
@@ -107,6 +109,8 @@ def normalised(values: Mapping[str, Any]) -> Values:
         values["decoders"] = [dict(entry) if isinstance(entry, Mapping) else {"name": entry} for entry in listed]
         if not all(isinstance(name := entry.get("name"), str) or callable(name) for entry in values["decoders"]):
             raise NeurozooError("Write a decoder as its name, or as a mapping such as {name: eegnet, lr: 0.01}.")
+    if isinstance(values.get("sentences"), bool):
+        values["sentences"] = {} if values["sentences"] else None
     if "controls" in values:
         values["controls"] = as_list(values["controls"])
     return values
@@ -163,6 +167,8 @@ def parse(values: Values) -> tuple[Recipe, Values]:
     if dataset := values.get("dataset"):
         values = values | {"dataset": {"name": implied_name(dataset), **dataset}}
     recipe = Recipe(**{key: value for key, value in values.items() if key in Recipe.model_fields})
+    if recipe.sentences and not set(recipe.sentences.targets) <= set(as_list(recipe.target)):
+        raise NeurozooError(f"To decode sentences, set 'target' to [{', '.join(recipe.sentences.targets)}].")
     training = {key: value for key, value in values.items() if key in Training.model_fields}
     Training(**training | {"callbacks": {}})
     choose_callbacks({}, training.get("callbacks", {}))

@@ -21,6 +21,12 @@ MATCHING = (
     "Matching picks among the test trials' own sounds, so it is not decoding: it can profit from each one's timing."
 )
 
+CLOSED_LEXICON = (
+    "The closed lexicon is cut from the test sentences, so the search knows their words. Open text will score worse."
+)
+ERROR_RATES = ("cer", "cer_seen", "cer_unseen", "ser")
+"""The metrics of which less is better."""
+
 
 class Sweep:
     """What a sweep's folder holds now: its plan, and the result or failure of each planned run."""
@@ -65,6 +71,12 @@ class Sweep:
         notes = [self.recipe.get("note")]
         for run in self.done:
             ranked = {score["target"] for score in run["scores"]["test"] if score["metric"] == "top5"}
+            if run["settings"].get("sentences", {}).get("lexicon") == "closed":
+                notes.append(CLOSED_LEXICON)
+            if "sentences" in run:
+                notes.append(
+                    "cer and ser are error rates: less is better. Seen syllables are those of the training trials."
+                )
             for target, names in run["classes"].items():
                 if target.endswith("(matching)"):
                     notes.append(MATCHING)
@@ -89,7 +101,7 @@ class Sweep:
             metric = self.recipe.get("metric", "accuracy")
             heading = target if condition in ("", f"target={target}") else f"{target}, {condition}"
             heading += " (simulated data)" if rows["simulated"].any() else ""
-            yield heading, metric if metric in set(rows["metric"]) else "accuracy", rows
+            yield heading, metric if metric in set(rows["metric"]) else rows["metric"].iloc[0], rows
 
     def runs_of(self, decoder: str, condition: str) -> str:
         done, planned = (
@@ -97,6 +109,12 @@ class Sweep:
             for runs in (self.done, self.planned)
         )
         return f"{done} of {planned}"
+
+    def sentences(self) -> pd.DataFrame:
+        keys = ("decoder", "condition", "fold", "seed", "simulated")
+        return pd.DataFrame(
+            [{key: run[key] for key in keys} | row for run in self.done for row in run.get("sentences", ())]
+        )
 
     def predictions(self) -> pd.DataFrame:
         tables = []
@@ -123,6 +141,11 @@ def read_predictions(folder: str | os.PathLike[str]) -> pd.DataFrame:
     return Sweep(folder).predictions()
 
 
+def read_sentences(folder: str | os.PathLike[str]) -> pd.DataFrame:
+    """A row per run, sentence decoder and test sentence: `true` and `predicted`."""
+    return Sweep(folder).sentences()
+
+
 def subject_means(results: pd.DataFrame) -> pd.DataFrame:
     """Folds and seeds averaged: the subject is the unit of every comparison."""
     keys = ["condition", "target", "metric", "decoder", "control", "simulated", "runs_done", "runs_planned"]
@@ -137,5 +160,6 @@ def leaderboard(results: pd.DataFrame, metric: str = "accuracy") -> pd.DataFrame
     board = means.groupby(keys, sort=False, as_index=False).agg(
         mean=("value", "mean"), sd=("value", "std"), chance=("chance", "mean"), subjects=("subject", "size")
     )
-    board = board.sort_values([*keys[:2], "control", "mean"], ascending=[True, True, True, False], ignore_index=True)
+    ascending = [True, True, True, metric in ERROR_RATES]
+    board = board.sort_values([*keys[:2], "control", "mean"], ascending=ascending, ignore_index=True)
     return board[["decoder", "target", "metric", "mean", "sd", "chance", "subjects", "condition", *keys[4:]]]

@@ -22,6 +22,7 @@ from neurozoo.decoders.decoder import Decoder
 from neurozoo.decoders.evaluation import Evaluation
 from neurozoo.errors import NeurozooError
 from neurozoo.sweep.plan import Run
+from neurozoo.sweep.sentences import SentenceScorer
 from neurozoo.sweep.tracking import tracked
 from neurozoo.version import __version__
 
@@ -114,9 +115,10 @@ def execute(
         probabilities = np.concatenate([evaluation.probabilities for evaluation in tested], axis=1)
         if not np.isfinite(probabilities).all():
             raise NeurozooError("Training diverged: the test predictions are not finite.")
-        scores = {"test": _scores(cohort, split.test, tested), "val": []}
-        if len(split.val):
-            scores["val"] = _scores(cohort, split.val, decoder.evaluate(cohort, split.val, split.train))
+        validated = decoder.evaluate(cohort, split.val, split.train) if len(split.val) else []
+        scores = {"test": _scores(cohort, split.test, tested), "val": _scores(cohort, split.val, validated)}
+        more, extras = SentenceScorer(run.sentences, fold, tested, validated).results() if run.sentences else ([], {})
+        scores["test"] += more
         tracker.log_scores(scores["test"])
     record = {
         "settings": run.settings,
@@ -130,6 +132,7 @@ def execute(
         "seconds": seconds,
         "device": decoder.device.type,
         "versions": versions(),
+        **extras,
     }
     predictions = {
         "subject": cohort.labels("subject")[split.test].astype(str),

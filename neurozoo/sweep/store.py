@@ -13,6 +13,7 @@ from neurozoo.errors import NeurozooError
 from neurozoo.storage import NewerFormatError, digest, file_digest, new_folder, read_record, write_record
 
 VERSION = 1
+OUTPUTS = ("results.csv", "sentences.csv", "report.html")
 
 
 class Store:
@@ -22,7 +23,7 @@ class Store:
     @contextmanager
     def claimed(self) -> Iterator[None]:
         """Hold the folder for one sweep at a time."""
-        taken = [name for name in ("results.csv", "report.html") if (self.folder / name).exists()]
+        taken = [name for name in OUTPUTS if (self.folder / name).exists()]
         if taken and not (self.folder / "sweep.json").exists():
             raise NeurozooError(f"{self.folder / taken[0]} is not from a neurozoo sweep. Choose another folder.")
         try:

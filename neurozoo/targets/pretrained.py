@@ -34,7 +34,7 @@ def folder_digest(folder: Path) -> str:
 
 
 @contextmanager
-def loading(folder: Path) -> Iterator[None]:
+def loading(folder: Path, frozen: bool = True) -> Iterator[None]:
     """Quiet, with a failure put down to the folder, and the caller's random numbers left alone."""
     import torch
     from transformers.utils import logging
@@ -43,7 +43,7 @@ def loading(folder: Path) -> Iterator[None]:
     logging.set_verbosity_error()
     logging.disable_progress_bar()
     try:
-        with torch.random.fork_rng(), torch.inference_mode():
+        with torch.random.fork_rng(), torch.inference_mode(frozen):
             torch.manual_seed(0)
             yield
     except NeurozooError:

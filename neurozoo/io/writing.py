@@ -1,0 +1,24 @@
+"""Tables as CSV that a spreadsheet opens as it was meant."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from neurozoo.storage import write_text
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet would run text such as `=1+1`; a leading apostrophe keeps it text."""
+    runs = isinstance(cell, str) and len(cell) > 1 and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{cell}" if runs else cell
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    return str(table.map(_inert).rename(columns=_inert).to_csv(index=False, lineterminator="\n"))
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    text = csv_text(table)
+    # Excel reads UTF-8 only after a byte-order mark, which plain ASCII can do without.
+    write_text(path, text, "utf-8" if text.isascii() else "utf-8-sig")

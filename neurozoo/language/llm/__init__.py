@@ -1,0 +1,1 @@
+"""Causal language models: the paper's post-training and two-stage inference, and rescoring."""

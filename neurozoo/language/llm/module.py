@@ -1,0 +1,115 @@
+"""The LightningModule that trains a language model with LoRA."""
+
+from typing import Any
+
+import torch
+from lightning import LightningModule
+from torch import Tensor, nn
+
+from neurozoo.decoders.training import optimization
+from neurozoo.errors import NeurozooError
+from neurozoo.language.llm.datamodule import IGNORED
+from neurozoo.language.llm.model import LanguageModel
+from neurozoo.language.llm.settings import PostTraining
+
+
+class _AddedTokens(nn.Module):
+    """What is learnt for the syllables' new embeddings, which LoRA would leave as they started.
+
+    peft's own token adapter rebuilds the whole of a tied output matrix at each step.
+    """
+
+    ids: Tensor
+
+    def __init__(self, embedding: Any, ids: list[int]) -> None:
+        super().__init__()
+        self.register_buffer("ids", torch.tensor(sorted(ids)), persistent=False)
+        self.change = nn.Parameter(torch.zeros(len(ids), embedding.weight.shape[1]))
+        self.scale = float(getattr(embedding, "embed_scale", 1))  # as in Gemma
+        self.hook = embedding.register_forward_hook(self._add)
+
+    def _add(self, module: nn.Module, inputs: tuple[Tensor, ...], output: Tensor) -> Tensor:
+        rows = torch.searchsorted(self.ids, inputs[0].contiguous()).clamp(max=len(self.ids) - 1)
+        return output + (self.change[rows] * self.scale * (self.ids[rows] == inputs[0])[..., None]).to(output.dtype)
+
+    def merge(self, embedding: Any) -> None:
+        self.hook.remove()
+        embedding.weight.data[self.ids] += self.change.data.to(embedding.weight.dtype)
+
+
+class PostTrainer(LightningModule):
+    """LoRA on every linear layer of `model`, which it changes in place. After the fit, call `merge`.
+
+    It logs `train_loss` and `val_loss`, per token of the answers. Its checkpoints hold only what is trained.
+    """
+
+    def __init__(self, model: LanguageModel, config: PostTraining) -> None:
+        from peft import LoraConfig, get_peft_model
+
+        super().__init__()
+        self.model, self.config, self._stored = model, config, model.network.dtype
+        if config.gradient_checkpointing:
+            model.network.gradient_checkpointing_enable({"use_reentrant": False})
+        lora = LoraConfig(
+            r=config.rank, lora_alpha=config.alpha, lora_dropout=config.dropout, target_modules="all-linear"
+        )
+        self.network = get_peft_model(model.network, lora)
+        if config.train_head:
+            model.network.get_output_embeddings().requires_grad_().float()
+        self.added = _AddedTokens(model.network.get_input_embeddings(), model.added_ids) if model.added else None
+        self.losses: list[float] = []
+        self.train()
+
+    def forward(self, batch: dict[str, Tensor]) -> Tensor:
+        """Logits (batch, longest answer, tokens) for `labels`."""
+        inputs, count = {name: part for name, part in batch.items() if name != "labels"}, batch["labels"].shape[1]
+        with torch.autocast(self.device.type, torch.bfloat16, enabled=self._stored == torch.bfloat16):
+            return self.network(**inputs, use_cache=False, logits_to_keep=count).logits[:, -count:]
+
+    def _loss(self, batch: dict[str, Tensor]) -> Tensor:
+        counted = batch["labels"] != IGNORED
+        return nn.functional.cross_entropy(self(batch)[counted].float(), batch["labels"][counted])
+
+    def training_step(self, batch: dict[str, Tensor], batch_idx: int) -> Tensor:
+        # Dropout depends on the batch's number alone, so a resumed fit ends where an unbroken one does.
+        torch.manual_seed(hash((self.config.seed, self.global_rank, self.current_epoch, batch_idx)) % 2**63)
+        loss = self._loss(batch)
+        if not loss.isfinite():
+            raise NeurozooError(
+                f"Post-training diverged: the loss is {loss.item()} at step {self.global_step}. Lower lr."
+            )
+        self.losses.append(loss.item())
+        self.log("train_loss", loss, prog_bar=True)
+        return loss
+
+    def validation_step(self, batch: dict[str, Tensor], batch_idx: int) -> None:
+        self.log("val_loss", self._loss(batch), batch_size=int((batch["labels"] != IGNORED).sum()), sync_dist=True)
+
+    def configure_optimizers(self) -> Any:
+        return optimization(self, self.config.training, self.trainer.estimated_stepping_batches)
+
+    def configure_gradient_clipping(self, optimizer: Any, *unused: Any, **also_unused: Any) -> None:
+        nn.utils.clip_grad_norm_(self.parameters(), 1.0)
+
+    def _trained(self) -> set[str]:
+        return {name for name, parameter in self.named_parameters() if parameter.requires_grad}
+
+    def on_save_checkpoint(self, saved: dict[str, Any]) -> None:
+        saved["state_dict"] = {name: saved["state_dict"][name] for name in self._trained()}
+        saved["losses"] = self.losses
+
+    def on_load_checkpoint(self, saved: dict[str, Any]) -> None:
+        if saved["state_dict"].keys() != self._trained():
+            raise NeurozooError("The checkpoint was saved for another model, or with other LoRA settings.")
+        saved["state_dict"], self.losses = self.state_dict() | saved["state_dict"], saved["losses"]
+
+    def merge(self) -> LanguageModel:
+        """The language model, with what was learnt folded into its own weights."""
+        network = self.network.merge_and_unload()
+        if self.added is not None:
+            self.added.merge(network.get_input_embeddings())
+        network.get_output_embeddings().to(self._stored)
+        if self.config.gradient_checkpointing:
+            network.gradient_checkpointing_disable()
+        self.model.network = network.eval()
+        return self.model

@@ -1,0 +1,119 @@
+"""The paper's three stages, one after another. Run again, it goes on from where it stopped."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning import Callback, LightningModule, Trainer
+from lightning.pytorch.utilities.seed import isolate_rng
+
+from neurozoo.bundle import RECORD, read_bundle
+from neurozoo.decoders.hardware import find_device
+from neurozoo.decoders.trainer import quiet_trainer
+from neurozoo.errors import NeurozooError, warn
+from neurozoo.language.corpus import Text, filtered, lines_of
+from neurozoo.language.llm.datamodule import PostTrainingData
+from neurozoo.language.llm.model import DEFAULT_MODEL, KIND, LanguageModel, locate, model_digest
+from neurozoo.language.llm.module import PostTrainer
+from neurozoo.language.llm.settings import STAGES, PostTraining, Stage
+from neurozoo.storage import check_replaceable, digest
+
+
+class _SaveProgress(Callback):
+    """Saves as a batch begins, when the counts of what is done are all up to date."""
+
+    def __init__(self, path: Path, every: int) -> None:
+        self.path, self.every = path, every
+
+    def on_train_batch_start(self, trainer: Trainer, module: LightningModule, batch: Any, batch_idx: int) -> None:
+        if batch_idx and batch_idx % (self.every * trainer.accumulate_grad_batches) == 0:
+            trainer.save_checkpoint(self.path.with_suffix(".part"))
+            if trainer.is_global_zero:
+                self.path.with_suffix(".part").replace(self.path)
+
+
+def post_train(
+    corpus: Text,
+    out: str | os.PathLike[str],
+    model: str | os.PathLike[str] = DEFAULT_MODEL,
+    *,
+    download: bool = False,
+    device: str = "auto",
+    trainer: dict[str, Any] | None = None,
+    **settings: Any,
+) -> Path:
+    """Teach a causal language model to turn candidates into sentences, and give the folder of the last stage.
+
+    Args:
+        corpus: a text file, or sentences.
+        out: gets a folder for each stage, with the whole model as that stage left it.
+        model: a folder, a GGUF file or a hub id.
+        trainer: further arguments of Lightning's `Trainer`, such as `devices` or `logger`.
+        settings: those of `PostTraining`.
+    """
+    config, out, source = PostTraining(**settings), Path(out).expanduser(), locate(model, download)
+    if not (sentences := filtered(lines_of(corpus), config.longest)):
+        raise NeurozooError(f"No sentence of the corpus is 2 to {config.longest} Chinese characters and nothing else.")
+    shaping = {k: v for k, v in config.to_json().items() if k not in ("stages", "save_every", "gradient_checkpointing")}
+    key = digest([model_digest(source), sentences, shaping])
+    for stage in (stage for stage in STAGES if stage in config.stages):
+        key, folder = digest([key, stage]), out / stage
+        check_replaceable(folder, RECORD)
+        if not (folder / RECORD).exists():
+            with isolate_rng():
+                torch.manual_seed(config.seed)
+                _train(
+                    LanguageModel.load(source, device=device),
+                    stage,
+                    sentences,
+                    config,
+                    folder,
+                    key,
+                    device,
+                    trainer or {},
+                )
+        elif read_bundle(folder, KIND).get("key") != key:
+            raise NeurozooError(f"{folder} was trained from another model, corpus or settings. Choose another folder.")
+        source = folder
+    return source
+
+
+def _train(
+    model: LanguageModel,
+    stage: Stage,
+    sentences: list[str],
+    config: PostTraining,
+    folder: Path,
+    key: str,
+    device: str,
+    options: dict[str, Any],
+) -> None:
+    model.worked = config.worked_examples
+    if config.vocabulary:
+        model.expand_vocabulary()
+    data = PostTrainingData(model, stage, sentences, config)
+    data.setup()
+    module, progress = PostTrainer(model, config), folder.with_name(f"{stage}-{key[:8]}.ckpt")
+    own = {"accelerator": find_device(device).type, "max_epochs": 1, "accumulate_grad_batches": config.accumulate}
+    callbacks = [_SaveProgress(progress, config.save_every), *options.get("callbacks", ())]
+    with quiet_trainer(**own | options | {"callbacks": callbacks}) as fitter:
+        fitter.fit(module, datamodule=data, ckpt_path=_intact(progress), weights_only=True)
+    if fitter.is_global_zero:
+        model.stages = [*model.stages, stage]
+        validated = fitter.callback_metrics.get("val_loss")
+        facts = {"key": key, "settings": config.to_json(), "examples": len(data.train), "train_losses": module.losses}
+        module.merge().save_pretrained(folder, **facts, val_loss=None if validated is None else float(validated))
+        progress.unlink(missing_ok=True)
+    fitter.strategy.barrier()
+
+
+def _intact(path: Path) -> Path | None:
+    try:
+        torch.load(path, map_location="cpu", weights_only=True, mmap=True)
+    except FileNotFoundError:
+        return None
+    except Exception:
+        warn(f"{path} is damaged, so this stage starts over.")
+        return None
+    return path

@@ -1,0 +1,1 @@
+"""Loading checkpoints, and using them."""

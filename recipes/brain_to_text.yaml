@@ -1,0 +1,41 @@
+# Give your own trials with --data: a row per character, with the columns `task`, `word` (the character), `initial` and
+# `final`; `sentence` naming each test sentence; and `split`, which is train for single characters and test for sentences.
+# For the paper's own pipeline, on a GPU, after `neurozoo language post-train`:
+#   --set decoders=[neurosketch] --set 'sentences.decoders=[ngram, {name: llm, model: FOLDER/correction}]'
+description: Decoders of initials and finals, trained on single characters, decode whole sentences, spoken and heard.
+dataset:
+  name: simulated
+  tasks: [speaking, listening]
+  n_blocks: 10
+  signal: 1.5
+  # Every initial and most finals, each in several syllables.
+  characters: >-
+    八白本比不怕朋片妈没们明木发饭分风大到的点东对他天听同图那年女能牛来老里两六路
+    高给工果关开看口快好和很话会黄家见叫今就觉去前请全下想小写心学这中住只长吃出穿
+    上是水说手人日肉在早走做才从次三四送我要有一用雨二爱问晚
+  sentences:
+    - 我想喝一杯水
+    - 今天天气很好
+    - 请帮我打开窗户
+    - 我的头有一点疼
+    - 明天我们一起吃饭
+    - 你什么时候回家
+    - 我想给家里打电话
+    - 谢谢你来看我
+    - 房间里有点冷
+    - 我昨天晚上没有睡好
+    - 现在几点了
+    - 医生说我可以出院了
+    - 我想出去走一走
+    - 请把灯关上
+    - 这本书很有意思
+    - 孩子们都在学校上课
+conditions:
+  speaking: {where.task: speaking}
+  listening: {where.task: listening}
+target: [initial, final]
+protocol: column
+column: split
+decoders: [linear, {name: eegnet, epochs: 60}]
+sentences:
+  decoders: [ngram]
