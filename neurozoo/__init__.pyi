@@ -2,6 +2,7 @@ from . import analysis as analysis
 from . import callbacks as callbacks
 from . import language as language
 from . import metrics as metrics
+from . import online as online
 from . import preprocessing as preprocessing
 from .bench import benchmark as benchmark
 from .bench import run_recipe as run_recipe
@@ -28,9 +29,12 @@ from .io.audio import read_audio as read_audio
 from .io.electrodes import read_channels as read_channels
 from .io.reading import read_trials as read_trials
 from .io.recordings import read_recording as read_recording
+from .pretrained.ensemble import Ensemble as Ensemble
+from .pretrained.export import export as export
 from .pretrained.loading import load_pretrained as load_pretrained
 from .sweep.recipe_files import list_recipes as list_recipes
 from .sweep.results import leaderboard as leaderboard
+from .sweep.results import read_checkpoints as read_checkpoints
 from .sweep.results import read_predictions as read_predictions
 from .sweep.results import read_results as read_results
 from .sweep.results import read_sentences as read_sentences

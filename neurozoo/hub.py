@@ -16,6 +16,19 @@ def list_checkpoints() -> list[str]:
     return sorted(record.parent.name for record in CATALOGUE.glob(f"*/{RECORD}"))
 
 
+def describe_checkpoints() -> list[tuple[str, str, str]]:
+    rows = []
+    for name in list_checkpoints():
+        card = read_bundle(CATALOGUE / name).get("card", {"description": "Sentences from initials and finals."})
+        size = sum(file.stat().st_size for file in (CATALOGUE / name).iterdir())
+        rows.append((name, f"{size / 1e6:.2f} MB", card["description"]))
+    return rows
+
+
+def names_checkpoint(name: str) -> bool:
+    return name.startswith(_PREFIX) or name in list_checkpoints() or os.path.isdir(os.path.expanduser(name))  # noqa: PTH111, PTH112
+
+
 def _repository(name: str) -> tuple[str, str | None]:
     if not (match := re.fullmatch(r"(\w[\w.-]*/\w[\w.-]*)(?:@(\S+))?", name.removeprefix(_PREFIX))):
         raise NeurozooError(f"Write a checkpoint on the hub as hf:owner/name or hf:owner/name@revision; got {name!r}.")

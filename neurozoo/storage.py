@@ -56,17 +56,26 @@ def _beside(path: Path) -> Path:
     return path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.tmp")
 
 
-def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
-    """Replace `path` in one step, so that a reader never sees half a file."""
+@contextmanager
+def new_file(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` in one step if the block succeeds, so that nobody sees half a file."""
     partial = _beside(path)
     try:
-        with partial.open("w", encoding=encoding, newline="") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
+        yield partial
+        _flush(partial)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _flush(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
+def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
+    with new_file(path) as partial:
+        partial.write_text(text, encoding, newline="")
 
 
 @contextmanager

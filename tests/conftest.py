@@ -1,5 +1,8 @@
+import functools
 import os
 import socket
+import tempfile
+import uuid
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +18,16 @@ settings.register_profile("quick", max_examples=40, deadline=None, derandomize=T
 settings.load_profile("quick")
 os.environ.update(WANDB_MODE="offline", WANDB_ERROR_REPORTING="false", HF_HUB_OFFLINE="1", OMP_NUM_THREADS="1")
 torch.set_num_threads(1)
+
+# Before LSL is first imported: loopback alone, no multicast or broadcast, and a session that no other process shares.
+_LSL = tempfile.TemporaryDirectory()
+os.environ["LSLAPICFG"] = str(Path(_LSL.name, "lsl_api.cfg"))
+Path(os.environ["LSLAPICFG"]).write_text(
+    "[ports]\nIPv6 = disable\n"
+    "[multicast]\nResolveScope = machine\nListenAddress = 127.0.0.1\nInterfaces = {127.0.0.1}\n"
+    "MachineAddresses = {127.0.0.1}\nAddressesOverride = {127.0.0.1}\n"
+    f"[lab]\nKnownPeers = {{127.0.0.1}}\nSessionID = {uuid.uuid4().hex}\n[log]\nlevel = -3\n"
+)
 
 
 @pytest.fixture(autouse=True)
@@ -84,3 +97,20 @@ def cli(capsys):
         return stop.value.code, printed.out + printed.err
 
     return run
+
+
+@pytest.fixture(scope="session")
+def recording():
+    """A simulated recording of four words, with its events."""
+    return nz.Simulator(n_words=4, n_blocks=6, n_shafts=2, n_contacts=4, signal=3).recording("sim01")
+
+
+@pytest.fixture(scope="session")
+def train_on(recording):
+    @functools.cache
+    def train(preprocess="high_gamma", name="linear", target="word"):
+        trials = nz.read_trials(recording.raw, recording.events, (0, 1.6), preprocess, recording.channels)
+        split = nz.make_splits(trials, target="word")[0]
+        return nz.create_decoder(name, trials, target=target.split()).fit(trials, split, max_epochs=3), trials
+
+    return train

@@ -7,6 +7,7 @@ import pytest
 import neurozoo as nz
 from neurozoo.decoders.training import Training
 from neurozoo.io.reading import Reading
+from neurozoo.language.experiment import Sentences
 from neurozoo.sweep.recipe import Recipe
 
 
@@ -67,3 +68,22 @@ def test_the_example_across_implants(project):
     example = run_example(project / "docs/mibrain.md")
     assert (example["calibrated"].idxmax(axis=1) == example["new"][24:].table["word"]).mean() > 0.4
     assert example["voted"].shape == (40, 4) and example["regions"]["simulated"].all()
+
+
+def test_the_example_of_sentences(project):
+    assert run_example(project / "docs/sentences.md")["best"].text == "我想喝一杯水"
+
+
+def test_the_example_of_checkpoints(project):
+    example = run_example(project / "docs/checkpoints.md")
+    assert example["probabilities"].shape == (48, 12) and nz.load_pretrained("my_decoder").n_classes == 4
+
+
+def test_the_example_of_live_decoding(project, capsys):
+    run_example(project / "docs/live.md")
+    assert len(capsys.readouterr().out.splitlines()) == 48
+
+
+def test_every_sentence_setting_is_documented(project):
+    page = (project / "docs/sentences.md").read_text(encoding="utf-8")
+    assert [key for key in [*Sentences.model_fields, *nz.language.PostTraining.model_fields] if f"`{key}`" not in page] == []

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from neurozoo.cli import bench, data, language, listing
+from neurozoo.cli import bench, checkpoints, data, language, listing, stream
 from neurozoo.errors import NeurozooError, NeurozooWarning
 from neurozoo.version import __version__
 
@@ -16,6 +16,10 @@ app.command("list")(listing.list_things)
 app.command("inspect")(data.inspect)
 app.command("prepare")(data.prepare)
 app.command("bench")(bench.bench)
+app.command("train")(checkpoints.train)
+app.command("predict")(checkpoints.predict)
+app.command("stream")(stream.stream)
+app.command("export")(checkpoints.export)
 app.add_typer(language.app, name="language")
 
 

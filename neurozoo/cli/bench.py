@@ -54,7 +54,7 @@ def bench(
 def _print_plan(runs: "list[Run]", out: Path) -> None:
     from neurozoo.sweep.store import Store
 
-    states = ["to do" if Store(out).read_result(run.name) is None else "done" for run in runs]
+    states = ["done" if Store(out).is_done(run.name, run.keep) else "to do" for run in runs]
     rows = [
         (
             run.label,

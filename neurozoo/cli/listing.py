@@ -29,13 +29,19 @@ def _recipes() -> None:
     print_table(["recipe", "description"], rows)
 
 
-_KINDS = {"decoders": _decoders, "datasets": _datasets, "recipes": _recipes}
+def _checkpoints() -> None:
+    from neurozoo.hub import describe_checkpoints
+
+    print_table(["checkpoint", "size", "description"], describe_checkpoints())
+
+
+_KINDS = {"decoders": _decoders, "datasets": _datasets, "recipes": _recipes, "checkpoints": _checkpoints}
 
 
 def list_things(
     kind: Annotated[str | None, typer.Argument(help=f"One of: {', '.join(_KINDS)}.")] = None,
 ) -> None:
-    """List the decoders, data sets and recipes."""
+    """List the decoders, data sets, recipes and checkpoints."""
     if kind is not None and kind not in _KINDS:
         raise unknown("list", kind, _KINDS)
     for name in [kind] if kind else _KINDS:

@@ -15,13 +15,16 @@ from neurozoo.settings import plain
 from neurozoo.storage import cache_root, digest
 from neurozoo.version import __version__
 
+# Raise this when the same inputs give other trials, or other `info`, than they did.
+REVISION = 1
+
 
 def cached_trials(key: Any, build: Callable[[], Trials]) -> Trials:
     """The memory-mapped result of `build`, made once per `key`. A damaged entry is made again.
 
     `key` is JSON, and must cover the content of the inputs and every setting.
     """
-    folder = cache_root() / "trials" / digest([plain(key), store.VERSION, __version__])
+    folder = cache_root() / "trials" / digest([plain(key), store.VERSION, __version__, REVISION])
     try:
         folder.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         lock = FileLock(folder.with_suffix(".lock")).acquire()

@@ -91,4 +91,5 @@ def _read_subject(paths: dict[int, Path], window: tuple[float, float], steps: li
         events = annotated_events(raw)
         events = events[events["label"].isin(CUES)].replace({"label": CUES}).assign(block=run)
         parts.append(cut_trials(raw, events, window, steps, source=str(path)))
+        parts[-1].info["reading"]["labels"] = CUES
     return Trials.concatenate(parts)

@@ -13,7 +13,8 @@ from neurozoo.data.cohort import Cohort
 from neurozoo.data.trials import Trials
 from neurozoo.datasets.registry import register_dataset
 from neurozoo.errors import NeurozooError
-from neurozoo.preprocessing import BandPass, Pipeline, Step, as_steps, steps_to_json
+from neurozoo.preprocessing import BandPass, Step, as_steps, steps_to_json
+from neurozoo.preprocessing.causal import pipeline_for
 from neurozoo.preprocessing.step import Layout
 from neurozoo.storage import file_digest
 
@@ -49,7 +50,7 @@ def _trials(envelope_path: Path, seconds: int, steps: list[Step], path: Path) ->
     onsets = np.arange(int(len(envelope) / SFREQ / seconds)) * seconds
     pieces = []
     for repeat in repeats:
-        pipeline = Pipeline(steps, lambda start, stop, repeat=repeat: repeat[:, start:stop], layout)  # type: ignore[misc]
+        pipeline = pipeline_for(steps, lambda start, stop, repeat=repeat: repeat[:, start:stop], layout)  # type: ignore[misc]
         output = pipeline.output
         pieces.append(pipeline.cut(np.round(onsets * output.sfreq).astype(int), round(seconds * output.sfreq)))
     # Every repeat carries the same stimulus, so a block is a stretch of the stimulus, in all repeats at once.

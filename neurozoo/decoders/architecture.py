@@ -1,7 +1,7 @@
 """An architecture: a way to build a network, and the settings that it comes with."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from torch import nn
@@ -24,6 +24,7 @@ class Architecture:
             names them); gives a network.
         defaults: arguments of `build` and training settings, side by side.
         module: the LightningModule that trains the network, if not the plain `Decoder`.
+        start, label: the checkpoint's folder or the decoder whose weights it starts from, and what that is called.
     """
 
     name: str
@@ -32,6 +33,8 @@ class Architecture:
     paper: str = ""
     needs: str = ""
     module: Any = None
+    start: Any = None
+    label: str = ""
 
     @property
     def built_in(self) -> bool:
@@ -40,7 +43,20 @@ class Architecture:
     @property
     def training_keys(self) -> tuple[str, ...]:
         """The training settings that have an effect on this decoder."""
-        return getattr(self.module, "training_keys", CLASSIFIER_KEYS)
+        return (*getattr(self.module, "training_keys", CLASSIFIER_KEYS), *["freeze"] * (self.start is not None))
+
+    def trained(
+        self, start: Any, label: str, arguments: Mapping[str, Any], training: Mapping[str, Any]
+    ) -> "Architecture":
+        """The architecture of a trained decoder, with that decoder's settings as its defaults."""
+        solved = "epochs" not in self.training_keys
+        defaults = {
+            **_without_downloads(arguments),
+            **training,
+            "pretrain_epochs": 0,
+            "freeze": "all" if solved else "none",
+        }
+        return replace(self, defaults=defaults, start=start, label=label)
 
     def settings(self, *changes: Mapping[str, Any]) -> tuple[dict[str, Any], Training]:
         """The network's arguments and the training settings: the defaults, then each of `changes`."""
@@ -51,6 +67,10 @@ class Architecture:
         if idle := [key for c in changes for key in c if key in Training.model_fields.keys() - self.training_keys]:
             raise NeurozooError(f"{listing(idle)} would have no effect on {self.name}.")
         training = {key: merged.pop(key) for key in Training.model_fields if key in merged}
+        if self.start is not None and "epochs" not in self.training_keys and training["freeze"] != "all":
+            raise NeurozooError(
+                f"{self.name} is solved anew, so there is nothing to fine-tune. Name {self.name} itself."
+            )
         named, open_ended = arguments_of(self.build)
         if given := merged.keys() & set(_FROM_DATA):
             raise NeurozooError(f"{listing(given)} comes from the data, and is no setting of {self.name}.")
@@ -86,3 +106,9 @@ class Architecture:
         if not isinstance(network, nn.Module):
             raise NeurozooError(f"{self.name} must give a torch.nn.Module, but gave {type(network).__name__}.")
         return network
+
+
+def _without_downloads(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Whoever trained a checkpoint may have allowed a download. That is no consent of whoever loads it."""
+    kept = {key: value for key, value in arguments.items() if key != "download"}
+    return {key: _without_downloads(value) if isinstance(value, Mapping) else value for key, value in kept.items()}

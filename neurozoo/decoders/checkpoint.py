@@ -6,10 +6,6 @@ from typing import Any
 
 import torch
 
-from neurozoo.decoders.architecture import Architecture
-from neurozoo.decoders.foreign import LIBRARIES
-from neurozoo.decoders.registry import find_architecture, list_decoders
-from neurozoo.decoders.user_files import split_reference
 from neurozoo.errors import NeurozooError
 
 VERSION = 1
@@ -31,13 +27,3 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     if saved["neurozoo_version"] > VERSION:
         raise NeurozooError(f"{path} was written by a later release. Upgrade neurozoo.")
     return saved
-
-
-def named_architecture(name: str) -> Architecture:
-    """The architecture that a checkpoint names. A file may not make us import anything of its choosing."""
-    library = name.partition(":")[0] in LIBRARIES and not split_reference(name)
-    if not library and name not in list_decoders():
-        raise NeurozooError(
-            f"The checkpoint is of {name!r}, which is not registered. Register it, or pass it as 'architecture'."
-        )
-    return find_architecture(name)

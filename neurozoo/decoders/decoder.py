@@ -1,9 +1,11 @@
 """`Decoder`: the LightningModule around a network that scores classes."""
 
 import os
+import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from itertools import islice
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -20,15 +22,19 @@ from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.labels import as_list
 from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
-from neurozoo.decoders import checkpoint
+from neurozoo.decoders import checkpoint, saving
 from neurozoo.decoders.architecture import Architecture
+from neurozoo.decoders.card import Card
 from neurozoo.decoders.datamodule import SCALING_SAMPLES, Signals, TrialsDataModule, class_indices
 from neurozoo.decoders.evaluation import Evaluation
-from neurozoo.decoders.registry import Builder, find_architecture
+from neurozoo.decoders.features import features
+from neurozoo.decoders.inputs import ROW, as_trials
+from neurozoo.decoders.registry import Builder, find_architecture, named_architecture
 from neurozoo.decoders.task import Task
 from neurozoo.decoders.trainer import quiet_trainer
 from neurozoo.decoders.training import CLASSIFIER_KEYS, Training, optimization
-from neurozoo.errors import NeurozooError, listing, unknown
+from neurozoo.errors import NeurozooError, listing, unknown, warn
+from neurozoo.hub import push_to_hub
 from neurozoo.layers.losses import soft_target_loss
 from neurozoo.layers.scaling import ChannelScaler
 from neurozoo.metrics import score
@@ -62,6 +68,10 @@ class Decoder(LightningModule):
         self.network = networks[0] if len(networks) == 1 else SideBySide(networks)
         self.register_buffer("class_weights", torch.ones(task.n_classes))
         self.history: list[dict[str, float]] = []
+        self.card = Card()
+        self.earlier_trials: set[str] = set()  # hashes of what a checkpoint that it came from was trained on
+        self.held: list[nn.Module] = []  # frozen layers, whose statistics stay as they are
+        self._trained_rows: list[tuple[Cohort, np.ndarray]] = []
         self._losses: list[Tensor] = []
         self._scored: list[tuple[Tensor, Tensor, Tensor]] = []
         self._write_hparams()
@@ -164,6 +174,7 @@ class Decoder(LightningModule):
             self.scaler.fit(torch.cat([self._as_dict(batch)["x"] for batch in batches]))
 
     def learn_from(self, data: TrialsDataModule) -> None:
+        self._trained_rows.append((data.cohort, np.r_[data.split.train, data.split.val]))
         if not self.scaler.fitted:
             self.learn_statistics(data)
         if self.config.class_weight == "balanced":
@@ -201,7 +212,7 @@ class Decoder(LightningModule):
 
     # Training
 
-    def _networks(self) -> list[Any]:
+    def networks(self) -> list[Any]:
         return list(self.network) if isinstance(self.network, SideBySide) else [self.network]
 
     def _per_target(self, values: Tensor) -> Sequence[Tensor]:
@@ -224,6 +235,10 @@ class Decoder(LightningModule):
             gave = tuple(logits.shape) if isinstance(logits, Tensor) else f"a {type(logits).__name__}"
             raise NeurozooError(f"{self.architecture.name} must give logits of shape {shape}, but gave {gave}.")
         return self.loss(logits, batch["y"])
+
+    def on_train_epoch_start(self) -> None:
+        for layer in self.held:
+            layer.eval()
 
     def training_step(self, batch: dict[str, Tensor], batch_idx: int) -> Tensor:
         loss = self.training_loss(self.prepare(batch))
@@ -253,7 +268,7 @@ class Decoder(LightningModule):
         if gradient_clip_val is not None:
             super().configure_gradient_clipping(optimizer, gradient_clip_val, gradient_clip_algorithm)
         elif self.config.grad_clip:
-            for network in self._networks():
+            for network in self.networks():
                 nn.utils.clip_grad_norm_(network.parameters(), self.config.grad_clip)
 
     def default_callbacks(self) -> list[Callback]:
@@ -263,6 +278,8 @@ class Decoder(LightningModule):
 
     def fit(self, data: Trials | Cohort, split: Split, callbacks: Sequence[Callback] = (), **trainer: Any) -> Self:
         """Train with the decoder's own epochs and callbacks. Further keywords go to the `Trainer`."""
+        if self.config.freeze == "all":
+            return self.eval()
         if self.config.patience and not len(split.val):
             raise NeurozooError("Early stopping ('patience') needs validation trials: raise val_fraction.")
         options: dict[str, Any] = {
@@ -308,25 +325,36 @@ class Decoder(LightningModule):
             values |= {f"{stage}_{name}{suffix}": value for name, value in scores.items()}
         self.log_dict(values, prog_bar=stage == "val")
 
-    def _probabilities(self, logits: Tensor) -> Tensor:
+    def softmax(self, logits: Tensor) -> Tensor:
+        """Within each target."""
         return torch.cat([part.softmax(dim=1) for part in self._per_target(logits.float())], dim=1)
 
     def predict_step(self, batch: dict[str, Tensor], batch_idx: int) -> Tensor:
-        return self._probabilities(self.network(*self.inputs(self.prepare(batch))))
+        return self.softmax(self.network(*self.inputs(self.prepare(batch))))
 
     @torch.inference_mode()
     def probabilities(self, data: Trials | Cohort, rows: np.ndarray | None = None) -> np.ndarray:
         """(rows, classes) for some or all trials, with the decoder's own test-time augmentation."""
         cohort = as_cohort(data)
         rows = np.arange(sum(map(len, cohort.values()))) if rows is None else rows
-        tta, was_training = self.config.callbacks.get("tta"), self.training
+        with self.evaluating(), self.augmented():
+            logits = (self.network(*self.inputs(batch)) for batch in self.batches(cohort, rows))
+            return torch.cat([self.softmax(own).cpu() for own in logits]).numpy()
+
+    @contextmanager
+    def evaluating(self) -> Iterator[None]:
+        modes = [(layer, layer.training) for layer in self.modules()]
+        self.eval()
         try:
-            self.eval()
-            with nullcontext() if tta is None else TTA(**tta).applied_to(self.tta_target):
-                logits = (self.network(*self.inputs(batch)) for batch in self.batches(cohort, rows))
-                return torch.cat([self._probabilities(own).cpu() for own in logits]).numpy()
+            yield
         finally:
-            self.train(was_training)
+            for layer, training in modes:
+                layer.training = training
+
+    def augmented(self) -> AbstractContextManager[None]:
+        """Within the block, the network applies the `tta` of the decoder's own settings."""
+        tta = self.config.callbacks.get("tta")
+        return nullcontext() if tta is None else TTA(**tta).applied_to(self.tta_target)
 
     def evaluate(self, cohort: Cohort, rows: np.ndarray, train: np.ndarray) -> list[Evaluation]:
         """Every way in which these rows can be scored. The training rows set the chance levels."""
@@ -335,19 +363,94 @@ class Decoder(LightningModule):
         parts = zip(self.task.labels, self.task.labels.values(), truths, per_target, trained, strict=True)
         return [Evaluation.of_classifier(*part) for part in parts]
 
-    def predict(self, trials: Trials | Cohort, *, target: str | None = None) -> pd.DataFrame:
-        """A row per trial and a column of probabilities per class. Channels are matched by name.
+    # Use
 
+    def read(self, trials: Any, events: Any = None, *, subject: str | None = None, **options: Any) -> Trials:
+        """A recording's path, a Raw or Epochs, preprocessed and cut as the decoder's own trials were.
+
+        `events` and `options` are those of `read_trials`. `subject` names one that a decoder of several implants knows.
+        """
+        if subject is not None and subject not in (self.task.implants or [subject]):
+            raise unknown("subject", subject, self.task.implants or ())
+        read = as_trials(trials, self.task, events, subject, **options)
+        if read is not trials:
+            self.warn_of_scale(read)
+        return read
+
+    def warn_of_scale(self, trials: Trials) -> None:
+        if self.scaler.fitted and self.config.scaling != "none":
+            spread = self.scaler.spread[self.scaler.spread.isfinite()]
+            ratio = (
+                float(np.median(trials.signals[:9].std(axis=2, dtype=float)) / spread.median().item())
+                if len(spread)
+                else 1
+            )
+            if not 0.02 < ratio < 50:
+                warn(f"The signal is {ratio:.2g} times the size of the decoder's own. Is it in the same unit?")
+
+    def identified(self, data: Trials | Cohort, subject: str | None = None) -> Cohort:
+        return as_cohort(data)
+
+    def _cohort(self, data: Any, events: Any, subject: str | None, options: dict[str, Any]) -> tuple[Cohort, Any]:
+        """With the number of each trial's event, where the trials were cut here."""
+        if isinstance(data, Mapping) and events is None and not options:
+            return self.identified(as_cohort(data), subject), None
+        read = self.read(data, events, subject=subject, **options)
+        numbers = read.table[ROW].tolist() if read is not data and ROW in read.table else None
+        return self.identified(read, subject), None if numbers == list(range(len(read))) else numbers
+
+    def predict(
+        self, trials: Any, events: Any = None, *, target: str | None = None, subject: str | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """A row per trial and a column of probabilities per class, for trials, a cohort, or whatever `read` takes.
+
+        Channels are matched by name. The index counts the events, so one without a whole trial leaves a gap.
         With several targets the columns are (target, class), unless `target` picks one.
         """
-        labels = self.task.labels
-        if target is not None and target not in labels:
-            raise unknown("target", target, labels)
-        columns = pd.MultiIndex.from_tuples([(t, name) for t, names in labels.items() for name in names])
-        table = pd.DataFrame(self.probabilities(trials), columns=columns)
-        return table if target is None and len(labels) > 1 else table[target or next(iter(labels))]
+        cohort, index = self._cohort(trials, events, subject, options)
+        return self.task.table(self.probabilities(cohort), index, target)
+
+    @torch.inference_mode()
+    def embed(self, trials: Any, events: Any = None, *, subject: str | None = None, **options: Any) -> np.ndarray:
+        """(trials, features): what the network's head sees. It takes what `predict` takes."""
+        cohort, _ = self._cohort(trials, events, subject, options)
+        with self.evaluating():
+            batches = map(self.inputs, self.batches(cohort, np.arange(sum(map(len, cohort.values())))))
+            rows = [torch.cat([features(own, *inputs) for own in self.networks()], dim=1).cpu() for inputs in batches]
+        return torch.cat(rows).float().numpy()
 
     # Checkpoints
+
+    def save_pretrained(self, path: str | os.PathLike[str], **card: Any) -> None:
+        """Write a folder for `load_pretrained`, whole or not at all.
+
+        For its model card, give `description`, `data`, `licence`, `scores`, `command` and `note`.
+        """
+        logged = self._trainer.callback_metrics if self._trainer else {}
+        scores = {name: float(value) for name, value in logged.items() if name.startswith(("val_", "test_"))}
+        saving.save(self, path, self.card.replace(**({"scores": scores} if scores else {}) | card))
+
+    def push_to_hub(self, repository: str, private: bool = True, token: str | None = None, **card: Any) -> str:
+        """Upload it as `owner/name`, and give the name by which `load_pretrained` finds this revision."""
+        with tempfile.TemporaryDirectory() as scratch:
+            self.save_pretrained(folder := Path(scratch, "checkpoint"), **card)
+            return push_to_hub(folder, repository, private, token)
+
+    def trained_on(self) -> set[str]:
+        """A hash of each trial that it, or a checkpoint that it started from, was trained or validated on."""
+        return self.earlier_trials.union(*(saving.trial_hashes(*own) for own in self._trained_rows))
+
+    def check_input(self) -> Tensor:
+        """Seeded noise of the size of its signals."""
+        return self.scaler.noise(self.task.n_times)
+
+    def pinned(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        """The arguments of a decoder that starts from this one, with those fixed that followed from its data."""
+        return arguments
+
+    def weights_for(self, other: Any, network: nn.Module) -> dict[str, Tensor]:
+        """The weights of one of its networks, under the names that they have in `other`'s."""
+        return network.state_dict()
 
     def on_save_checkpoint(self, saved: dict[str, Any]) -> None:
         checkpoint.stamp(saved)
@@ -365,17 +468,8 @@ class Decoder(LightningModule):
         """
         saved = checkpoint.read(checkpoint_path)
         stored = saved["hyper_parameters"]
-        found = (
-            checkpoint.named_architecture(stored["architecture"])
-            if architecture is None
-            else find_architecture(architecture)
-        )
-        decoder = (found.module or Decoder)(
-            found, Task(**stored["task"]), stored["arguments"], Training(**stored["training"])
-        )
-        try:
-            decoder.load_state_dict(saved["state_dict"], strict=True)
-        except RuntimeError as error:
-            raise NeurozooError(f"The weights in {checkpoint_path} do not fit {found.name}. {error}") from None
+        found = named_architecture(stored["architecture"]) if architecture is None else find_architecture(architecture)
+        what = f"The weights in {checkpoint_path}"
+        decoder = saving.rebuilt(found.module or Decoder, found, stored, saved["state_dict"], what)
         decoder.on_load_checkpoint(saved)
         return decoder.to(map_location or "cpu").eval()

@@ -6,23 +6,28 @@ from typing import Any
 from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.labels import as_list
 from neurozoo.data.trials import Trials
+from neurozoo.decoders import saving
 from neurozoo.decoders.architecture import Architecture
 from neurozoo.decoders.decoder import Decoder
 from neurozoo.decoders.registry import Builder, find_architecture
 from neurozoo.decoders.task import Task
+from neurozoo.decoders.training import Training
+from neurozoo.decoders.transfer import aligned, check_unchanged, transfer
 from neurozoo.errors import NeurozooError
 
 
 def create_decoder(
-    architecture: str | Builder | Architecture,
+    architecture: str | Builder | Architecture | Decoder,
     data: Trials | Cohort | None = None,
     target: str | Sequence[str] | None = None,
     **settings: Any,
 ) -> Decoder:
-    """An untrained decoder, sized from `data` and `target`, or from `n_channels`, `n_times` and `n_classes`.
+    """A decoder to train, sized from `data` and `target`, or from `n_channels`, `n_times` and `n_classes`.
 
     `architecture` is a name from `list_decoders`, or a class or function that takes those three sizes
     and gives an `nn.Module`. Other keywords are its own arguments, or training settings such as `lr`.
+
+    To fine-tune, give a checkpoint's name or folder, or a decoder, and perhaps `freeze="trunk"`.
     """
     found = find_architecture(architecture)
     module, sizes = found.module or Decoder, {}
@@ -32,4 +37,29 @@ def create_decoder(
         sizes = {key: settings.pop(key) for key in ("n_channels", "n_times", "n_classes", "sfreq") if key in settings}
     arguments, config = found.settings(settings)
     task = Task(**sizes) if data is None else Task.of(as_cohort(data), as_list(target), module.by_subject)
-    return module(found, task, arguments, config)
+    return build_decoder(found, task, arguments, config)
+
+
+def starting_point(architecture: Architecture) -> Decoder | None:
+    """The trained decoder that `architecture` was taken from, if any."""
+    start = architecture.start
+    return start if start is None or isinstance(start, Decoder) else saving.load(start, Decoder)
+
+
+def build_decoder(architecture: Architecture, task: Task, arguments: dict[str, Any], config: Training) -> Decoder:
+    module = architecture.module or Decoder
+    if (old := starting_point(architecture)) is None:
+        return module(architecture, task, arguments, config)
+    if config.freeze == "all":
+        stored = {
+            "task": check_unchanged(task, old.task).to_json(),
+            "arguments": arguments,
+            "training": config.to_json(),
+        }
+        new = saving.rebuilt(module, architecture, stored, old.state_dict(), "The checkpoint's weights")
+        new.requires_grad_(False)
+    else:
+        new = module(architecture, aligned(task, old.task), old.pinned(arguments), config)
+        transfer(old, new)
+    new.earlier_trials = old.trained_on()
+    return new

@@ -21,6 +21,7 @@ class Placement:
     Attributes:
         number: the subject's place among the network's own, or None for an unseen one.
         regions: (channels,) places in the network's regions.
+        recorded: each of those once, in order.
         positions: (channels, 3) in millimetres, NaN where unknown.
         mean: (channels, times), an unseen subject's mean trial as stored.
     """
@@ -43,7 +44,13 @@ class Placement:
             [list(regions).index(str(implant.regions[place])) for place in usable], device="cpu"
         )
         self.positions = torch.tensor([implant.positions[place] or [torch.nan] * 3 for place in usable], device="cpu")
+        self.recorded = torch.tensor(
+            sorted({list(regions).index(str(implant.regions[p])) for p in usable}), device="cpu"
+        )
         self.mean: Tensor | None = None
+
+    def layout(self, device: torch.device) -> tuple[Tensor, Tensor, Tensor]:
+        return self.regions.to(device), self.recorded.to(device), self.positions.to(device)
 
 
 class CohortSignals:

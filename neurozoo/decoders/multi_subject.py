@@ -1,6 +1,7 @@
 """The LightningModule of networks that serve subjects with different implants."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -128,10 +129,21 @@ class MultiSubjectDecoder(TwoStageDecoder):
         stated = data.info.get("subject", "(unseen)")
         return Cohort({subject or (alike[0] if len(alike) == 1 and stated not in implants else stated): data})
 
-    def predict(
-        self, trials: Trials | Cohort, *, target: str | None = None, subject: str | None = None
-    ) -> pd.DataFrame:
-        return super().predict(self.identified(trials, subject), target=target)
+    def check_input(self) -> Tensor:
+        return self.scalers[0].noise(self.task.n_times)
+
+    def pinned(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        return arguments | {"regions": list(self.network.regions)}
+
+    def weights_for(self, other: Any, network: nn.Module) -> dict[str, Tensor]:
+        """A subject's own parts pass only to the same subject with the same channels."""
+        weights = network.state_dict()
+        passed = {name: value for name, value in weights.items() if not name.startswith("own.")}
+        for old, new in product(self.network.known, other.network.known):
+            if (old.subject, old.channels) == (new.subject, new.channels):
+                own = self.network.own[old.number].state_dict()
+                passed |= {f"own.{new.number}.{name}": value for name, value in own.items()}
+        return passed
 
     def add_subject(
         self, subject: str, trials: Trials, epochs: int = 50, lr: float | None = None, **trainer: Any

@@ -1,6 +1,7 @@
 """Architectures by name."""
 
 import importlib
+import os
 import pkgutil
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,11 +11,13 @@ from typing import Any, TypeVar, overload
 
 from torch import nn
 
+from neurozoo.bundle import read_bundle
 from neurozoo.decoders import zoo
 from neurozoo.decoders.architecture import Architecture
 from neurozoo.decoders.foreign import LIBRARIES
 from neurozoo.decoders.user_files import load_from_file, split_reference
 from neurozoo.errors import NeurozooError, unknown
+from neurozoo.hub import find_checkpoint, list_checkpoints, names_checkpoint
 from neurozoo.settings import check_names
 
 Builder = Callable[..., nn.Module]
@@ -76,6 +79,12 @@ def list_decoders() -> list[str]:
 def _named(name: str) -> Architecture:
     if name in _REGISTRY:
         return _REGISTRY[name]
+    if name not in list_decoders() and names_checkpoint(name):
+        record = read_bundle(folder := find_checkpoint(name), "decoder")
+        label = name if name.startswith("hf:") else folder.resolve().name
+        return named_architecture(record["architecture"]).trained(
+            folder, label, record["arguments"], record["training"]
+        )
     if reference := split_reference(name):
         return find_architecture(load_from_file(*reference))
     library, colon, model = name.partition(":")
@@ -89,16 +98,31 @@ def _named(name: str) -> Architecture:
             raise NeurozooError(f"The decoder {name} ({entry.value}) could not be imported: {error}") from error
         # Importing it may have registered it, with its defaults.
         return _REGISTRY.get(name) or replace(find_architecture(build), name=name)
-    raise unknown("decoder", name, list_decoders())
+    raise unknown("decoder", name, [*list_decoders(), *list_checkpoints()])
 
 
-def find_architecture(decoder: str | Builder | Architecture) -> Architecture:
-    """The architecture of a name, `timm:name`, `braindecode:Name` or `file.py:Name`, or of a class or function."""
+def named_architecture(name: str) -> Architecture:
+    """The architecture that a checkpoint names. A file may not make us import anything of its choosing."""
+    library, _, model = name.partition(":")
+    if library in LIBRARIES and not split_reference(name):
+        return LIBRARIES[library](model)
+    if name not in list_decoders():
+        raise NeurozooError(
+            f"The checkpoint is of {name!r}, which is not registered. Register it, or pass it as 'architecture'."
+        )
+    return find_architecture(name)
+
+
+def find_architecture(decoder: str | os.PathLike[str] | Builder | Architecture) -> Architecture:
+    """From a name, `timm:name`, `braindecode:Name` or `file.py:Name`; or from a class, function or checkpoint."""
     if isinstance(decoder, Architecture):
         return decoder
     _import_zoo()
-    if isinstance(decoder, str):
-        return _named(decoder)
+    if isinstance(decoder, str | os.PathLike):
+        return _named(os.fspath(decoder))
+    trained: Any = decoder
+    if isinstance(own := getattr(trained, "architecture", None), Architecture):
+        return own.trained(trained, f"{own.name} (pretrained)", trained.arguments, trained.config.to_json())
     if isinstance(decoder, nn.Module):
         raise NeurozooError(
             f"Pass the class {type(decoder).__name__} itself, not an instance: every fold needs a fresh network."

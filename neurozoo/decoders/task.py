@@ -4,13 +4,49 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from pydantic import PositiveFloat, PositiveInt
+import pandas as pd
+from pydantic import Field, PositiveFloat, PositiveInt
 
 from neurozoo.data.cohort import Cohort
+from neurozoo.data.events import Window
 from neurozoo.data.labels import distinct
 from neurozoo.data.trials import Trials
-from neurozoo.errors import NeurozooError, listing
+from neurozoo.errors import NeurozooError, listing, unknown
 from neurozoo.settings import Settings
+
+
+class Input(Settings):
+    """A channel as it was recorded, before any preprocessing."""
+
+    name: str
+    type: str | None = None
+    shaft: str | None = None
+    contact: int | None = None
+    partner: str | None = None
+
+
+class Reading(Settings):
+    """How trials were cut from their recordings, so that a new recording can be cut alike.
+
+    Attributes:
+        inputs: the channels that were preprocessed, if all subjects had the same.
+        trigger: the channel or state that gave the events.
+        labels: the kinds of event that became trials, each with its class; empty if all did.
+    """
+
+    window: Window
+    pad_to: float | None = None
+    inputs: list[Input] | None = None
+    trigger: str | None = None
+    labels: dict[str, str] = Field(default_factory=dict)
+
+    @classmethod
+    def of(cls, subjects: Sequence[Trials]) -> "Reading | None":
+        stated = [trials.info.get("reading", {}) for trials in subjects]
+        if not all(stated):
+            return None
+        names = {frozenset(channel["name"] for channel in own["inputs"]) for own in stated}
+        return cls(**stated[0] | ({} if len(names) == 1 else {"inputs": None}))
 
 
 class Implant(Settings):
@@ -20,6 +56,7 @@ class Implant(Settings):
     regions: list[str | None]
     positions: list[tuple[float, float, float] | None]
     calibrated: bool = False
+    inputs: list[Input] | None = None
 
     @classmethod
     def of(cls, trials: Trials, names: Sequence[str] | None = None) -> "Implant":
@@ -27,7 +64,8 @@ class Implant(Settings):
         positions = [
             place if np.isfinite(place).all() else None for place in table[["x", "y", "z"]].to_numpy().tolist()
         ]
-        return cls(channels=list(table["name"]), regions=list(table["region"]), positions=positions)
+        inputs = trials.info.get("reading", {}).get("inputs")
+        return cls(channels=list(table["name"]), regions=list(table["region"]), positions=positions, inputs=inputs)
 
 
 class Task(Settings):
@@ -46,6 +84,7 @@ class Task(Settings):
     preprocess: list[dict[str, Any]] | None = None
     simulated: bool = False
     implants: dict[str, Implant] | None = None
+    reading: Reading | None = None
 
     @classmethod
     def of(cls, cohort: Cohort, targets: Sequence[str], by_subject: bool = False) -> "Task":
@@ -71,6 +110,7 @@ class Task(Settings):
             sfreq=first.sfreq,
             tmin=first.tmin,
             preprocess=first.info.get("preprocess"),
+            reading=Reading.of(list(cohort.values())),
             simulated=cohort.simulated,
             implants={subject: Implant.of(trials) for subject, trials in cohort.items()} if by_subject else None,
         )
@@ -83,3 +123,14 @@ class Task(Settings):
     @property
     def sizes(self) -> list[int]:
         return [len(names) for names in self.labels.values()]
+
+    def table(self, probabilities: np.ndarray, index: Any = None, target: str | None = None) -> pd.DataFrame:
+        """Probabilities under their classes; under (target, class) if there are several targets and none is picked."""
+        labels = self.labels
+        if target is not None and target not in labels:
+            raise unknown("target", target, labels)
+        if len(labels) == 1:
+            return pd.DataFrame(probabilities, index, next(iter(labels.values())))
+        columns = pd.MultiIndex.from_tuples([(own, name) for own, names in labels.items() for name in names])
+        table = pd.DataFrame(probabilities, index, columns)
+        return table if target is None else table[target]

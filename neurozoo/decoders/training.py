@@ -4,7 +4,7 @@ import math
 from typing import Any, Literal
 
 import torch
-from pydantic import Field
+from pydantic import Field, field_validator
 from torch import nn
 
 from neurozoo.layers.scaling import Scaling
@@ -33,15 +33,23 @@ class Training(Settings):
     clamp: float | None = Field(None, gt=0)
     trunk: Literal["separate", "shared"] = "separate"
     callbacks: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    freeze: Literal["none", "trunk", "all"] = "none"
     pretrain_epochs: int = Field(0, ge=0)
     pretrain_lr: float = Field(1e-4, gt=0)
     pretrain_weight_decay: float = Field(0.01, ge=0)
     scoring: Literal["both", "decoding", "matching"] = "both"
     candidates: str | list[str] | None = "auto"
 
+    @field_validator("freeze", mode="before")
+    @classmethod
+    def _yes_or_no(cls, freeze: Any) -> Any:
+        return ("trunk" if freeze else "none") if isinstance(freeze, bool) else freeze
+
 
 PRETRAINING_KEYS = ("pretrain_epochs", "pretrain_lr", "pretrain_weight_decay")
-CLASSIFIER_KEYS = tuple(key for key in Training.model_fields if key not in ("scoring", "candidates", *PRETRAINING_KEYS))
+CLASSIFIER_KEYS = tuple(
+    key for key in Training.model_fields if key not in ("scoring", "candidates", "freeze", *PRETRAINING_KEYS)
+)
 
 
 def optimization(network: nn.Module, config: Training, steps: float) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """From a continuous recording to preprocessed trials."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import mne
 import numpy as np
@@ -12,18 +12,19 @@ from neurozoo.data.events import Window, continuous_spans, first_samples, usable
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.io.audio import Sound
-from neurozoo.preprocessing import Pipeline, as_steps, steps_to_json
+from neurozoo.preprocessing import as_steps, steps_to_json
+from neurozoo.preprocessing.causal import pipeline_for
 from neurozoo.preprocessing.presets import Preprocess
 from neurozoo.preprocessing.step import Layout
 
 
 def sample_reader(
-    raw: mne.io.BaseRaw, channels: pd.DataFrame, source: str, shift: int = 0
+    raw: mne.io.BaseRaw, channels: pd.DataFrame, source: str, shift: int = 0, picks: Iterable[int] | None = None
 ) -> Callable[[int, int], np.ndarray]:
-    picks = positions_of(list(channels["name"]), raw.ch_names)
+    places = positions_of(list(channels["name"]), raw.ch_names) if picks is None else list(picks)
 
     def read(start: int, stop: int) -> np.ndarray:
-        samples = raw.get_data(picks, start + shift, stop + shift, verbose="error")
+        samples = raw.get_data(places, start + shift, stop + shift, verbose="error")
         # A filter or a reference would spread one NaN over everything.
         if not (finite := np.isfinite(samples.sum(axis=1))).all():
             raise NeurozooError(
@@ -43,11 +44,12 @@ def cut_trials(
     source: str = "The recording",
     pad_to: float | None = None,
     sound: Sound | None = None,
+    picks: Iterable[int] | None = None,
 ) -> Trials:
     """Preprocess `channels` of the recording, and cut `window` around each event's `onset`.
 
     Each stretch between gaps is processed alone. Windows shorter than `pad_to` seconds, or than
-    the longest one, are centred between zeros.
+    the longest one, are centred between zeros. `picks` places `channels` in the recording, if it names them otherwise.
     """
     steps, sfreq = as_steps(preprocess, raw.info["line_freq"]), raw.info["sfreq"]
     channels = brain_channels(raw.info) if channels is None else channels
@@ -64,8 +66,8 @@ def cut_trials(
     for number in np.unique(span_of):
         (first, last), own = spans[number], np.flatnonzero(span_of == number)
         try:
-            pipeline = Pipeline(
-                steps, sample_reader(raw, channels, source, first), Layout(channels, sfreq, last - first)
+            pipeline = pipeline_for(
+                steps, sample_reader(raw, channels, source, first, picks), Layout(channels, sfreq, last - first)
             )
         except NeurozooError as error:
             raise NeurozooError(f"{source}: {error}") from None
@@ -82,4 +84,10 @@ def cut_trials(
     tmin = 0.0 if window == "duration" else window[0] - (total - seconds[0]) / 2
     tracks = {} if sound is None else {"audio": sound.cut(begins - sound.begins, seconds, total)}
     info = {"preprocess": steps_to_json(steps), "dropped": dropped, "centred": window == "duration"}
+    inputs = channels.reindex(columns=["name", "type", "shaft", "contact", "partner"]).astype(object)
+    info["reading"] = {
+        "window": window,
+        "pad_to": total if window == "duration" else pad_to,
+        "inputs": inputs.where(inputs.notna(), None).to_dict("records"),
+    }
     return Trials(signals, output.sfreq, table, output.channels, tmin, info, tracks)

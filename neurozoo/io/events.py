@@ -174,6 +174,11 @@ def trigger_events(raw: mne.io.BaseRaw, channel: int) -> pd.DataFrame:
     return pd.DataFrame({"onset": starts / sfreq, "duration": (stops - starts) / sfreq, "label": labels})
 
 
+def has_trigger(raw: mne.io.BaseRaw, name: str) -> bool:
+    notes = annotated_events(raw)
+    return match_names([name], raw.ch_names) != [None] or ("state" in notes and name in set(notes["state"]))
+
+
 def events_of(raw: mne.io.BaseRaw, events: Events, options: EventOptions, source: str) -> pd.DataFrame:
     """`events` is a table, a file, a trigger channel or a BCI2000 state; None takes what the recording has."""
     sfreq = raw.info["sfreq"]

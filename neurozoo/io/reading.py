@@ -14,7 +14,7 @@ from neurozoo.data.cache import cached_trials
 from neurozoo.data.channels import brain_channels, channel_table, positions_of
 from neurozoo.data.events import Window, continuous_spans, marks_damage
 from neurozoo.data.frames import frame_to_json
-from neurozoo.data.labels import column_text, matching_rows
+from neurozoo.data.labels import as_list, as_text, column_text, distinct, matching_rows
 from neurozoo.data.mandarin import Convention, with_mandarin_labels
 from neurozoo.data.names import match_names
 from neurozoo.data.trials import Trials
@@ -22,7 +22,7 @@ from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.audio import Sound, open_sound
 from neurozoo.io.electrodes import FilePath, joined, read_channels
 from neurozoo.io.epoching import cut_trials, sample_reader
-from neurozoo.io.events import EventOptions, Events, events_of
+from neurozoo.io.events import EventOptions, Events, events_of, has_trigger
 from neurozoo.io.lazy import Recording
 from neurozoo.io.recordings import RecordingOptions, Source, open_recording, settle_types
 from neurozoo.preprocessing import as_steps, steps_to_json
@@ -59,6 +59,7 @@ class Session:
     channels: pd.DataFrame
     events: pd.DataFrame
     options: Reading
+    trigger: str | None = None
 
     def quality(self) -> list[str]:
         raw = self.recording.raw
@@ -91,9 +92,12 @@ class Session:
         if channels.empty:
             raise NeurozooError(f"{self.name}: every channel is flat or noisy.")
         raw = self.recording.raw
-        return cut_trials(
+        trials = cut_trials(
             raw, self.events, options.window, options.preprocess, channels, self.name, options.pad_to, sound
         )
+        kinds = distinct(map(as_text, as_list(options.where.get("label"))))
+        trials.info["reading"] |= {"trigger": self.trigger, "labels": {kind: kind for kind in kinds}}
+        return trials
 
     def cached_trials(self, audio: FilePath | None = None) -> Trials:
         """The key holds the tables as they were understood, and the bytes of the signal and sound."""
@@ -114,8 +118,13 @@ class Session:
 
 
 def open_session(
-    source: Source, events: Events, electrodes: FilePath | pd.DataFrame | None, options: Reading
+    source: Source,
+    events: Events,
+    electrodes: FilePath | pd.DataFrame | None,
+    options: Reading,
+    trigger: str | None = None,
 ) -> Session:
+    """`trigger` is a channel or state to take the events from, if the recording has it and no others are given."""
     name = str(source) if isinstance(source, str | os.PathLike) else "The recording"
     as_steps(options.preprocess)
     recording = open_recording(source, options)
@@ -149,6 +158,8 @@ def open_session(
     given = recording.events if events is None else events
     if options.every and events is not None:
         raise NeurozooError(f"{name}: 'every' cuts a recording without events, and events were given.")
+    if events is None and trigger and has_trigger(raw, trigger):
+        given = trigger
     table = _evenly(raw, options) if options.every else events_of(raw, given, options, name)
     about = str(given) if isinstance(given, str | os.PathLike) and Path(given).is_file() else name
     _check_unit(table, raw, about)
@@ -157,9 +168,9 @@ def open_session(
     table = _without_damage(table, raw)
     if options.where:
         table = table.iloc[matching_rows(table, options.where)].reset_index(drop=True)
-    return Session(
-        name, recording, channels, with_mandarin_labels(table, options.mandarin, options.convention, about), options
-    )
+    table = with_mandarin_labels(table, options.mandarin, options.convention, about)
+    named = isinstance(given, str) and not Path(given).expanduser().is_file()
+    return Session(name, recording, channels, table, options, str(given) if named else None)
 
 
 def _evenly(raw: mne.io.BaseRaw, options: Reading) -> pd.DataFrame:

@@ -14,8 +14,8 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if runs else cell
 
 
-def csv_text(table: pd.DataFrame) -> str:
-    return str(table.map(_inert).rename(columns=_inert).to_csv(index=False, lineterminator="\n"))
+def csv_text(table: pd.DataFrame, header: bool = True) -> str:
+    return str(table.map(_inert).rename(columns=_inert).to_csv(index=False, header=header, lineterminator="\n"))
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

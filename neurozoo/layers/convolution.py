@@ -42,6 +42,10 @@ def fft_filter(x: Tensor, kernels: Tensor) -> Tensor:
     The leading axes broadcast. An even kernel is padded one more on the right, as `padding="same"` does.
     """
     n_times, taps = x.shape[-1], kernels.shape[-1]
+    if torch.compiler.is_exporting():  # ONNX runtimes are slow and imprecise at FFTs
+        rows = kernels.expand(*x.shape[1:-1], taps).reshape(-1, 1, taps)
+        padded = F.pad(x.flatten(1, -2), ((taps - 1) // 2, taps // 2))
+        return F.conv1d(padded, rows, groups=len(rows)).view(x.shape)
     # Wrap-around may spoil the part that is cut away, so half a kernel of padding is enough.
     size = 16 * next_fast_len(math.ceil(max(n_times + taps // 2, taps) / 16), real=True)
     precise = torch.promote_types(x.dtype, torch.float32)  # there is no bfloat16 FFT

@@ -28,7 +28,7 @@ class OwnEmbedding(nn.Module):
             )
             self.layers.extend([convolution, nn.BatchNorm1d(groups * width), nn.LeakyReLU(), nn.Dropout(dropout)])
 
-    def forward(self, x: Tensor, regions: Tensor, positions: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, x: Tensor, *unused: Tensor) -> tuple[Tensor, Tensor]:
         """(batch, channels, times) to (batch, recorded regions, width, times / 8), and which regions those are."""
         tokens = self.layers(F.pad(x, (0, 0, 0, 1))[:, self.slots])
         return tokens.unflatten(1, (len(self.recorded), -1)), self.recorded
@@ -46,10 +46,9 @@ class SharedEmbedding(nn.Module):
         for layer in (self.first, self.second):
             nn.init.kaiming_normal_(layer.weight)
 
-    def forward(self, x: Tensor, regions: Tensor, positions: Tensor) -> tuple[Tensor, Tensor]:
-        recorded, own = regions.unique(return_inverse=True)
+    def forward(self, x: Tensor, regions: Tensor, recorded: Tensor, positions: Tensor) -> tuple[Tensor, Tensor]:
         placed = self.place_gain(positions.nan_to_num() / 50) * positions.isfinite().all(dim=1, keepdim=True)
-        shares = F.one_hot(own).to(x.dtype)
+        shares = (regions[:, None] == recorded).to(x.dtype)
         weights = (shares / shares.sum(dim=0))[:, :, None] * (self.region_gain[regions] + placed)[:, None]
         filtered = F.leaky_relu(self.first(x.flatten(0, 1)[:, None])).unflatten(0, x.shape[:2])
         pooled = self.dropout(torch.einsum("bcwt,crw->brwt", filtered, weights))

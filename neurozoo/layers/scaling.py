@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -40,6 +41,12 @@ class ChannelScaler(nn.Module):
                 # A channel that is flat in training taught nothing, so it stays silent in any unit.
                 self.spread[channel] = spread if spread > 1e-6 * centre.abs().max() else torch.inf
         self.fitted.fill_(True)
+
+    def noise(self, n_times: int, count: int = 2) -> Tensor:
+        """Seeded (count, channels, times) that scales to about standard normal noise."""
+        draws = np.random.default_rng(0).standard_normal((count, len(self.spread), n_times), np.float32)
+        spread, centre = self.spread.cpu(), self.centre.mean(dim=1, keepdim=True).cpu()
+        return torch.from_numpy(draws) * torch.where(spread.isfinite(), spread, 0) + centre
 
     def forward(self, x: Tensor) -> Tensor:
         x = (x - self.centre).div_(self.spread)

@@ -1,5 +1,6 @@
 """Signal steps and presets."""
 
+from neurozoo.preprocessing.causal import Causal, CausalChain
 from neurozoo.preprocessing.filters import BandPass, Envelope, Notch, Resample
 from neurozoo.preprocessing.pipeline import Pipeline
 from neurozoo.preprocessing.presets import as_steps, steps_to_json
@@ -11,6 +12,8 @@ from neurozoo.preprocessing.step import Step
 
 __all__ = [
     "BandPass",
+    "Causal",
+    "CausalChain",
     "Clamp",
     "Detrend",
     "Envelope",

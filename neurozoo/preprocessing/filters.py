@@ -11,7 +11,8 @@ from pydantic import Field, PositiveFloat, model_validator
 from scipy import fft, signal
 
 from neurozoo.errors import NeurozooError
-from neurozoo.preprocessing.step import Chunk, Layout, Stage, Step, Survey
+from neurozoo.preprocessing.step import Chunk, Layout, Stage, Step, Stream, Survey
+from neurozoo.preprocessing.streams import Analytic, Polyphase, Recursive
 
 
 class Filter(Step):
@@ -43,6 +44,9 @@ class Filter(Step):
         # The margin is the time that the slowest pole takes to die down a millionfold.
         slowest = max(np.abs(np.roots(section[3:])).max() for section in sos)
         return Stage(apply, layout, margin=np.log(1e-6) / np.log(max(slowest, 0.5)) / layout.sfreq)
+
+    def stream(self, layout: Layout) -> tuple[Stream, Layout]:
+        return Recursive(self.sos(layout.sfreq)), layout
 
 
 class BandPass(Filter):
@@ -91,6 +95,9 @@ class Envelope(Step):
 
         return Stage(apply, layout, margin=1.0)
 
+    def stream(self, layout: Layout) -> tuple[Stream, Layout]:
+        return Analytic(), layout
+
 
 def rate_ratio(new: float, old: float) -> Fraction:
     """`new / old`; exact for usual rates, and within about a part in 10^8 for any other."""
@@ -119,3 +126,8 @@ class Resample(Step):
             chunk.data, chunk.start, chunk.length = spectrum, int(chunk.start * ratio), length
 
         return Stage(apply, output, margin=200 / min(self.sfreq, layout.sfreq))
+
+    def stream(self, layout: Layout) -> tuple[Stream, Layout]:
+        if (ratio := rate_ratio(self.sfreq, layout.sfreq)) == 1:
+            return super().stream(layout)
+        return Polyphase(ratio), self.prepare(layout, self._no_survey).output

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 from neurozoo.errors import NeurozooError, unknown
+from neurozoo.preprocessing.causal import Causal
 from neurozoo.preprocessing.filters import BandPass, Envelope, Notch, Resample
 from neurozoo.preprocessing.recording import Clamp, Detrend, RobustScale, ZScore
 from neurozoo.preprocessing.references import Reference, Scheme
@@ -11,7 +12,8 @@ from neurozoo.preprocessing.step import Step
 from neurozoo.settings import checked_arguments
 
 STEPS: dict[str, type[Step]] = {
-    step.name: step for step in (Detrend, BandPass, Notch, Resample, Reference, ZScore, RobustScale, Clamp, Envelope)
+    step.name: step
+    for step in (Causal, Detrend, BandPass, Notch, Resample, Reference, ZScore, RobustScale, Clamp, Envelope)
 }
 
 Preprocess = str | Step | Mapping[str, Any] | Sequence[str | Step | Mapping[str, Any]] | None
@@ -68,6 +70,8 @@ def as_steps(preprocess: Preprocess, mains: float | None = None) -> list[Step]:
         return []
     if isinstance(preprocess, Step):
         return [preprocess]
+    if isinstance(preprocess, str) and "," in preprocess:  # as typed at the shell
+        preprocess = [name.strip() for name in preprocess.split(",")]
     if isinstance(preprocess, list | tuple):
         return [step for item in preprocess for step in as_steps(item, mains)]
     entry = {preprocess: {}} if isinstance(preprocess, str) else preprocess

@@ -1,7 +1,7 @@
 """Steps that set a signal's level from the whole recording, as the papers do.
 
 Test trials are part of the recording, so the default presets leave scaling to the decoder,
-which fits it on training trials alone.
+which fits it on training trials alone. Their causal forms use the mean and deviation of the signal so far.
 """
 
 from typing import ClassVar
@@ -9,7 +9,8 @@ from typing import ClassVar
 import numpy as np
 from pydantic import PositiveFloat
 
-from neurozoo.preprocessing.step import Chunk, Layout, Stage, Step, Survey, mirrored
+from neurozoo.preprocessing.step import Chunk, Layout, Stage, Step, Stream, Survey, mirrored
+from neurozoo.preprocessing.streams import Running
 
 
 class Detrend(Step):
@@ -32,6 +33,9 @@ class Detrend(Step):
             chunk.samples()[:] -= line[chunk.rows] @ np.stack([np.ones_like(times), times]).astype(np.float32)
 
         return Stage(apply, layout)
+
+    def stream(self, layout: Layout) -> tuple[Stream, Layout]:
+        return Running(), layout
 
 
 def _scaling(layout: Layout, centre: np.ndarray, spread: np.ndarray) -> Stage:
@@ -57,6 +61,9 @@ class ZScore(Step):
         mean = np.average(means, axis=0, weights=sizes)
         return _scaling(layout, mean, np.sqrt(np.average(variances + (means - mean) ** 2, 0, sizes)))
 
+    def stream(self, layout: Layout) -> tuple[Stream, Layout]:
+        return Running(1), layout
+
 
 class RobustScale(Step):
     """Give each channel median 0 and interquartile range 1, judged on up to 200,000 samples."""
@@ -69,6 +76,9 @@ class RobustScale(Step):
         drawn = [samples[:, rng.random(samples.shape[1]) < share] for _, samples in survey()]
         low, median, high = np.percentile(np.concatenate(drawn, axis=1), [25, 50, 75], axis=1)
         return _scaling(layout, median, high - low)
+
+    def stream(self, layout: Layout) -> tuple[Stream, Layout]:
+        return Running(1.349), layout  # the interquartile range of a normal distribution
 
 
 class Clamp(Step):

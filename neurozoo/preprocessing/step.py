@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NoReturn
 
 import numpy as np
 import pandas as pd
 from scipy import fft
 
+from neurozoo.errors import NeurozooError
 from neurozoo.settings import Settings
 
 
@@ -65,6 +66,9 @@ class Stage:
 Survey = Callable[[], Iterator[tuple[int, np.ndarray]]]
 """Starts a pass over the whole recording as it reaches a step: (first sample, samples) pieces."""
 
+Stream = Callable[[np.ndarray], np.ndarray]
+"""Takes each next piece (channels, times) of a signal, and gives as much output as it then can."""
+
 
 class Step(Settings):
     """One serialisable step. It holds settings only, and never anything learned from a signal."""
@@ -73,3 +77,18 @@ class Step(Settings):
 
     def prepare(self, layout: Layout, survey: Survey) -> Stage:
         raise NotImplementedError
+
+    def stream(self, layout: Layout) -> tuple[Stream, Layout]:
+        """The causal form. This one suits a step that looks at each moment alone."""
+        stage = self.prepare(layout, self._no_survey)
+        if stage.margin:
+            self._no_survey()
+
+        def apply(samples: np.ndarray) -> np.ndarray:
+            stage.apply(chunk := Chunk(samples, 0, samples.shape[1]))
+            return chunk.samples()
+
+        return apply, stage.output
+
+    def _no_survey(self) -> NoReturn:
+        raise NeurozooError(f"The step {self.name} has no causal form.")

@@ -1,14 +1,49 @@
 """`load_pretrained`."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 from neurozoo.bundle import read_bundle
+from neurozoo.errors import NeurozooError
 from neurozoo.hub import find_checkpoint
 from neurozoo.language.factory import create_sentence_decoder
 
+Source = str | os.PathLike[str]
 
-def load_pretrained(source: str | os.PathLike[str]) -> Any:
-    """A decoder from a name in `list_checkpoints`, a folder, or `hf:owner/name[@revision]`."""
+_SENTENCE_DECODERS = {"sentence": "ngram", "llm": "llm"}
+
+
+def load_pretrained(
+    source: Source | Sequence[Source], architecture: Any = None, *, device: str = "cpu", check: bool = True
+) -> Any:
+    """A decoder from a name in `list_checkpoints`, a folder, or `hf:owner/name[@revision]`; an `Ensemble` from several.
+
+    Loading is strict, unpickles nothing, and imports nothing that the files name.
+
+    Args:
+        architecture: the class or function of a network of your own that is not registered.
+        check: run the stored input, and refuse a decoder that no longer gives the stored output.
+    """
+    if not isinstance(source, str | os.PathLike):
+        from neurozoo.pretrained.ensemble import Ensemble
+
+        return Ensemble([load_signal_decoder(own, architecture, device=device, check=check) for own in source])
     folder = find_checkpoint(source)
-    return create_sentence_decoder({"sentence": "ngram", "llm": "llm"}[read_bundle(folder)["kind"]], model=folder)
+    if (kind := read_bundle(folder)["kind"]) in _SENTENCE_DECODERS:
+        return create_sentence_decoder(_SENTENCE_DECODERS[kind], model=folder, device=device)
+    return load_signal_decoder(folder, architecture, device=device, check=check)
+
+
+def load_signal_decoder(source: Source, architecture: Any = None, *, device: str = "cpu", check: bool = True) -> Any:
+    """`load_pretrained`, where a decoder of sentences will not do."""
+    from neurozoo.decoders import saving
+    from neurozoo.decoders.decoder import Decoder
+    from neurozoo.decoders.hardware import find_device
+
+    folder = find_checkpoint(source)
+    if read_bundle(folder)["kind"] in _SENTENCE_DECODERS:
+        raise NeurozooError(f"{source} decodes sentences from probabilities, and takes no signals.")
+    return saving.load(folder, Decoder, architecture, check).to(
+        device if ":" in str(device) else find_device(str(device))
+    )

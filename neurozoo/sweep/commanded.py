@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from neurozoo.bundle import RECORD
 from neurozoo.datasets.registry import in_place_of_simulator
 from neurozoo.decoders.user_files import split_reference
 from neurozoo.sweep.recipe import Values, labels_of, normalised, with_setting
@@ -20,6 +21,8 @@ def _anchored(values: Values, folder: Path) -> Values:
         reference = isinstance(entry["name"], str) and split_reference(entry["name"])
         if reference and (folder / reference[0]).is_file():
             entry["name"] = f"{folder / reference[0]}:{reference[1]}"
+        elif isinstance(entry["name"], str) and (folder / entry["name"] / RECORD).is_file():
+            entry["name"] = str((folder / entry["name"]).resolve())
     return values
 
 

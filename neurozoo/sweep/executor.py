@@ -11,7 +11,7 @@ from neurozoo.sweep.store import Store
 def run_missing(runs: list[Run], store: Store, device: str, wandb: dict[str, str] | None, progress: bool) -> None:
     """A run that fails is recorded with its cause, and the rest go on."""
     by_name = {run.name: run for run in runs}
-    missing = {name: run for name, run in by_name.items() if store.read_result(name) is None}
+    missing = {name: run for name, run in by_name.items() if not store.is_done(name, run.keep)}
     label = bar.TextColumn("{task.description}", markup=False)
     columns = (bar.BarColumn(), bar.MofNCompleteColumn(), bar.TimeElapsedColumn(), label)
     with bar.Progress(*columns, console=Console(stderr=True), disable=not progress) as display:
@@ -20,7 +20,7 @@ def run_missing(runs: list[Run], store: Store, device: str, wandb: dict[str, str
         for name, run in missing.items():
             display.update(task, description=f"{run.label} {run.fold.split.subject or ''} fold {run.fold.split.fold}")
             try:
-                store.write_result(name, *execute(run, device, wandb))
+                store.write_result(name, execute(run, device, wandb))
             except Exception as error:
                 store.write_failure(name, error)
             display.advance(task)

@@ -8,6 +8,8 @@ from typing import Any
 from neurozoo.data.cohort import Cohort
 from neurozoo.datasets import load_dataset
 from neurozoo.decoders.decoder import Decoder
+from neurozoo.decoders.factory import starting_point
+from neurozoo.decoders.saving import trial_hashes, weights_digest
 from neurozoo.decoders.source import source_digest
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError
@@ -33,6 +35,7 @@ class Run:
     source: str
     task: Task | NoChannelError
     sentences: Sentences | None = None
+    keep: bool = False
 
     @property
     def label(self) -> str:
@@ -92,10 +95,22 @@ def _own_folds(contender: Contender, folds: list[Fold], shortened: bool) -> Iter
             yield fold.narrowed([subject for subject in fold.cohort if subject in (tested, *chosen)], tested)
 
 
+def _check_unseen(trained: set[str], folds: list[Fold]) -> None:
+    for fold in folds:
+        if seen := sum(own in trained for own in trial_hashes(fold.cohort, fold.split.test)):
+            raise NeurozooError(
+                f"The checkpoint was trained on {seen} of the test trials of {fold.split}, "
+                "so its score would be too high. Test on other subjects or recordings."
+            )
+
+
 def _runs(point: Variant, contender: Contender, folds: list[Fold]) -> Iterator[Run]:
     architecture = contender.architecture
     module, code = architecture.module or Decoder, "" if architecture.built_in else source_digest(architecture.build)
     inputs: dict[tuple[int, ...], str] = {}
+    if start := starting_point(architecture):
+        code += weights_digest(start)
+        _check_unseen(start.trained_on(), folds)
     if sentences := point.recipe.sentences:
         code += sentences.key()
     for fold in list(_own_folds(contender, folds, point.recipe.max_subjects is not None)):
@@ -114,7 +129,17 @@ def _runs(point: Variant, contender: Contender, folds: list[Fold]) -> Iterator[R
             task = error
         condition = ", ".join(filter(None, [point.condition, fold.part]))
         for control, seed in product(["", *dict.fromkeys(point.recipe.controls)], point.recipe.seed_list):
-            yield Run(contender, condition, fold, seed, control, inputs.get(trials, "") + code, task, sentences)
+            yield Run(
+                contender,
+                condition,
+                fold,
+                seed,
+                control,
+                inputs.get(trials, "") + code,
+                task,
+                sentences,
+                point.recipe.keep_checkpoints,
+            )
 
 
 def plan(values: Values, data: Cohort | None = None) -> list[Run]:

@@ -11,7 +11,7 @@ from neurozoo.io.reading import Reading, read_trials
 from neurozoo.storage import check_replaceable, digest
 from neurozoo.sweep.commanded import commanded
 from neurozoo.sweep.recipe import variants
-from neurozoo.sweep.recipe_files import find_recipe, read_recipe
+from neurozoo.sweep.recipe_files import find_recipe, names_recipe, read_recipe
 
 HEADER = ["subject", "trials", "columns", "dropped"]
 
@@ -23,7 +23,7 @@ def prepared(
     path = Path(source).expanduser()
     if out is not None:
         check_replaceable(out, "cohort.json")
-    if path.suffix in (".yaml", ".yml") or not (path.suffix or path.exists()):
+    if names_recipe(source):
         if reading:
             raise NeurozooError(f"A recipe has its own {listing(reading)}: change them with --set dataset.KEY=VALUE.")
         path = find_recipe(source)
@@ -34,6 +34,10 @@ def prepared(
         cohorts = [load_dataset(**dataset or {}) for dataset in datasets.values()]
     elif data is not None:
         raise NeurozooError(f"--data goes with a recipe, and {source} is a recording.")
+    elif (path / "cohort.json").exists() or (path / "trials.json").exists():
+        if given := [*reading, *settings]:
+            raise NeurozooError(f"{source} holds trials that are cut already, so {listing(given)} cannot apply.")
+        cohorts = [load_dataset("saved", path)]
     elif is_bids_root(path):
         cohorts = [load_dataset("bids", path, **reading | settings)]
     else:

@@ -35,6 +35,9 @@ class Recipe(Protocol):
 
     description: str = ""
     note: str = ""
+    credit: str = ""
+    licence: str = ""
+    keep_checkpoints: bool = False
     dataset: dict[str, Any] | None = None
     where: dict[str, Any] = Field(default_factory=dict)
     train_where: dict[str, Any] = Field(default_factory=dict)
@@ -107,7 +110,7 @@ def normalised(values: Mapping[str, Any]) -> Values:
         listed = values["decoders"]
         listed = listed if isinstance(listed, list | tuple) else [listed]
         values["decoders"] = [dict(entry) if isinstance(entry, Mapping) else {"name": entry} for entry in listed]
-        if not all(isinstance(name := entry.get("name"), str) or callable(name) for entry in values["decoders"]):
+        if not all(isinstance(name := entry.get("name"), str | Path) or callable(name) for entry in values["decoders"]):
             raise NeurozooError("Write a decoder as its name, or as a mapping such as {name: eegnet, lr: 0.01}.")
     if isinstance(values.get("sentences"), bool):
         values["sentences"] = {} if values["sentences"] else None
@@ -117,7 +120,7 @@ def normalised(values: Mapping[str, Any]) -> Values:
 
 
 def _label(entry: Values) -> str:
-    return str(entry.get("label") or find_architecture(entry["name"]).name)
+    return str(entry.get("label") or (found := find_architecture(entry["name"])).label or found.name)
 
 
 def _assigned(values: Any, path: list[str], value: Any) -> Any:

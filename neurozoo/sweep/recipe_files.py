@@ -75,6 +75,12 @@ def list_recipes() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.yaml"))
 
 
+def names_recipe(source: str) -> bool:
+    """Whether a command's source is meant as a recipe, and not as data."""
+    path = Path(source).expanduser()
+    return path.suffix in (".yaml", ".yml") or not (path.suffix or path.exists())
+
+
 def find_recipe(recipe: str | os.PathLike[str]) -> Path:
     path = Path(recipe).expanduser()
     if path.is_file():

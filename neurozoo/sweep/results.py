@@ -110,6 +110,11 @@ class Sweep:
         )
         return f"{done} of {planned}"
 
+    def checkpoints(self) -> pd.DataFrame:
+        keys = ["decoder", "condition", "subjects", "fold", "seed", "control"]
+        rows = [run | {"path": path} for run in self.done if (path := self._store.checkpoint(run["name"]))]
+        return pd.DataFrame(rows, columns=[*keys, "path"])
+
     def sentences(self) -> pd.DataFrame:
         keys = ("decoder", "condition", "fold", "seed", "simulated")
         return pd.DataFrame(
@@ -139,6 +144,11 @@ def read_results(folder: str | os.PathLike[str], part: str = "test") -> pd.DataF
 def read_predictions(folder: str | os.PathLike[str]) -> pd.DataFrame:
     """A row per run, target and test trial: `true`, `predicted`, and `p_<class>` for each class."""
     return Sweep(folder).predictions()
+
+
+def read_checkpoints(folder: str | os.PathLike[str]) -> pd.DataFrame:
+    """A row per run of a sweep with `keep_checkpoints`, with the `path` for `load_pretrained`."""
+    return Sweep(folder).checkpoints()
 
 
 def read_sentences(folder: str | os.PathLike[str]) -> pd.DataFrame:

@@ -6,12 +6,13 @@ import random
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import torch
 from lightning.pytorch.utilities.seed import isolate_rng
 
@@ -20,9 +21,12 @@ from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
 from neurozoo.decoders.decoder import Decoder
 from neurozoo.decoders.evaluation import Evaluation
+from neurozoo.decoders.factory import build_decoder
+from neurozoo.decoders.hardware import find_device
 from neurozoo.errors import NeurozooError
 from neurozoo.sweep.plan import Run
 from neurozoo.sweep.sentences import SentenceScorer
+from neurozoo.sweep.store import Outcome
 from neurozoo.sweep.tracking import tracked
 from neurozoo.version import __version__
 
@@ -95,22 +99,26 @@ def _scores(cohort: Cohort, rows: np.ndarray, evaluations: list[Evaluation]) -> 
     return scores
 
 
-def execute(
-    run: Run, device: str = "auto", wandb: dict[str, str] | None = None
-) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """The run's record, and its test predictions."""
-    fold, contender = run.fold, run.contender
-    cohort, split = fold.cohort, fold.split
+def fitted(run: Run, device: str = "auto", **trainer: Any) -> Decoder:
+    """The run's decoder, trained, and on the device."""
     if isinstance(run.task, Exception):
         raise run.task
+    cohort, split, contender = run.fold.cohort, run.fold.split, run.contender
+    with _seeded(run.seed):
+        decoder = build_decoder(contender.architecture, run.task, contender.arguments, contender.training)
+        decoder.fit(
+            shuffled_labels(cohort, split, run.seed) if run.control else cohort, split, accelerator=device, **trainer
+        )
+    return decoder.to(find_device(device))
+
+
+def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None) -> Outcome:
+    fold = run.fold
+    cohort, split = fold.cohort, fold.split
     with _seeded(run.seed), tracked(run, wandb) as tracker:
         started = time.perf_counter()
-        module = contender.architecture.module or Decoder
-        decoder = module(contender.architecture, run.task, contender.arguments, contender.training)
-        training_data = shuffled_labels(cohort, split, run.seed) if run.control else cohort
-        decoder.fit(training_data, split, accelerator=device, logger=tracker.logger)
+        decoder = fitted(run, device, logger=tracker.logger)
         seconds = time.perf_counter() - started
-        decoder.to(decoder.trainer.strategy.root_device)
         tested = decoder.evaluate(cohort, split.test, split.train)
         probabilities = np.concatenate([evaluation.probabilities for evaluation in tested], axis=1)
         if not np.isfinite(probabilities).all():
@@ -122,7 +130,7 @@ def execute(
         tracker.log_scores(scores["test"])
     record = {
         "settings": run.settings,
-        "task": run.task.to_json(),
+        "task": decoder.task.to_json(),
         "split": fold.located(),
         "split_key": fold.key,
         "classes": {evaluation.target: evaluation.classes for evaluation in tested},
@@ -140,4 +148,9 @@ def execute(
         "truth": np.stack([evaluation.truth for evaluation in tested], axis=1),
         "probabilities": probabilities,
     }
-    return record, predictions
+    means = pd.DataFrame(scores["test"]).groupby(["target", "metric"], sort=False)["value"].mean()
+    card: dict[str, Any] = {
+        "description": f"{run.label}, fold {split.fold}, seed {run.seed}. {run.condition}",
+        "scores": {f"test {metric} of {target}": value for (target, metric), value in means.items()},
+    }
+    return Outcome(record, predictions, partial(decoder.save_pretrained, **card) if run.keep else None)

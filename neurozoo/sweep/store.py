@@ -1,19 +1,30 @@
 """A sweep's folder. Each run owns a subfolder, which appears whole or not at all."""
 
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from filelock import FileLock, Timeout
 
+from neurozoo.bundle import read_bundle
 from neurozoo.errors import NeurozooError
 from neurozoo.storage import NewerFormatError, digest, file_digest, new_folder, read_record, write_record
 
 VERSION = 1
 OUTPUTS = ("results.csv", "sentences.csv", "report.html")
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A run's record, its test predictions, and if it is to be kept, what saves its decoder in a folder."""
+
+    record: dict[str, Any]
+    predictions: dict[str, np.ndarray]
+    save: Callable[[Path], None] | None = None
 
 
 class Store:
@@ -42,9 +53,12 @@ class Store:
     def read_plan(self) -> dict[str, Any]:
         return read_record(self.folder / "sweep.json", "sweep", VERSION)
 
-    def write_result(self, name: str, record: dict[str, Any], predictions: dict[str, Any]) -> None:
+    def write_result(self, name: str, outcome: Outcome) -> None:
+        record = outcome.record
         with new_folder(self.folder / "runs" / name) as folder:
-            np.savez(folder / "predictions.npz", **predictions)
+            np.savez(folder / "predictions.npz", **outcome.predictions)  # type: ignore[arg-type]
+            if outcome.save:
+                outcome.save(folder / "checkpoint")
             content = {
                 "result": record,
                 "sha256": digest([name, record, file_digest(folder / "predictions.npz")]),
@@ -63,6 +77,17 @@ class Store:
         except (NeurozooError, OSError, KeyError):
             return None
         return stored["result"] if intact else None
+
+    def checkpoint(self, name: str) -> Path | None:
+        """The folder of the run's decoder, if that was kept and is whole."""
+        try:
+            read_bundle(folder := self.folder / "runs" / name / "checkpoint")
+        except NeurozooError:
+            return None
+        return folder
+
+    def is_done(self, name: str, keep: bool = False) -> bool:
+        return self.read_result(name) is not None and not (keep and self.checkpoint(name) is None)
 
     def read_predictions(self, name: str) -> dict[str, np.ndarray]:
         with np.load(self.folder / "runs" / name / "predictions.npz", allow_pickle=False) as arrays:

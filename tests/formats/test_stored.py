@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import neurozoo as nz
+from neurozoo import bundle
 from neurozoo.data import cohort, store
 from neurozoo.decoders import checkpoint
 from neurozoo.sweep import store as sweep_store
@@ -17,6 +18,7 @@ VERSIONS = {
     "cohort": cohort.VERSION,
     "sweep": sweep_store.VERSION,
     "checkpoint": checkpoint.VERSION,
+    **dict.fromkeys(("pretrained", "ngram", "llm"), bundle.VERSION),
 }
 
 

@@ -99,7 +99,7 @@ class BrainBERT(nn.Module):
         """(batch, channels, times) to (batch, channels * width)."""
         encoded = self.encoded(self.spectrogram(x))
         first = max((encoded.shape[1] - self.frames) // 2, 0)
-        return encoded[:, first : first + self.frames].mean(dim=1).view(len(x), -1)
+        return encoded[:, first : first + self.frames].mean(dim=1).view(x.shape[0], -1)
 
     def forward(self, x: Tensor) -> Tensor:
         return self.head(self.forward_features(x))

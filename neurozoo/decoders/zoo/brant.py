@@ -73,7 +73,7 @@ class Brant(nn.Module):
 
     def band_shares(self, patches: Tensor) -> Tensor:
         power = torch.fft.rfft(patches.float()).abs().square() * 2 / (self.patch * self.sfreq)
-        freqs = torch.fft.rfftfreq(self.patch, 1 / self.sfreq, device=patches.device)
+        freqs = torch.arange(power.shape[-1], device=patches.device) * (self.sfreq / self.patch)
         inside = torch.stack([(freqs > low) & (freqs <= high) for low, high in pairwise(BAND_EDGES)], dim=1)
         return (1 + power @ inside.float()).log10().softmax(dim=-1)
 

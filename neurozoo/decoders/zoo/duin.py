@@ -78,7 +78,7 @@ class DuIN(nn.Module):
         """(batch, channels, times) to (batch, tokens * width)."""
         sources = self.projection(pad_to_multiple(x, self.patch).transpose(1, 2))
         patches = sources.reshape(-1, self.patch, sources.shape[2]).transpose(1, 2)
-        tokens = self.tokenizer(patches).reshape(len(x), *self.positions.shape)
+        tokens = self.tokenizer(patches).reshape(x.shape[0], *self.positions.shape)
         return self.blocks(tokens + self.positions).flatten(1)
 
     def forward(self, x: Tensor) -> Tensor:

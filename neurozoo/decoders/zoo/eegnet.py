@@ -54,10 +54,10 @@ class EEGNet(nn.Module):
 
     def forward_features(self, x: Tensor) -> Tensor:
         """(batch, channels, times) to (batch, f2 * (times // 32))."""
-        x = torch.bmm(self.spatial.flatten(0, 1).expand(len(x), -1, -1), x)
+        x = torch.bmm(self.spatial.flatten(0, 1).expand(x.shape[0], -1, -1), x)
         x = fft_filter(x.unflatten(1, self.spatial.shape[:2]), self.temporal).flatten(1, 2)
         x = self.dropout(F.avg_pool1d(F.elu(self.norm1(x)), self.pool1))
-        x = torch.bmm(self.pointwise.expand(len(x), -1, -1), fft_filter(x, self.depthwise))
+        x = torch.bmm(self.pointwise.expand(x.shape[0], -1, -1), fft_filter(x, self.depthwise))
         return self.dropout(F.avg_pool1d(F.elu(self.norm2(x)), self.pool2)).flatten(1)
 
     def forward(self, x: Tensor) -> Tensor:

@@ -96,7 +96,7 @@ class LinearDecoder(Solved, Decoder):
     def training_step(self, batch: dict[str, Tensor], batch_idx: int) -> Tensor:
         trainer, batch = self.trainer, self.prepare(batch)
         with torch.autocast(self.device.type, enabled=False):
-            self._seen.append((self._networks()[0].forward_features(batch["x"].float()).cpu(), batch["y"].cpu()))
+            self._seen.append((self.networks()[0].forward_features(batch["x"].float()).cpu(), batch["y"].cpu()))
             last = trainer.is_last_batch or batch_idx + 1 == trainer.num_training_batches
             if last or trainer.global_step + 1 == trainer.max_steps:
                 self._solve()
@@ -104,7 +104,7 @@ class LinearDecoder(Solved, Decoder):
 
     def _solve(self) -> None:
         features, shares = (torch.cat(part).float() for part in zip(*self._seen, strict=True))
-        networks, start = self._networks(), 0
+        networks, start = self.networks(), 0
         parts = zip(self._per_target(shares), self._per_target(self.class_weights.cpu()), strict=True)
         for number, (y, class_weights) in enumerate(parts):
             network, first = (networks[number], 0) if len(networks) > 1 else (networks[0], start)

@@ -175,9 +175,7 @@ class MIBRAIN(nn.Module):
         for own, rows in _by_subject(subject, placements):
             signal = x[rows, : len(own.channels)]
             signal = signal.repeat(2, 1, 1) if len(rows) == 1 and self.training else signal  # for batch norm
-            embedded, regions = self._part("embedding", own.number)(
-                signal, own.regions.to(x.device), own.positions.to(x.device)
-            )
+            embedded, regions = self._part("embedding", own.number)(signal, *own.layout(x.device))
             tokens[rows[:, None], regions] = embedded[: len(rows)].to(tokens.dtype)
             recorded[rows[:, None], regions] = True
         return tokens, recorded
@@ -186,7 +184,7 @@ class MIBRAIN(nn.Module):
         """(batch, steps, tokens left, 4 x width), and their groups, (batch, steps, tokens left, regions)."""
         encoded = self.temporal(tokens.flatten(1, 2)).unflatten(1, (len(self.regions), -1)).permute(0, 3, 1, 2)
         x = encoded.flatten(0, 1)
-        groups = torch.eye(len(self.regions), device=x.device).expand(len(x), -1, -1)
+        groups = torch.eye(len(self.regions), device=x.device).expand(x.shape[0], -1, -1)
         for block in self.blocks:
             x, groups = block(x, groups, merge)
         return x.unflatten(0, encoded.shape[:2]), groups.unflatten(0, encoded.shape[:2])
@@ -213,6 +211,25 @@ class MIBRAIN(nn.Module):
                 f"Subject {new.subject} shares no region with any subject that the decoder was trained on."
             )
         return torch.cat([_tally(part) for part in torch.stack(ballots).split(self.target_sizes, dim=2)], dim=1)
+
+    def forward_features(
+        self, x: Tensor, subject: Tensor | None = None, placements: Sequence[Placement] = (), means: Any = None
+    ) -> Tensor:
+        """What the head sees: (batch, 4 x width), or with `keep_time` (batch, steps, 4 x width)."""
+        if means and "embedding" not in self.shared:
+            raise NeurozooError(
+                "An unseen subject has no features of its own, only votes. Use add_subject, or mibrain_shared."
+            )
+        if subject is None:
+            subject, placements = x.new_zeros(len(x), dtype=torch.long), self.known
+        steps = self.attended(self.tokens(x, subject, placements)[0])[0].mean(dim=2)
+        return steps if self.keep_time else steps.mean(dim=1)
+
+    def forward_subject(self, x: Tensor, own: Placement) -> Tensor:
+        """Logits for one subject's trials alone. No branch depends on the data, so it can be exported."""
+        embedded, regions = self._part("embedding", own.number)(x, *own.layout(x.device))
+        tokens = self.prototypes.expand(x.shape[0], -1, -1, -1).index_copy(1, regions, embedded)
+        return self.classified(self.attended(tokens)[0].mean(dim=2), own.number)
 
     def forward(
         self,

@@ -1,0 +1,97 @@
+"""`neurozoo train`, `predict` and `export`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from neurozoo.cli.options import Architecture, Assignments, Device, Electrodes, Events, Subject, parsed
+from neurozoo.cli.printing import save_frame
+
+Checkpoints = Annotated[list[str], typer.Argument(help="Catalogue names, folders or hf:owner/name.")]
+
+
+def train(
+    source: Annotated[str, typer.Argument(help="A recipe, a recording, prepared trials or a BIDS root.")],
+    out: Annotated[Path, typer.Option(help="The folder for the checkpoint.")],
+    decoder: Annotated[
+        str | None, typer.Option(help="A decoder, or a checkpoint to fine-tune. Default: eegnet.")
+    ] = None,
+    target: Annotated[list[str] | None, typer.Option(help="The column to decode. Repeatable.")] = None,
+    data: Annotated[Path | None, typer.Option(help="For a recipe: its data set's folder.")] = None,
+    events: Events = None,
+    electrodes: Electrodes = None,
+    audio: Annotated[str | None, typer.Option(help="A sound file, or a channel, recorded alongside.")] = None,
+    window: Annotated[
+        tuple[float, float] | None, typer.Option(help="Start and stop, in seconds after each onset.")
+    ] = None,
+    preprocess: Annotated[str | None, typer.Option(help="A preset. For live use: causal,high_gamma.")] = None,
+    score: Annotated[bool, typer.Option(help="First score it on held-out folds, for the model card.")] = True,
+    device: Device = "auto",
+    assignments: Assignments = None,
+) -> None:
+    """Train one decoder on all the data, and save it as a checkpoint."""
+    from neurozoo import training
+
+    reading = {"events": events, "electrodes": electrodes, "audio": audio, "window": window, "preprocess": preprocess}
+    reading = {key: value for key, value in reading.items() if value is not None}
+    settings = ({"target": target} if target else {}) | parsed(assignments)
+    # The card may be shared, and a path can name a patient.
+    shown: list[Any] = [
+        "neurozoo",
+        "train",
+        "DATA" if Path(source).exists() and not source.endswith("ml") else Path(source).name,
+    ]
+    shown += [*(["--data", "DATA"] if data else []), *(["--decoder", Path(decoder).name] if decoder else [])]
+    for key, value in reading.items():
+        shown += [f"--{key}", *(value if key == "window" else [value if key == "preprocess" else key.upper()])]  # type: ignore[misc]
+    shown += [part for own in target or [] for part in ("--target", own)]
+    shown += [part for own in assignments or [] for part in ("--set", own)]
+    command = shlex.join(map(str, [*shown, "--out", "FOLDER"]))
+    options: dict[str, Any] = {"data": data, "decoder": decoder, "score": score, "command": command, "device": device}
+    for name, value in training.train(source, out, reading=reading, settings=settings, **options).items():
+        typer.echo(f"{name}: {value}")
+    typer.echo(f"Saved in {out}.")
+
+
+def predict(
+    checkpoints: Checkpoints,
+    recording: Annotated[Path, typer.Argument(help="A recording, MNE Epochs or prepared trials.")],
+    events: Events = None,
+    electrodes: Electrodes = None,
+    subject: Subject = None,
+    architecture: Architecture = None,
+    out: Annotated[Path | None, typer.Option(help="The CSV file. Default: standard output.")] = None,
+    device: Device = "cpu",
+    assignments: Assignments = None,
+) -> None:
+    """Write each trial's probabilities as CSV. Several checkpoints are averaged."""
+    from neurozoo.io.writing import csv_text
+    from neurozoo.pretrained.loading import load_pretrained
+    from neurozoo.pretrained.prediction import prediction_table
+
+    options = parsed(assignments) | ({"electrodes": electrodes} if electrodes else {})
+    ensemble = load_pretrained(checkpoints, architecture, device=device)
+    table = prediction_table(ensemble, recording, events, subject, **options)
+    if out is None:
+        typer.echo(csv_text(table), nl=False)
+    else:
+        save_frame(table, out, [recording, events, electrodes])
+        typer.echo(f"Wrote {len(table)} rows to {out}.")
+
+
+def export(
+    checkpoint: Annotated[str, typer.Argument(help="A catalogue name, a folder or hf:owner/name.")],
+    out: Annotated[Path, typer.Option(help="A file ending in .onnx, or in .pt2 for torch.export.")],
+    subject: Subject = None,
+    architecture: Architecture = None,
+) -> None:
+    """Export a decoder's network, and check the file against it."""
+    from neurozoo.pretrained.export import export
+    from neurozoo.pretrained.loading import load_signal_decoder
+
+    difference = export(load_signal_decoder(checkpoint, architecture), out, subject)
+    typer.echo(
+        f"Wrote {out}. Its probabilities are within {difference:.1g} of the decoder's. It takes preprocessed trials."
+    )

@@ -1,0 +1,73 @@
+"""`neurozoo stream`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from neurozoo.cli.checkpoints import Checkpoints
+from neurozoo.cli.options import Architecture, Assignments, Device, Electrodes, Events, Subject, parsed
+from neurozoo.errors import NeurozooError
+
+if TYPE_CHECKING:
+    from neurozoo.online import Prediction
+
+
+def stream(
+    checkpoints: Checkpoints,
+    lsl: Annotated[str | None, typer.Option(help="The name of an LSL stream.")] = None,
+    markers: Annotated[str | None, typer.Option(help="The name of an LSL marker stream.")] = None,
+    replay: Annotated[Path | None, typer.Option(help="A recording to play in its place.")] = None,
+    events: Events = None,
+    every: Annotated[float | None, typer.Option(help="Slide the window by this many seconds, without markers.")] = None,
+    labels: Annotated[list[str] | None, typer.Option("--label", help="Decode only at this marker. Repeatable.")] = None,
+    sentence: Annotated[bool, typer.Option("--sentence", help="Print the sentence so far.")] = False,
+    language_model: Annotated[str, typer.Option(help="The n-gram model for --sentence.")] = "sentence.mandarin",
+    pause: Annotated[float, typer.Option(help="Seconds between markers that start a new sentence.")] = 5,
+    electrodes: Electrodes = None,
+    subject: Subject = None,
+    architecture: Architecture = None,
+    out: Annotated[Path | None, typer.Option(help="A new CSV file, written as the session goes.")] = None,
+    device: Device = "cpu",
+    assignments: Assignments = None,
+) -> None:
+    """Decode a live stream or a replayed file, with the checkpoints side by side. Ctrl-C ends it."""
+    from neurozoo import online
+    from neurozoo.online.log import logged
+    from neurozoo.pretrained.loading import load_pretrained, load_signal_decoder
+    from neurozoo.settings import checked_arguments
+
+    if (lsl is None) == (replay is None) or (lsl and events) or (replay and markers):
+        raise NeurozooError("Give either --lsl NAME with any --markers, or --replay FILE with any --events.")
+    decoders = {name: load_signal_decoder(name, architecture, device=device) for name in checkpoints}
+    sentences = load_pretrained(language_model) if sentence else None
+    options: dict[str, Any] = parsed(assignments) | {"electrodes": electrodes}
+    source: online.Source
+    if replay is not None:
+        reading = next(iter(decoders.values())).task.reading
+        source = online.Replay(replay, events, trigger=reading and reading.trigger, **options)
+    else:
+        source = online.LSLStream(str(lsl), markers, **checked_arguments("setting", online.LSLStream, options))
+    session = online.Session(
+        decoders, source, every=every, labels=labels, sentences=sentences, pause=pause, subject=subject
+    )
+    if any(decoder.task.simulated for decoder in decoders.values()):
+        typer.echo("Trained on simulated data: this shows the workflow, and will not decode a real brain.", err=True)
+    try:
+        for item in logged(session, out):
+            if isinstance(item, online.Notice):
+                typer.echo(f"{item.time:9.2f} s  {item.message}", err=True)
+            else:
+                typer.echo(_line(item, named=len(decoders) > 1))
+    except KeyboardInterrupt:
+        typer.echo("Stopped.", err=True)
+
+
+def _line(prediction: "Prediction", named: bool) -> str:
+    tops = (
+        f"{name + ' ' if named else ''}{target}: "
+        + ", ".join(f"{label} {p:.2f}" for label, p in own.nlargest(3).items())
+        for (name, target), own in prediction.probabilities.items()
+    )
+    label = f"[{prediction.label}]  " if prediction.label else ""
+    return f"{prediction.onset:9.2f} s  {label}" + (prediction.sentence or "  |  ".join(tops))

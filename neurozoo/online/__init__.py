@@ -1,0 +1,8 @@
+"""Decoding a signal as it arrives."""
+
+from neurozoo.online.lsl import LSLStream
+from neurozoo.online.replay import Replay
+from neurozoo.online.session import Prediction, Session
+from neurozoo.online.source import Marker, Notice, Piece, Source
+
+__all__ = ["LSLStream", "Marker", "Notice", "Piece", "Prediction", "Replay", "Session", "Source"]

@@ -1,0 +1,27 @@
+"""A session's predictions as CSV, on disk as soon as each is made."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from neurozoo.errors import NeurozooError
+from neurozoo.io.writing import csv_text
+from neurozoo.online.session import Prediction
+from neurozoo.online.source import Notice
+
+
+def logged(session: Iterable[Prediction | Notice], path: Path | None) -> Iterator[Prediction | Notice]:
+    if path is None:
+        yield from session
+        return
+    if path.exists():
+        raise NeurozooError(f"{path} exists, and a live session cannot be had again. Choose a new file.")
+    with path.open("x", encoding="utf-8-sig", newline="") as file:
+        header = True
+        for item in session:
+            if isinstance(item, Prediction):
+                file.write(csv_text(pd.DataFrame(item.rows()), header))
+                file.flush()
+                header = False
+            yield item
