@@ -20,10 +20,16 @@ NAMES = [f"{shaft}{contact}" for shaft in "ABCDEFGH" for contact in range(1, 17)
 
 
 def decoder(name):
-    raw = mne.io.RawArray(np.random.default_rng(0).normal(0, 3e-5, (CHANNELS, 40 * SFREQ)), mne.create_info(NAMES, SFREQ, "seeg"), verbose="error")
+    raw = mne.io.RawArray(
+        np.random.default_rng(0).normal(0, 3e-5, (CHANNELS, 40 * SFREQ)),
+        mne.create_info(NAMES, SFREQ, "seeg"),
+        verbose="error",
+    )
     raw.set_annotations(mne.Annotations(2.0 * np.arange(16), 0, ["a", "b"] * 8))
     trials = nz.read_trials(raw, window=(0, WINDOW), preprocess="causal,high_gamma")
-    return nz.create_decoder(name, trials, target="label").fit(trials, nz.make_splits(trials, target="label")[0], max_epochs=1)
+    return nz.create_decoder(name, trials, target="label").fit(
+        trials, nz.make_splits(trials, target="label")[0], max_epochs=1
+    )
 
 
 def write_brainvision(folder, minutes):
@@ -35,8 +41,8 @@ def write_brainvision(folder, minutes):
     channels = "".join(f"Ch{number}={name},,1,µV\n" for number, name in enumerate(NAMES, 1))
     (folder / "noise.vhdr").write_text(
         "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nCodepage=UTF-8\nDataFile=noise.eeg\n"
-        f"DataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels={CHANNELS}\nSamplingInterval={1e6 / SFREQ:g}\n"
-        f"[Binary Infos]\nBinaryFormat=INT_16\n[Channel Infos]\n{channels}",
+        f"DataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels={CHANNELS}\n"
+        f"SamplingInterval={1e6 / SFREQ:g}\n[Binary Infos]\nBinaryFormat=INT_16\n[Channel Infos]\n{channels}",
         encoding="utf-8",
     )
     return folder / "noise.vhdr"
@@ -57,6 +63,10 @@ if __name__ == "__main__":
             median, tail = np.percentile(delays, [50, 99])
             print(
                 f"{name}: median {1000 * median:.1f} ms ({median / WINDOW:.2%} of the window), 99th percentile "
-                f"{1000 * tail:.1f} ms ({tail / WINDOW:.2%}); {60 * length / (time.perf_counter() - started):.0f} x real time"
+                f"{1000 * tail:.1f} ms ({tail / WINDOW:.2%}); "
+                f"{60 * length / (time.perf_counter() - started):.0f} times real time"
             )
-            print("  MB by minute:", {minute: round(own) for minute, own in memory.items() if minute in (1, 5, 15, 30, 45, 60)})
+            print(
+                "  MB by minute:",
+                {minute: round(own) for minute, own in memory.items() if minute in (1, 5, 15, 30, 45, 60)},
+            )

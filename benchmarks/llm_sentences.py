@@ -20,8 +20,8 @@ from neurozoo.language import CandidateDecoder, Evidence, LanguageModel, LocalMo
 from neurozoo.language.llm.rescoring import log_probabilities
 
 STRENGTHS = {"85% and 80%": (3.055, 3.037), "60% and 50%": (2.163, 2.098)}
-TESTED, TUNED = 200, 100
-SETTINGS = {"max_sentences": 8000, "max_candidate_sets": 800, "batch_size": 8, "accumulate": 1, "lr": 4e-4}
+TESTED, TUNED = 100, 60
+SETTINGS = {"max_sentences": 8000, "max_candidate_sets": 400, "batch_size": 8, "accumulate": 1, "lr": 4e-4}
 SETTINGS |= {"train_head": False, "worked_examples": False}
 
 

@@ -32,6 +32,8 @@ from .io.recordings import read_recording as read_recording
 from .pretrained.ensemble import Ensemble as Ensemble
 from .pretrained.export import export as export
 from .pretrained.loading import load_pretrained as load_pretrained
+from .report import plots as plots
+from .report.files import write_report as write_report
 from .sweep.recipe_files import list_recipes as list_recipes
 from .sweep.results import leaderboard as leaderboard
 from .sweep.results import read_checkpoints as read_checkpoints

@@ -13,8 +13,7 @@ from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.trials import Trials
 from neurozoo.decoders.hardware import find_device
 from neurozoo.errors import NeurozooError, warn
-from neurozoo.io.writing import write_csv
-from neurozoo.report.page import write_report
+from neurozoo.report.files import write_outputs
 from neurozoo.settings import plain
 from neurozoo.sweep.commanded import commanded
 from neurozoo.sweep.executor import run_missing
@@ -91,6 +90,7 @@ def run_sweep(
     device: str = "auto",
     wandb: bool = False,
     progress: bool = True,
+    report: bool = True,
 ) -> Sweep:
     """Do the missing runs in `out`. The tables are written even if the sweep is interrupted."""
     find_device(device)
@@ -105,10 +105,8 @@ def run_sweep(
             run_missing(runs, store, device, tracking if wandb else None, progress)
         finally:
             sweep = Sweep(out)
-            write_csv(sweep.results, out / "results.csv")
-            if len(sentences := sweep.sentences()):
-                write_csv(sentences, out / "sentences.csv")
-            write_report(sweep, out / "report.html")
+            if report:
+                write_outputs(sweep, out)
     return sweep
 
 
@@ -122,7 +120,9 @@ def _written(value: Any) -> Any:
 
 def _results(title: str, values: Values, runs: list[Run], out: Folder | None, **options: Any) -> pd.DataFrame:
     with tempfile.TemporaryDirectory() as scratch:
-        sweep = run_sweep(title, values, runs, Path(scratch if out is None else out).expanduser(), **options)
+        sweep = run_sweep(
+            title, values, runs, Path(scratch if out is None else out).expanduser(), report=out is not None, **options
+        )
     if sweep.unfinished:
         message = "\n".join([f"{sweep.status}:", *sweep.problems])
         if not sweep.done:

@@ -97,7 +97,7 @@ def _on_everything(runs: list[Run]) -> Run:
 
 def _scores(values: Values, runs: list[Run], device: str) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as scratch:
-        sweep: Sweep = run_sweep("scores", values, runs, Path(scratch), device)
+        sweep: Sweep = run_sweep("scores", values, runs, Path(scratch), device, report=False)
     if sweep.unfinished:
         raise NeurozooError("\n".join([f"{sweep.status}, so nothing was saved:", *sweep.problems]))
     how = f"{values.get('protocol', 'within_subject')}, {len(runs)} held-out runs"

@@ -86,4 +86,11 @@ def test_the_example_of_live_decoding(project, capsys):
 
 def test_every_sentence_setting_is_documented(project):
     page = (project / "docs/sentences.md").read_text(encoding="utf-8")
-    assert [key for key in [*Sentences.model_fields, *nz.language.PostTraining.model_fields] if f"`{key}`" not in page] == []
+    assert [
+        key for key in [*Sentences.model_fields, *nz.language.PostTraining.model_fields] if f"`{key}`" not in page
+    ] == []
+
+
+def test_the_example_of_analyses(project):
+    table = run_example(project / "docs/analyses.md")["table"]
+    assert table["significant"].any() and Path("contacts.pdf").exists()

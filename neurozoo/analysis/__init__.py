@@ -1,17 +1,5 @@
-"""The papers' analyses, each a function that gives a table."""
+"""The papers' analyses, and a sweep's statistics. Each is a function that gives a table."""
 
-from neurozoo.analysis.articulation import place_confusion
-from neurozoo.analysis.regions import (
-    imputation_correlation,
-    imputed_decoding,
-    region_collaboration,
-    region_contribution,
-)
+import lazy_loader
 
-__all__ = [
-    "imputation_correlation",
-    "imputed_decoding",
-    "place_confusion",
-    "region_collaboration",
-    "region_contribution",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

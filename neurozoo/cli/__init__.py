@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from neurozoo.cli import bench, checkpoints, data, language, listing, stream
+from neurozoo.cli import analyze, bench, checkpoints, data, language, listing, report, stream
 from neurozoo.errors import NeurozooError, NeurozooWarning
 from neurozoo.version import __version__
 
@@ -16,6 +16,8 @@ app.command("list")(listing.list_things)
 app.command("inspect")(data.inspect)
 app.command("prepare")(data.prepare)
 app.command("bench")(bench.bench)
+app.command("report")(report.report)
+app.command("analyze")(analyze.analyze)
 app.command("train")(checkpoints.train)
 app.command("predict")(checkpoints.predict)
 app.command("stream")(stream.stream)

@@ -6,7 +6,20 @@ from typing import Annotated, Any
 
 import typer
 
-from neurozoo.cli.options import Architecture, Assignments, Device, Electrodes, Events, Subject, parsed
+from neurozoo.cli.options import (
+    Architecture,
+    Assignments,
+    Audio,
+    Device,
+    Electrodes,
+    Events,
+    Preprocess,
+    RecipeData,
+    Subject,
+    Window,
+    given,
+    parsed,
+)
 from neurozoo.cli.printing import save_frame
 
 Checkpoints = Annotated[list[str], typer.Argument(help="Catalogue names, folders or hf:owner/name.")]
@@ -19,14 +32,12 @@ def train(
         str | None, typer.Option(help="A decoder, or a checkpoint to fine-tune. Default: eegnet.")
     ] = None,
     target: Annotated[list[str] | None, typer.Option(help="The column to decode. Repeatable.")] = None,
-    data: Annotated[Path | None, typer.Option(help="For a recipe: its data set's folder.")] = None,
+    data: RecipeData = None,
     events: Events = None,
     electrodes: Electrodes = None,
-    audio: Annotated[str | None, typer.Option(help="A sound file, or a channel, recorded alongside.")] = None,
-    window: Annotated[
-        tuple[float, float] | None, typer.Option(help="Start and stop, in seconds after each onset.")
-    ] = None,
-    preprocess: Annotated[str | None, typer.Option(help="A preset. For live use: causal,high_gamma.")] = None,
+    audio: Audio = None,
+    window: Window = None,
+    preprocess: Preprocess = None,
     score: Annotated[bool, typer.Option(help="First score it on held-out folds, for the model card.")] = True,
     device: Device = "auto",
     assignments: Assignments = None,
@@ -34,8 +45,7 @@ def train(
     """Train one decoder on all the data, and save it as a checkpoint."""
     from neurozoo import training
 
-    reading = {"events": events, "electrodes": electrodes, "audio": audio, "window": window, "preprocess": preprocess}
-    reading = {key: value for key, value in reading.items() if value is not None}
+    reading = given(events=events, electrodes=electrodes, audio=audio, window=window, preprocess=preprocess)
     settings = ({"target": target} if target else {}) | parsed(assignments)
     # The card may be shared, and a path can name a patient.
     shown: list[Any] = [
@@ -45,7 +55,7 @@ def train(
     ]
     shown += [*(["--data", "DATA"] if data else []), *(["--decoder", Path(decoder).name] if decoder else [])]
     for key, value in reading.items():
-        shown += [f"--{key}", *(value if key == "window" else [value if key == "preprocess" else key.upper()])]  # type: ignore[misc]
+        shown += [f"--{key}", *(value if key == "window" else [value if key == "preprocess" else key.upper()])]
     shown += [part for own in target or [] for part in ("--target", own)]
     shown += [part for own in assignments or [] for part in ("--set", own)]
     command = shlex.join(map(str, [*shown, "--out", "FOLDER"]))

@@ -22,6 +22,8 @@ from neurozoo.storage import digest
 if TYPE_CHECKING:
     import mne
 
+SIMULATED = "Simulated by neurozoo"  # the description of a simulated Raw
+
 
 class Trials:
     """One subject's trials.

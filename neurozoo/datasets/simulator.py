@@ -15,10 +15,11 @@ from neurozoo.data.channels import channel_table
 from neurozoo.data.mandarin import Convention, mandarin_labels
 from neurozoo.data.pinyin import WORDS48, articulation, split_syllable
 from neurozoo.data.sentences import plain_text, readings
+from neurozoo.data.trials import SIMULATED
 from neurozoo.datasets.simulated_meg import lead_field, sensors
 from neurozoo.datasets.simulated_speech import band_levels, spoken
 from neurozoo.errors import NeurozooError, listing, unknown
-from neurozoo.io.audio import AUDIO_RATE
+from neurozoo.io.audio import AUDIO_RATE, Sound
 from neurozoo.settings import Settings
 
 # A rough MNI position in the left hemisphere, in millimetres, and the tasks that drive the region.
@@ -72,6 +73,7 @@ class Simulator(Settings):
 
     `characters` takes the place of the 48 words. `sentences` are read once, a character a trial, in a last block.
     With `audio`, each trial has a sound, whose timing, loudness and spectrum also drive the response.
+    `leak` adds that sound to the first channel, at so many times the size of its background.
     With the modality `meg`, all subjects wear one helmet, whose sensors mix the regions' responses.
     """
 
@@ -86,6 +88,7 @@ class Simulator(Settings):
     modality: Literal["seeg", "meg"] = "seeg"
     n_sensors: int = Field(61, ge=2, le=306)
     audio: bool = False
+    leak: float = Field(0, ge=0)
     convention: Convention = "strict"
     n_shafts: int = Field(4, ge=1, le=26)
     n_contacts: int = Field(8, ge=2, le=18)
@@ -224,11 +227,16 @@ class Simulator(Settings):
             for gains, (_, source) in zip(field.T, sources.iterrows(), strict=True):
                 activity = self.signal * self._response(subject, source, events, n_times) * (noise(band * pink) + 0.15)
                 signals[gains > 0] += gains[gains > 0, None] * activity
+        audio = self._microphone(subject, events, n_times / self.sfreq) if self.audio else None
+        if self.leak:
+            if audio is None:
+                raise NeurozooError("Sound can leak only if there is some: set 'audio' too.")
+            heard = Sound.of(audio, AUDIO_RATE, subject).clip(0, n_times, self.sfreq)
+            signals[0] += self.leak * heard / heard.std()
         info = mne.create_info(list(truth["name"]), self.sfreq, list(truth["type"]))
         raw = mne.io.RawArray(np.multiply(signals, 2e-13 if meg else 30e-6, out=signals), info, verbose="error")
         raw.set_annotations(mne.Annotations(events["onset"], events["duration"], list(events["word"])))
-        raw.info["line_freq"], raw.info["description"] = self.mains, "Simulated by neurozoo"
-        audio = self._microphone(subject, events, n_times / self.sfreq) if self.audio else None
+        raw.info["line_freq"], raw.info["description"] = self.mains, SIMULATED
         return SimulatedRecording(raw, events, truth.drop(columns=self.tasks), truth, audio)
 
     def _microphone(self, subject: str, events: pd.DataFrame, seconds: float) -> np.ndarray:

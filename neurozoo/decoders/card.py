@@ -29,9 +29,9 @@ class Card(Settings):
     note: str = ""
 
 
-def _text(value: object) -> str:
+def markdown_text(value: object) -> str:
     """Names and labels stay text in Markdown."""
-    return re.sub(r"([\\`*\[\]<>|#&]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", " ".join(str(value).split()))
+    return re.sub(r"([\\`*\[\]<>|#&$~]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", " ".join(str(value).split()))
 
 
 def model_card(decoder: "Decoder", card: Card) -> str:
@@ -55,15 +55,16 @@ def model_card(decoder: "Decoder", card: Card) -> str:
     scores = {name: f"{value:.3f}" if isinstance(value, float) else value for name, value in card.scores.items()}
     parts = [
         "---\nlibrary_name: neurozoo\n---",
-        f"# {_text(decoder.architecture.name)}",
+        f"# {markdown_text(decoder.architecture.name)}",
         SIMULATED * task.simulated,
-        _text(card.description),
-        "\n".join(f"- {_text(name)}: {_text(value)}" for name, value in facts.items()),
-        f"## Data\n\n{_text(card.data) or 'Not stated.'}",
-        f"## Licence\n\n{_text(card.licence) or 'Not stated.'}",
+        markdown_text(card.description),
+        "\n".join(f"- {markdown_text(name)}: {markdown_text(value)}" for name, value in facts.items()),
+        f"## Data\n\n{markdown_text(card.data) or 'Not stated.'}",
+        f"## Licence\n\n{markdown_text(card.licence) or 'Not stated.'}",
         "## Scores" + " (simulated data)" * task.simulated,
-        "\n".join(f"- {_text(name)}: {_text(value)}" for name, value in scores.items()) or "None were given.",
-        _text(card.note),
+        "\n".join(f"- {markdown_text(name)}: {markdown_text(value)}" for name, value in scores.items())
+        or "None were given.",
+        markdown_text(card.note),
         "## Command",
         "\n".join(f"    {line}" for line in card.command.splitlines()) or "Not stated.",
         f"Saved by neurozoo {__version__}. Open it with `neurozoo.load_pretrained`.",

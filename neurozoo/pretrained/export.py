@@ -115,7 +115,8 @@ def _program(program: Any, path: Path, about: str) -> Run:
 def _onnx(traced: Any, path: Path, about: str) -> Run:
     import onnxruntime
 
-    program: Any = torch.onnx.export(traced, input_names=["signals"], output_names=["probabilities"], dynamo=True, verbose=False
+    program: Any = torch.onnx.export(
+        traced, input_names=["signals"], output_names=["probabilities"], dynamo=True, verbose=False
     )
     program.model.metadata_props[METADATA] = about
     for node in program.model.graph.all_nodes():

@@ -1,27 +1,28 @@
 """`report.html`: one file that opens offline."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import jinja2
 import yaml
 
-from neurozoo.report.figures import per_subject
-from neurozoo.report.tables import LEGEND, board
+from neurozoo.report.sections import Section
+from neurozoo.report.style import as_svg, glossed
 from neurozoo.storage import write_text
 from neurozoo.sweep.results import Sweep
 
 
-def write_report(sweep: Sweep, path: Path) -> None:
+def write_page(sweep: Sweep, sections: Sequence[Section], path: Path) -> None:
     environment = jinja2.Environment(loader=jinja2.PackageLoader("neurozoo.report", "."), autoescape=True)
-    sections = [
-        {"heading": heading, "board": board(sweep, results, metric), "figure": per_subject(results, metric)}
-        for heading, metric, results in sweep.boards()
-    ]
+    environment.filters |= {"svg": as_svg, "glossed": glossed}
     page = environment.get_template("page.html").render(
         sweep=sweep,
         sections=sections,
-        legend=LEGEND,
-        recipe=yaml.safe_dump(sweep.recipe, allow_unicode=True, sort_keys=False, default_flow_style=None),
+        recipes={
+            title: yaml.safe_dump(recipe, allow_unicode=True, sort_keys=False, default_flow_style=None)
+            for title, recipe in sweep.recipes.items()
+        },
         versions=dict.fromkeys(f"{name} {number}" for run in sweep.done for name, number in run["versions"].items()),
+        devices=dict.fromkeys(run["device"] for run in sweep.done),
     )
     write_text(path, page)

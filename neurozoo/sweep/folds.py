@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from neurozoo.data.cache import cached_arrays
 from neurozoo.data.channels import INTRACRANIAL_TYPES, positions_of
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.labels import as_list, as_text, distinct, matching_rows
 from neurozoo.data.splits import Split, make_splits
+from neurozoo.decoders.contribution import TIERS, Contribution
 from neurozoo.decoders.task import Implant, Task
 from neurozoo.errors import NeurozooError, warn
 from neurozoo.preprocessing import SpeechPower, speech_segments
@@ -33,14 +35,16 @@ class Fold:
         fingerprints: of each subject's trials.
         selection, contrasts: the channel selection, and its measure of each subject's trials.
         part: of the implant, where it is not all.
+        origin: a hash of the trials and the split, before any decoder's own changes to them.
     """
 
     cohort: Cohort
     split: Split
     fingerprints: dict[str, str]
-    selection: SpeechPower | None = None
+    selection: SpeechPower | Contribution | None = None
     contrasts: dict[str, pd.DataFrame] = field(default_factory=dict)
     part: str = ""
+    origin: str = ""
 
     @cached_property
     def key(self) -> str:
@@ -63,6 +67,10 @@ class Fold:
         }
         return replace(self, cohort=cohort, split=replace(self.split, subject=tested, **rows))  # type: ignore[arg-type]
 
+    @property
+    def selects_by_training(self) -> bool:
+        return isinstance(self.selection, Contribution)
+
     def task(self, by_subject: bool) -> Task:
         """What a decoder is built for: each training subject's own channels, or those that all subjects share."""
         task, train = Task.of(self.cohort, self.split.targets, by_subject), self.cohort.locate(self.split.train)
@@ -75,6 +83,8 @@ class Fold:
     def _responsive(self, names: list[str], train: dict[str, np.ndarray]) -> list[str]:
         if self.selection is None:
             return names
+        if isinstance(self.selection, Contribution):
+            return self._contributing(self.selection, names, list(train))
         own = [
             self.contrasts[s].to_numpy()[rows][:, positions_of(names, list(self.contrasts[s]))]
             for s, rows in train.items()
@@ -82,6 +92,23 @@ class Fold:
         if not (significant := self.selection.significant(np.concatenate(own))).any():
             raise NoChannelError(f"No channel responds to speech in this fold's training trials of {', '.join(train)}.")
         return [name for name, chosen in zip(names, significant, strict=True) if chosen]
+
+    def _contributing(self, selection: Contribution, names: list[str], subjects: list[str]) -> list[str]:
+        """Those that reach the tier for any target. They are measured once for all of a fold's runs."""
+        rows = self.split.train[np.isin(self.cohort.labels("subject")[self.split.train], subjects)]
+
+        def measure() -> list[np.ndarray]:
+            return [
+                selection.measure(self.cohort, rows, names, own)["improvement"].to_numpy() for own in self.split.targets
+            ]
+
+        best = np.max(cached_arrays(["contribution", self.key, subjects, names], measure), axis=0)
+        if not (chosen := [name for name, own in zip(names, best, strict=True) if own >= TIERS[selection.tier]]):
+            raise NoChannelError(
+                f"No channel reaches the {selection.tier} tier in this fold's training trials of "
+                f"{', '.join(subjects)}: the best improves on chance by {best.max():.0%}. Lower select_channels.tier."
+            )
+        return chosen
 
     def warn_of_lost_channels(self) -> None:
         shared, most = len(self.cohort.common_channels()), max(trials.n_channels for trials in self.cohort.values())
@@ -130,7 +157,7 @@ def _folds(cohort: Cohort, recipe: Recipe) -> Iterator[Fold]:
     # Measured before cropping, which may cut the rest period away.
     contrasts = (
         {s: pd.DataFrame(selection.contrast(t), columns=t.channel_names) for s, t in cohort.items()}
-        if selection
+        if isinstance(selection, SpeechPower)
         else {}
     )
     if recipe.crop:
@@ -141,4 +168,5 @@ def _folds(cohort: Cohort, recipe: Recipe) -> Iterator[Fold]:
         kept = {part: np.intersect1d(getattr(split, part), tested if part == "test" else trained) for part in PARTS}
         if len(kept["test"]) and not (recipe.max_folds and split.fold >= recipe.max_folds):
             fold = Fold(cohort, replace(split, **kept), fingerprints, selection, contrasts)  # type: ignore[arg-type]
-            yield fold if split.subject is None else fold.narrowed([split.subject], split.subject)
+            fold = fold if split.subject is None else fold.narrowed([split.subject], split.subject)
+            yield replace(fold, origin=replace(fold, selection=None).key)

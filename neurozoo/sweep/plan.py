@@ -66,6 +66,7 @@ class Run:
             "condition": self.condition,
             "subjects": list(self.fold.cohort.locate(split.test)),
             "fold": split.fold,
+            "splits": self.fold.origin,
             "seed": self.seed,
             "control": self.control,
             "simulated": self.fold.cohort.simulated,
@@ -118,9 +119,10 @@ def _runs(point: Variant, contender: Contender, folds: list[Fold]) -> Iterator[R
             raise NeurozooError(f"{fold.split} has no trials to train on, or none to stop early by.")
         if sentences:
             sentences.find(fold.cohort.table, fold.split.test)
+        quick = replace(fold, selection=None) if fold.selects_by_training else fold  # that is left to the run
         trials = tuple(map(id, fold.cohort.values()))
         try:
-            task: Task | NoChannelError = (own := fold.task(module.by_subject))
+            task: Task | NoChannelError = (own := quick.task(module.by_subject))
             if trials not in inputs:
                 inputs[trials] = module.inputs_key(fold.cohort, own, contender.arguments)
                 if not module.by_subject:

@@ -8,13 +8,14 @@ from itertools import product
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 
 from neurozoo.callbacks.named import as_mapping, choose_callbacks
 from neurozoo.data.labels import as_list
 from neurozoo.data.splits import Protocol
 from neurozoo.datasets.registry import DATASETS, dataset_options, implied_name
 from neurozoo.decoders.architecture import Architecture
+from neurozoo.decoders.contribution import Contribution
 from neurozoo.decoders.registry import find_architecture
 from neurozoo.decoders.training import Training
 from neurozoo.errors import NeurozooError, unknown
@@ -43,7 +44,7 @@ class Recipe(Protocol):
     train_where: dict[str, Any] = Field(default_factory=dict)
     test_where: dict[str, Any] = Field(default_factory=dict)
     crop: tuple[float, float] | None = None
-    select_channels: SpeechPower | None = None
+    select_channels: SpeechPower | Contribution | None = None
     shafts: str | list[str] | None = None
     detect_speech: PositiveFloat | None = None
     sentences: Sentences | None = None
@@ -56,6 +57,15 @@ class Recipe(Protocol):
     metric: Literal["accuracy", "top5", "balanced_accuracy", "f1"] = "accuracy"
     grid: dict[str, list[Any]] = Field(default_factory=dict)
     conditions: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+    @field_validator("select_channels", mode="before")
+    @classmethod
+    def _by_method(cls, given: Any) -> Any:
+        if not isinstance(settings := {"method": given} if isinstance(given, str) else given, Mapping):
+            return given
+        methods: dict[str, type[Settings]] = {"speech_power": SpeechPower, "contribution": Contribution}
+        check_names("channel selection", [method := str(settings.get("method", "speech_power"))], methods)
+        return methods[method](**settings)
 
     @property
     def seed_list(self) -> list[int]:

@@ -1,14 +1,17 @@
 """A sweep's stored runs as tables."""
 
 import os
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from neurozoo.data.labels import distinct
 from neurozoo.errors import listing
 from neurozoo.settings import check_names
 from neurozoo.sweep.store import Store
@@ -37,6 +40,7 @@ class Sweep:
         plan = self._store.read_plan()
         self.title: str = plan["title"]
         self.recipe: dict[str, Any] = plan["recipe"]
+        self.recipes = {self.title: self.recipe}
         self.planned: list[dict[str, Any]] = plan["runs"]
         self.done: list[dict[str, Any]] = []
         self.unfinished: list[dict[str, Any]] = []
@@ -44,8 +48,8 @@ class Sweep:
             if (record := self._store.read_result(run["name"])) is None:
                 self.unfinished.append(run | {"cause": self._store.read_failure(run["name"])})
             else:
-                del record["split"]  # the bulk of a record, and in no table
-                self.done.append(run | record)
+                del record["split"], record["task"], record["history"]  # the bulk of a record
+                self.done.append(run | record | {"store": self._store})
 
     @property
     def simulated(self) -> bool:
@@ -68,7 +72,7 @@ class Sweep:
 
     @property
     def notes(self) -> list[str]:
-        notes = [self.recipe.get("note")]
+        notes = [recipe.get("note") for recipe in self.recipes.values()]
         for run in self.done:
             ranked = {score["target"] for score in run["scores"]["test"] if score["metric"] == "top5"}
             if run["settings"].get("sentences", {}).get("lexicon") == "closed":
@@ -88,31 +92,69 @@ class Sweep:
     def scores(self, part: str = "test") -> pd.DataFrame:
         check_names("part", [part], ["test", "val"])
         counts = {"runs_done": len(self.done), "runs_planned": len(self.planned)}
-        rows = [run | score | counts for run in self.done for score in run["scores"][part]]
-        return pd.DataFrame(rows, columns=COLUMNS)
+        rows = (run | score | counts for run in self.done for score in run["scores"][part])
+        return pd.DataFrame([[row[column] for column in COLUMNS] for row in rows], columns=COLUMNS)
 
     @cached_property
     def results(self) -> pd.DataFrame:
         return self.scores()
 
-    def boards(self) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    def boards(self, metric: str | None = None) -> Iterator[tuple[str, str, pd.DataFrame]]:
         """For each condition and target: a heading, the metric to rank by, and its results."""
+        metric = metric or self.recipe.get("metric", "accuracy")
         for (condition, target), rows in self.results.groupby(["condition", "target"], sort=False):
-            metric = self.recipe.get("metric", "accuracy")
             heading = target if condition in ("", f"target={target}") else f"{target}, {condition}"
             heading += " (simulated data)" if rows["simulated"].any() else ""
             yield heading, metric if metric in set(rows["metric"]) else rows["metric"].iloc[0], rows
 
+    @cached_property
+    def _by_decoder(self) -> dict[tuple[str, str], list[dict[str, Any]]]:
+        groups: dict[tuple[str, str], list[dict[str, Any]]] = defaultdict(list)
+        for run in self.done:
+            groups[run["decoder"], run["condition"]].append(run)
+        return groups
+
+    @cached_property
+    def _missing(self) -> Counter[tuple[str, str]]:
+        return Counter((run["decoder"], run["condition"]) for run in self.unfinished)
+
     def runs_of(self, decoder: str, condition: str) -> str:
-        done, planned = (
-            sum((run["decoder"], run["condition"]) == (decoder, condition) for run in runs)
-            for runs in (self.done, self.planned)
-        )
-        return f"{done} of {planned}"
+        done = len(self._by_decoder[decoder, condition])
+        return f"{done} of {done + self._missing[decoder, condition]}"
+
+    def cost_of(self, decoder: str, condition: str) -> tuple[float, float]:
+        """The parameters, and the seconds of a fit, as means over the runs."""
+        runs = self._by_decoder[decoder, condition]
+        return fmean(run["parameters"] for run in runs), fmean(run["seconds"] for run in runs)
+
+    def history(self, decoders: Sequence[str], condition: str) -> pd.DataFrame:
+        """The mean losses of each epoch, for those of the decoders that train over several."""
+        tables = []
+        for name in decoders:
+            runs = self._by_decoder[name, condition]
+            epochs = [row for run in runs for row in (run["store"].read_result(run["name"]) or {}).get("history", ())]
+            means = (
+                pd.DataFrame(epochs, columns=["epoch", "train_loss", "val_loss"], dtype=float).groupby("epoch").mean()
+            )
+            if len(means) > 1:
+                tables.append(means.reset_index().assign(decoder=name, simulated=runs[0]["simulated"]))
+        return pd.concat(tables) if tables else pd.DataFrame()
+
+    def confusion(self, decoder: str, condition: str, target: str) -> pd.DataFrame:
+        """Counts of test trials over all runs, by true class (rows) and decoded class."""
+        counts: Counter[tuple[str, str]] = Counter()
+        for run in self._by_decoder[decoder, condition]:
+            for own, names, truth, probabilities, _ in _per_target(run):
+                if own == target:
+                    counts.update(zip(names[truth].tolist(), names[probabilities.argmax(axis=1)].tolist(), strict=True))
+        if not counts:
+            return pd.DataFrame()
+        classes = distinct(name for pair in counts for name in pair)
+        return pd.Series(counts).unstack().reindex(index=classes, columns=classes).fillna(0)
 
     def checkpoints(self) -> pd.DataFrame:
         keys = ["decoder", "condition", "subjects", "fold", "seed", "control"]
-        rows = [run | {"path": path} for run in self.done if (path := self._store.checkpoint(run["name"]))]
+        rows = [run | {"path": path} for run in self.done if (path := run["store"].checkpoint(run["name"]))]
         return pd.DataFrame(rows, columns=[*keys, "path"])
 
     def sentences(self) -> pd.DataFrame:
@@ -124,16 +166,27 @@ class Sweep:
     def predictions(self) -> pd.DataFrame:
         tables = []
         for run in self.done:
-            arrays, start = self._store.read_predictions(run["name"]), 0
-            for column, (target, names) in enumerate(run["classes"].items()):
-                probabilities = arrays["probabilities"][:, start : start + len(names)]
-                start += len(names)
+            for target, names, truth, probabilities, arrays in _per_target(run):
                 about = {key: run[key] for key in ("decoder", "condition", "fold", "seed", "simulated")}
                 about |= {"target": target, "subject": arrays["subject"], "trial": arrays["trial"]}
-                about["true"] = np.array(names)[arrays["truth"][:, column]]
-                about["predicted"] = np.array(names)[probabilities.argmax(axis=1)]
+                about["true"] = names[truth]
+                about["predicted"] = names[probabilities.argmax(axis=1)]
                 tables.append(pd.DataFrame(about | {f"p_{n}": p for n, p in zip(names, probabilities.T, strict=True)}))
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def _per_target(run: dict[str, Any]) -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray, dict[str, np.ndarray]]]:
+    """Each target's name, classes, true classes and probabilities, with all of the run's arrays."""
+    arrays, start = run["store"].read_predictions(run["name"]), 0
+    for column, (target, names) in enumerate(run["classes"].items()):
+        yield (
+            target,
+            np.array(names),
+            arrays["truth"][:, column],
+            arrays["probabilities"][:, start : start + len(names)],
+            arrays,
+        )
+        start += len(names)
 
 
 def read_results(folder: str | os.PathLike[str], part: str = "test") -> pd.DataFrame:

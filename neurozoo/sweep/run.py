@@ -104,8 +104,9 @@ def fitted(run: Run, device: str = "auto", **trainer: Any) -> Decoder:
     if isinstance(run.task, Exception):
         raise run.task
     cohort, split, contender = run.fold.cohort, run.fold.split, run.contender
+    task = run.fold.task(bool(run.task.implants)) if run.fold.selects_by_training else run.task
     with _seeded(run.seed):
-        decoder = build_decoder(contender.architecture, run.task, contender.arguments, contender.training)
+        decoder = build_decoder(contender.architecture, task, contender.arguments, contender.training)
         decoder.fit(
             shuffled_labels(cohort, split, run.seed) if run.control else cohort, split, accelerator=device, **trainer
         )

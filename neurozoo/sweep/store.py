@@ -15,7 +15,8 @@ from neurozoo.errors import NeurozooError
 from neurozoo.storage import NewerFormatError, digest, file_digest, new_folder, read_record, write_record
 
 VERSION = 1
-OUTPUTS = ("results.csv", "sentences.csv", "report.html")
+OUTPUTS = ("results.csv", "statistics.csv", "comparisons.csv", "sentences.csv", "report.html")
+_REPORT_MARK = ".neurozoo-report"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +33,12 @@ class Store:
         self.folder = folder
 
     @contextmanager
-    def claimed(self) -> Iterator[None]:
-        """Hold the folder for one sweep at a time."""
+    def claimed(self, for_report: bool = False) -> Iterator[None]:
+        """Hold the folder for one sweep at a time, or for a report of sweeps that are kept elsewhere."""
+        if for_report and (self.folder / "sweep.json").exists():
+            raise NeurozooError(f"{self.folder} holds a sweep of its own. Choose another folder for this report.")
         taken = [name for name in OUTPUTS if (self.folder / name).exists()]
-        if taken and not (self.folder / "sweep.json").exists():
+        if taken and not (self.folder / (_REPORT_MARK if for_report else "sweep.json")).exists():
             raise NeurozooError(f"{self.folder / taken[0]} is not from a neurozoo sweep. Choose another folder.")
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -45,6 +48,8 @@ class Store:
         except OSError as error:
             raise NeurozooError(f"Cannot write results to {self.folder}: {error.strerror}.") from None
         with lock:
+            if for_report:
+                (self.folder / _REPORT_MARK).touch()
             yield
 
     def write_plan(self, title: str, recipe: dict[str, Any], runs: list[dict[str, Any]]) -> None:

@@ -3,7 +3,9 @@
 import shutil
 from pathlib import Path
 
+import mne
 import numpy as np
+import pandas as pd
 import pytest
 
 import neurozoo as nz
@@ -77,3 +79,23 @@ def test_checkpoint(path):
     probabilities = nz.Decoder.load_from_checkpoint(path).predict(trials)
     assert sorted(probabilities.columns) == sorted(["妈", "八"])
     np.testing.assert_allclose(probabilities.iloc[:, 0], [0.545303, 0.559701], atol=1e-4)
+
+
+@samples("pretrained")
+def test_pretrained(path):
+    raw = mne.io.RawArray(np.hstack(planted())[::-1], mne.create_info(["A'1", "A1"], 100.0, "seeg"), verbose="error")
+    probabilities = nz.load_pretrained(path).predict(raw, pd.DataFrame({"onset": [0.1, 0.42]}))
+    np.testing.assert_allclose(probabilities["妈"], [0.839206, 0.078356], atol=1e-4)
+
+
+@samples("ngram")
+def test_ngram(path):
+    (best,) = nz.load_pretrained(path).decode({"m": [0.6, 0.4], "b": [0.4, 0.6]}, {"a": [1, 1]})
+    assert (best.text, best.score) == ("妈八", pytest.approx(-4.4417, abs=1e-3))
+
+
+@samples("llm")
+def test_llm(path):
+    model = nz.language.LanguageModel.load(path)
+    assert model.stages == ["translation"] and not model.worked
+    assert nz.language.LocalModel(model).translate([["ma", "ba"], ["ba", "ma"]]) == ["妈八", "八妈"]

@@ -54,7 +54,11 @@ def test_the_session_outlasts_a_gap_and_nan(train_on, recording):
     assert "breaks off for 0.5 s" in notices[0] and "is skipped" in notices[1]
     raw._data[0, 5600:5700] = np.nan
     live, notices = split(Session(decoder, Replay(raw)))
-    assert len(live) == 22 and live.notna().all(axis=None) and f"NaN or infinite samples in {raw.ch_names[0]}" in notices[2]
+    assert (
+        len(live) == 22
+        and live.notna().all(axis=None)
+        and f"NaN or infinite samples in {raw.ch_names[0]}" in notices[2]
+    )
 
 
 def test_jitter_is_no_loss_and_a_loss_is_found():

@@ -10,7 +10,7 @@ from neurozoo.training import CATALOGUE_RECIPES
 
 SIMULATED = {
     "eegnet.simulated": ({"signal": 1.5}, "initial"),
-    "sacm_small.simulated": ({"n_words": 12, "audio": True}, "word"),
+    "sacm_small.simulated": ({"n_words": 12, "signal": 2, "audio": True}, "word"),
     "mibrain_small.simulated": ({"n_words": 12}, "word"),
 }
 
@@ -20,7 +20,9 @@ def test_each_has_a_recipe_and_all_fit_in_20_mb(cli):
     assert sum(path.stat().st_size for path in CATALOGUE.rglob("*")) < 20e6
     assert "sentence.mandarin" in cli("list", "checkpoints")[1]
     for name in set(nz.list_checkpoints()) - {"sentence.mandarin"}:
-        ((contender,),) = (point.contenders for point in variants(normalised(read_recipe(CATALOGUE_RECIPES / f"{name}.yaml"))))
+        ((contender,),) = (
+            point.contenders for point in variants(normalised(read_recipe(CATALOGUE_RECIPES / f"{name}.yaml")))
+        )
         decoder = nz.load_pretrained(name)
         assert (decoder.arguments, decoder.config) == (contender.arguments, contender.training)
 

@@ -11,7 +11,9 @@ import neurozoo as nz
 
 @pytest.mark.parametrize("suffix", ["onnx", "pt2"])
 def test_an_exported_file_predicts_as_the_decoder_does(cli, trials, split, suffix):
-    decoder = nz.create_decoder("eegnet", trials, target=["label", "odd"], epochs=2, callbacks=["tta"]).fit(trials, split)
+    decoder = nz.create_decoder("eegnet", trials, target=["label", "odd"], epochs=2, callbacks=["tta"]).fit(
+        trials, split
+    )
     decoder.save_pretrained("saved")
     assert cli("export", "saved", "--out", f"own.{suffix}")[0] == 0
     if suffix == "onnx":
@@ -25,7 +27,9 @@ def test_an_exported_file_predicts_as_the_decoder_does(cli, trials, split, suffi
 
 
 @pytest.mark.filterwarnings("error::neurozoo.NeurozooWarning")
-@pytest.mark.parametrize("name", ["linear", *(name for name in nz.list_decoders() if name.endswith(("_small", "_shared")))])
+@pytest.mark.parametrize(
+    "name", ["linear", *(name for name in nz.list_decoders() if name.endswith(("_small", "_shared")))]
+)
 def test_every_architecture_exports(name):
     suffix = "onnx" if name in ("brant_small", "linear", "mibrain_shared") else "pt2"  # ONNX starts from the same trace
     assert nz.export(nz.create_decoder(name, n_channels=4, n_times=70, n_classes=3), f"own.{suffix}") < 1e-4

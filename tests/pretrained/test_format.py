@@ -39,7 +39,9 @@ def test_every_decoder_round_trips_in_a_fresh_process():
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
 
 
-@pytest.mark.parametrize("name", ["sacm_small", "ridge_retrieval", "masd_small", "mibrain_small", "linear", "timm:resnet10t"])
+@pytest.mark.parametrize(
+    "name", ["sacm_small", "ridge_retrieval", "masd_small", "mibrain_small", "linear", "timm:resnet10t"]
+)
 def test_what_a_fit_learns_besides_weights_is_kept(name):
     cohort = nz.load_dataset("simulated", n_subjects=1, n_words=3, n_blocks=5, n_shafts=2, n_contacts=2, audio=True)
     settings = {"pretrain_epochs": 1} if "mibrain" in name else {}
@@ -61,7 +63,9 @@ def test_the_weights_saved_after_swa_are_the_averaged_ones(trials, split):
     decoder = nz.create_decoder("eegnet", trials, target="label", epochs=6, callbacks=["swa"])
     decoder.fit(trials, split, [Watch()]).save_pretrained("saved")
     stored = load_file("saved/model.safetensors")["network.head.weight"]
-    assert torch.allclose(stored, torch.stack(heads[3:]).mean(dim=0), atol=1e-6) and not torch.allclose(stored, heads[-1])
+    assert torch.allclose(stored, torch.stack(heads[3:]).mean(dim=0), atol=1e-6) and not torch.allclose(
+        stored, heads[-1]
+    )
 
 
 def test_the_card_and_the_check_input(saved, trials):

@@ -45,7 +45,12 @@ class Hub(BaseHTTPRequestHandler):
             data = files[self.path.rpartition("/")[2]]
             return self.reply(data, ETag=hashlib.sha1(data).hexdigest(), **{"X-Repo-Commit": COMMIT})
         if "/tree/" in self.path:
-            return self.reply([{"type": "file", "path": n, "size": len(d), "oid": hashlib.sha1(d).hexdigest()} for n, d in files.items()])
+            return self.reply(
+                [
+                    {"type": "file", "path": n, "size": len(d), "oid": hashlib.sha1(d).hexdigest()}
+                    for n, d in files.items()
+                ]
+            )
         return self.reply({"id": "lab/own", "sha": COMMIT, "siblings": [{"rfilename": name} for name in files]})
 
     do_HEAD = do_GET

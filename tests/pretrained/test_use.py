@@ -65,7 +65,9 @@ def test_train_predict_and_decode_from_the_shell(cli, recording):
     recording.raw.save("patient_name_raw.fif", verbose="error")
     recording.events.assign(sentence="=1").drop(columns="duration").to_csv("events.csv", index=False)
     reading = ["--events", "events.csv", "--window", 0, 1.6, "--preprocess", "high_gamma", "--decoder", "linear"]
-    status, text = cli("train", "patient_name_raw.fif", *reading, "--target", "initial", "--target", "final", "--out", "own")
+    status, text = cli(
+        "train", "patient_name_raw.fif", *reading, "--target", "initial", "--target", "final", "--out", "own"
+    )
     card = Path("own/README.md").read_text(encoding="utf-8")
     assert status == 0 and "accuracy of final (within_subject" in text and "--window 0.0 1.6" in card
     assert "patient_name" not in card + Path("own/checkpoint.json").read_text(encoding="utf-8")
@@ -76,7 +78,10 @@ def test_train_predict_and_decode_from_the_shell(cli, recording):
     assert cli("predict", "own", "patient_name_raw.fif", "--out", "out.csv")[0] == 0
     status, text = cli("language", "decode", "out.csv")
     assert status == 0 and " ".join(recording.events["syllable"][:5]) in text
-    assert "one of the inputs" in cli("predict", "own", "patient_name_raw.fif", "--events", "events.csv", "--out", "events.csv")[1]
+    assert (
+        "one of the inputs"
+        in cli("predict", "own", "patient_name_raw.fif", "--events", "events.csv", "--out", "events.csv")[1]
+    )
     assert "takes no signals" in cli("predict", "sentence.mandarin", "patient_name_raw.fif")[1]
 
 

@@ -95,7 +95,8 @@ def _train(
     data = PostTrainingData(model, stage, sentences, config)
     data.setup()
     module, progress = PostTrainer(model, config), folder.with_name(f"{stage}-{key[:8]}.ckpt")
-    own = {"accelerator": find_device(device).type, "max_epochs": 1, "accumulate_grad_batches": config.accumulate}
+    own: dict[str, Any] = {"accelerator": find_device(device).type, "max_epochs": 1, "accumulate_grad_batches": config.accumulate}
+    own["limit_val_batches"] = None if data.val else 0
     callbacks = [_SaveProgress(progress, config.save_every), *options.get("callbacks", ())]
     with quiet_trainer(**own | options | {"callbacks": callbacks}) as fitter:
         fitter.fit(module, datamodule=data, ckpt_path=_intact(progress), weights_only=True)

@@ -1,0 +1,14 @@
+from .articulation import place_confusion as place_confusion
+from .channels import channel_contribution as channel_contribution
+from .channels import contacts as contacts
+from .channels import hemispheres as hemispheres
+from .comparison import against_chance as against_chance
+from .comparison import pairwise as pairwise
+from .contamination import acoustic_contamination as acoustic_contamination
+from .latency import speaking_listening as speaking_listening
+from .power import shaft_power as shaft_power
+from .power import topography as topography
+from .regions import imputation_correlation as imputation_correlation
+from .regions import imputed_decoding as imputed_decoding
+from .regions import region_collaboration as region_collaboration
+from .regions import region_contribution as region_contribution

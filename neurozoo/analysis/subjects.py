@@ -1,0 +1,30 @@
+"""Running an analysis on each subject."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from neurozoo.data.cohort import Cohort, as_cohort
+from neurozoo.data.trials import Trials
+from neurozoo.errors import NeurozooError
+
+PLACE = ["name", "shaft", "region", "x", "y", "z"]
+
+
+def for_each_subject(data: Trials | Cohort, analyse: Callable[[Trials], pd.DataFrame]) -> pd.DataFrame:
+    """Their tables, one under the other, between the columns `subject` and `simulated`."""
+    tables = []
+    for subject, trials in as_cohort(data).items():
+        try:
+            table = analyse(trials).assign(simulated=trials.simulated)
+        except NeurozooError as error:
+            raise NeurozooError(f"Subject {subject}: {error}") from None
+        table.insert(0, "subject", subject)
+        tables.append(table)
+    return pd.concat(tables, ignore_index=True)
+
+
+def need_columns(table: pd.DataFrame, *columns: str) -> None:
+    for column in columns:
+        if column not in table:
+            raise NeurozooError(f"The table needs a column {column!r}; it has {', '.join(map(str, table.columns))}.")
