@@ -1,5 +1,6 @@
 """`neurozoo train`: one decoder, scored by a recipe's protocol, then fitted on all of its data and saved."""
 
+import os
 import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
@@ -38,6 +39,7 @@ def train(
     score: bool = True,
     command: str = "",
     device: str = "auto",
+    devices: int = 1,
 ) -> dict[str, Any]:
     """Save a checkpoint in `out`, and give its scores. `source` is a recipe, a recording, or prepared or BIDS data."""
     check_destination(out)
@@ -58,10 +60,15 @@ def train(
     values = commanded(values, path.parent, overrides=settings) | {"controls": [], "keep_checkpoints": False}
     runs = plan(values, cohort)
     final = _on_everything(runs)
-    scores = _scores(values, runs, device) if score else {}
+    first = (
+        int(os.environ.get("RANK") or os.environ.get("LOCAL_RANK") or 0) == 0
+    )  # DDP runs this command in each process
+    scores = _scores(values, runs, device) if score and first else {}
     card = {key: values.get(key, "") for key in ("description", "licence", "note")}
     about = values.get("credit") or f"{len(final.fold.split.rows)} trials of {len(final.fold.cohort)} subjects."
-    fitted(final, device).save_pretrained(out, **card, data=about, scores=scores, command=command)
+    trained = fitted(final, device, devices=devices)
+    if first:
+        trained.save_pretrained(out, **card, data=about, scores=scores, command=command)
     return scores
 
 

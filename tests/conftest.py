@@ -1,6 +1,8 @@
 import functools
+import json
 import os
 import socket
+import string
 import tempfile
 import uuid
 from pathlib import Path
@@ -114,3 +116,41 @@ def train_on(recording):
         return nz.create_decoder(name, trials, target=target.split()).fit(trials, split, max_epochs=3), trials
 
     return train
+
+
+@pytest.fixture(scope="session")
+def make_qwen(tmp_path_factory):
+    def make(tied=True, chat=True):
+        """A folder with a tiny untrained Qwen2, and a byte-level tokenizer that has a few syllables and words."""
+        from tokenizers import Tokenizer, decoders, models, pre_tokenizers, trainers
+        from transformers import Qwen2Config, Qwen2ForCausalLM, Qwen2Tokenizer
+
+        from neurozoo.language.llm.prompts import Prompts
+
+        prompts = Prompts(worked=False)
+        lines = [prompts.translation(["wo", "ni"]), prompts.ranking([["wo"]]), prompts.correction([["ni"]])]
+        lines += [*"我你爱看书猫", "我爱", "。", "user", "assistant", *string.ascii_uppercase]
+        bpe = Tokenizer(models.BPE())
+        bpe.pre_tokenizer, bpe.decoder = pre_tokenizers.ByteLevel(add_prefix_space=False), decoders.ByteLevel()
+        trainer = trainers.BpeTrainer(initial_alphabet=pre_tokenizers.ByteLevel.alphabet(), show_progress=False)
+        bpe.train_from_iterator(lines, trainer)
+        model = json.loads(bpe.to_str())["model"]
+        tokenizer = Qwen2Tokenizer(vocab=model["vocab"], merges=list(map(tuple, model["merges"])))
+        if chat:
+            tokenizer.chat_template = "{% for m in messages %}user\n{{ m.content }}{% endfor %}assistant\n"
+        sizes = {"hidden_size": 64, "intermediate_size": 128, "num_attention_heads": 4, "num_key_value_heads": 4}
+        config = Qwen2Config(
+            vocab_size=len(tokenizer), num_hidden_layers=2, tie_word_embeddings=tied, initializer_range=0.1, **sizes
+        )
+        folder = tmp_path_factory.mktemp("qwen")
+        torch.manual_seed(0)
+        Qwen2ForCausalLM(config).save_pretrained(folder)
+        tokenizer.save_pretrained(folder)
+        return folder
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def qwen(make_qwen):
+    return make_qwen()

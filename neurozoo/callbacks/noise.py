@@ -63,8 +63,10 @@ class Noise(Augmentation):
         if self.kind == "snr":
             low, high = self.snr or (15, 30)
             decibels = low + (high - low) * torch.rand(len(values), generator=generator, device=values.device)
-            level = signal.flatten(1).std(dim=1, correction=0) * 10 ** (-decibels / 20)
-            return noise.mul_(level.view(-1, *[1] * (values.ndim - 1))).add_(values)
+            flat = signal.flatten(1)  # `std` would take as long as drawing the noise
+            spread = (flat - flat.mean(dim=1, keepdim=True)).norm(dim=1) / flat.shape[1] ** 0.5
+            level = (spread * 10 ** (-decibels / 20)).view(-1, *[1] * (values.ndim - 1))
+            return torch.addcmul(values, noise, level.to(noise.dtype), out=noise)
         if self.kind == "pink":
             noise = self._pink(noise)
         return noise.mul_(amount).add_(values)

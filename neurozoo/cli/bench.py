@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from neurozoo.cli.options import Assignments, Device, parsed
 from neurozoo.cli.printing import print_table
 
 if TYPE_CHECKING:
@@ -18,9 +19,7 @@ def bench(
         Path | None, typer.Option(help="The data set's folder, or your own data in place of the simulator.")
     ] = None,
     out: Annotated[Path | None, typer.Option(help="The folder for results. Default: runs/RECIPE.")] = None,
-    assignments: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a recipe key. Repeatable.")
-    ] = None,
+    assignments: Assignments = None,
     decoders: Annotated[
         list[str] | None,
         typer.Option(
@@ -28,22 +27,26 @@ def bench(
         ),
     ] = None,
     trial: Annotated[bool, typer.Option("--trial", help="Shrink the recipe to a quick run on a CPU.")] = False,
-    device: Annotated[str, typer.Option(help="auto, cpu, cuda or mps.")] = "auto",
+    device: Device = "auto",
+    jobs: Annotated[int, typer.Option(help="Worker processes, one GPU each where there are several.")] = 1,
+    threads: Annotated[
+        int | None, typer.Option(help="For each run. Default: the cores, divided among the jobs.")
+    ] = None,
+    slurm: Annotated[bool, typer.Option("--slurm", help="Submit the runs as a SLURM job array, and wait.")] = False,
     wandb: Annotated[bool, typer.Option("--wandb", help="Also log each run to Weights & Biases.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the runs, and train nothing.")] = False,
 ) -> None:
     """Run a recipe's missing runs, and print the leaderboard."""
     from neurozoo.bench import plan_recipe, run_sweep
-    from neurozoo.sweep.recipe_files import parse_assignment
 
-    overrides = dict(map(parse_assignment, assignments or []))
+    overrides = parsed(assignments)
     title, values, runs = plan_recipe(recipe, trial, data=data, decoders=decoders or [], overrides=overrides)
     out = out or Path("runs", title)
     if dry_run:
         _print_plan(runs, out)
         return
     try:
-        sweep = run_sweep(title, values, runs, out, device, wandb)
+        sweep = run_sweep(title, values, runs, out, device, wandb, jobs=jobs, threads=threads, slurm=slurm)
     except KeyboardInterrupt:
         typer.echo(f"Interrupted. The finished runs are kept in {out}; the same command does the rest.", err=True)
         raise typer.Exit(130) from None

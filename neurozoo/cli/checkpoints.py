@@ -40,6 +40,7 @@ def train(
     preprocess: Preprocess = None,
     score: Annotated[bool, typer.Option(help="First score it on held-out folds, for the model card.")] = True,
     device: Device = "auto",
+    devices: Annotated[int, typer.Option(min=1, help="How many GPUs, or CPU processes, share the last fit.")] = 1,
     assignments: Assignments = None,
 ) -> None:
     """Train one decoder on all the data, and save it as a checkpoint."""
@@ -60,7 +61,9 @@ def train(
     shown += [part for own in assignments or [] for part in ("--set", own)]
     command = shlex.join(map(str, [*shown, "--out", "FOLDER"]))
     options: dict[str, Any] = {"data": data, "decoder": decoder, "score": score, "command": command, "device": device}
-    for name, value in training.train(source, out, reading=reading, settings=settings, **options).items():
+    for name, value in training.train(
+        source, out, reading=reading, settings=settings, devices=devices, **options
+    ).items():
         typer.echo(f"{name}: {value}")
     typer.echo(f"Saved in {out}.")
 

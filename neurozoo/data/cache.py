@@ -40,7 +40,12 @@ def cached_trials(key: Any, build: Callable[[], Trials]) -> Trials:
             if dropped := trials.info.get("dropped"):
                 warn(f"{trials}, from the cache, lack: {listing(f'{n} {reason}' for reason, n in dropped.items())}.")
             return trials
-        build().save(folder)
+        trials = build()
+        try:
+            trials.save(folder)
+        except OSError as error:
+            warn(f"Not caching, since {folder.parent} cannot be written ({error.strerror}). Set NEUROZOO_CACHE.")
+            return trials
         return Trials.load(folder)
 
 

@@ -14,7 +14,7 @@ from neurozoo.storage import check_replaceable, file_digest, new_folder, read_re
 VERSION = 1
 
 
-def _write_array(path: Path, array: np.ndarray) -> str:
+def write_array(path: Path, array: np.ndarray) -> str:
     with path.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": array.shape})
         for trial in memory.each(array):
@@ -42,8 +42,8 @@ def write_trials(
         content = facts | {
             "table": frame_to_json(table),
             "channels": frame_to_json(channels),
-            "signals_sha256": _write_array(folder / "signals.npy", signals),
-            "tracks_sha256": {k: _write_array(folder / f"track{i}.npy", v) for i, (k, v) in enumerate(tracks.items())},
+            "signals_sha256": write_array(folder / "signals.npy", signals),
+            "tracks_sha256": {k: write_array(folder / f"track{i}.npy", v) for i, (k, v) in enumerate(tracks.items())},
         }
         write_record(folder / "trials.json", "trials", VERSION, content)
 

@@ -128,6 +128,10 @@ class TrialsDataModule(LightningDataModule):
         self.shares = torch.zeros(n_rows, task.n_classes)
         self.shares[split.rows[:, None], columns] = 1
 
+    def setup(self, stage: str) -> None:
+        if self.trainer is not None:  # the processes of one fit must deal out the same batches
+            self.seed = self.trainer.strategy.broadcast(self.seed)
+
     def check_signals(self) -> None:
         for subject in self.cohort.locate(self.split.rows):
             self.signals.picks(list(self.cohort).index(subject))

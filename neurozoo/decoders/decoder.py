@@ -1,283 +1,69 @@
-"""`Decoder`: the LightningModule around a network that scores classes."""
+"""`Decoder`: the LightningModule around a network, with what its user calls."""
 
 import os
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from itertools import islice
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import torch
-from lightning import Callback, LightningModule
+from lightning import Callback
 from torch import Tensor, nn
-from torch.utils.data import DataLoader
-from torchmetrics.utilities.distributed import gather_all_tensors
 
 from neurozoo.callbacks import TTA, KeepBest
 from neurozoo.callbacks.named import build_callbacks
 from neurozoo.data.cohort import Cohort, as_cohort
-from neurozoo.data.labels import as_list
 from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
 from neurozoo.decoders import checkpoint, saving
 from neurozoo.decoders.architecture import Architecture
-from neurozoo.decoders.card import Card
-from neurozoo.decoders.datamodule import SCALING_SAMPLES, Signals, TrialsDataModule, class_indices
+from neurozoo.decoders.datamodule import class_indices
 from neurozoo.decoders.evaluation import Evaluation
 from neurozoo.decoders.features import features
+from neurozoo.decoders.hardware import find_device
 from neurozoo.decoders.inputs import ROW, as_trials
 from neurozoo.decoders.registry import Builder, find_architecture, named_architecture
-from neurozoo.decoders.task import Task
-from neurozoo.decoders.trainer import quiet_trainer
-from neurozoo.decoders.training import CLASSIFIER_KEYS, Training, optimization
-from neurozoo.errors import NeurozooError, listing, unknown, warn
+from neurozoo.decoders.speed import Speed
+from neurozoo.decoders.steps import Steps
+from neurozoo.decoders.trainer import fit
+from neurozoo.errors import NeurozooError, unknown, warn
 from neurozoo.hub import push_to_hub
-from neurozoo.layers.losses import soft_target_loss
-from neurozoo.layers.scaling import ChannelScaler
-from neurozoo.metrics import score
 
 
-class SideBySide(nn.ModuleList):
-    """One network per target, with their logits joined."""
-
-    def forward(self, x: Tensor) -> Tensor:
-        return torch.cat([network(x) for network in self], dim=1)
-
-
-class Decoder(LightningModule):
+class Decoder(Steps):
     """Scaling, a network and its training. Make one with `create_decoder`.
 
     `decoder(x)` takes signals (batch, channels, times) as they are stored in `Trials`, and gives
     logits (batch, classes). It logs `train_loss`, `val_loss`, `val_accuracy` and every `test_` metric.
     """
 
-    class_weights: Tensor
-    datamodule_class: ClassVar[type[TrialsDataModule]] = TrialsDataModule
-    by_subject: ClassVar[bool] = False  # whether each subject keeps its own channels
-    training_keys: ClassVar[tuple[str, ...]] = CLASSIFIER_KEYS
-
-    def __init__(self, architecture: Architecture, task: Task, arguments: dict[str, Any], config: Training) -> None:
-        super().__init__()
-        self.architecture, self.task, self.arguments, self.config = architecture, task, arguments, config
-        self.scaler = ChannelScaler(task.n_channels, task.n_times, config.scaling, config.clamp)
-        sizes = task.sizes if config.trunk == "separate" else [task.n_classes]
-        networks = [architecture.network(task, size, arguments) for size in sizes]
-        self.network = networks[0] if len(networks) == 1 else SideBySide(networks)
-        self.register_buffer("class_weights", torch.ones(task.n_classes))
-        self.history: list[dict[str, float]] = []
-        self.card = Card()
-        self.earlier_trials: set[str] = set()  # hashes of what a checkpoint that it came from was trained on
-        self.held: list[nn.Module] = []  # frozen layers, whose statistics stay as they are
-        self._trained_rows: list[tuple[Cohort, np.ndarray]] = []
-        self._losses: list[Tensor] = []
-        self._scored: list[tuple[Tensor, Tensor, Tensor]] = []
-        self._write_hparams()
-
-    def _write_hparams(self) -> None:
-        self.hparams.update(
-            architecture=self.architecture.name,
-            task=self.task.to_json(),
-            arguments=self.arguments,
-            training=self.config.to_json(),
-        )
-        self._hparams_initial = dict(self.hparams)
-
-    @property
-    def n_classes(self) -> int:
-        return self.task.n_classes
-
-    @property
-    def tta_target(self) -> nn.Module:
-        """Shifts are filled with zeros, which is neutral only after scaling."""
-        return self.network
-
-    def forward(self, x: Tensor) -> Tensor:
-        if x.shape[1:] != (expected := (self.task.n_channels, self.task.n_times)):
-            raise NeurozooError(f"The decoder takes (batch, {expected[0]}, {expected[1]}); got {tuple(x.shape)}.")
-        return self.network(self.scaler(x))
-
-    # For decoders that train on more than signals and labels
-
-    @classmethod
-    def completed(cls, arguments: dict[str, Any]) -> dict[str, Any]:
-        """The network's arguments, with those filled in that follow from others."""
-        return arguments
-
-    @classmethod
-    def offline(cls, arguments: dict[str, Any]) -> dict[str, Any]:
-        """Changes to the arguments with which a fit needs no download."""
-        return {}
-
-    @classmethod
-    def inputs_key(cls, cohort: Cohort, task: Task, arguments: dict[str, Any]) -> str:
-        """A hash of whatever else a fit reads. It raises if any of that is missing."""
-        return ""
-
-    def equip(self, data: Any) -> None:
-        """Give a new DataModule what it needs beyond the trials."""
-
-    # Data
-
-    def datamodule(
-        self,
-        data: Trials | Cohort,
-        split: Split,
-        target: str | Sequence[str] | None = None,
-        *,
-        batch_size: int | None = None,
-        seed: int | None = None,
-        num_workers: int = 0,
-    ) -> TrialsDataModule:
-        """The DataModule for one split. A decoder made from bare sizes takes its names from `data` here."""
-        cohort = as_cohort(data)
-        if self.task.classes is None:
-            if self.by_subject:
-                raise NeurozooError(
-                    f"{self.architecture.name} is shaped by each subject's regions: make it from the trials."
-                )
-            used = Cohort({subject: cohort[subject] for subject in cohort.locate(split.rows)})
-            task = Task.of(used, as_list(target) or split.targets)
-            sizes = [(t.n_channels, t.n_times, t.n_classes) for t in (self.task, task)]
-            if sizes[0] != sizes[1]:
-                raise NeurozooError(
-                    f"(channels, times, classes) are {sizes[0]} in the decoder and {sizes[1]} in the data."
-                )
-            self.task, self.config = task, self.config.replace(trunk="shared")
-            self._write_hparams()
-        elif target is not None and as_list(target) != list(self.task.classes):
-            raise NeurozooError(f"This decoder was made for {listing(self.task.classes)}, not {target}.")
-        size = batch_size or self.config.batch_size
-        module = self.datamodule_class(cohort, split, self.task, size, seed, num_workers)
-        self.equip(module)
-        return module
-
-    def learn_statistics(self, data: Any) -> None:
-        """What is computed from the training trials once, before the first step."""
-        self.scaler.fit(data.training_sample())
-
-    def setup(self, stage: str) -> None:
-        if stage == "fit" and isinstance(data := getattr(self.trainer, "datamodule", None), TrialsDataModule):
-            self.learn_from(data)
-
-    def on_train_start(self) -> None:
-        """For a fit that was given a DataLoader, and no DataModule."""
-        loader = self.trainer.train_dataloader
-        if self.scaler.fitted or not isinstance(loader, DataLoader):
-            return
-        if isinstance(data := getattr(loader.dataset, "module", None), TrialsDataModule):
-            self.learn_from(data)
-        else:
-            batches = islice(loader, max(SCALING_SAMPLES // self.task.n_times // (loader.batch_size or 1), 1))
-            self.scaler.fit(torch.cat([self._as_dict(batch)["x"] for batch in batches]))
-
-    def learn_from(self, data: TrialsDataModule) -> None:
-        self._trained_rows.append((data.cohort, np.r_[data.split.train, data.split.val]))
-        if not self.scaler.fitted:
-            self.learn_statistics(data)
-        if self.config.class_weight == "balanced":
-            for weights, counts in zip(
-                self._per_target(self.class_weights), self._per_target(data.class_counts()), strict=True
-            ):
-                weights.copy_(counts.sum() / counts.count_nonzero() / counts.clamp(min=1))
-
-    @staticmethod
-    def _as_dict(batch: Any) -> Mapping[str, Any]:
-        if isinstance(batch, Mapping):
-            return batch
-        return dict(zip("xy", [batch] if isinstance(batch, Tensor) else batch, strict=False))
-
-    def scaled(self, batch: Any) -> dict[str, Any]:
-        return {**batch, "x": self.scaler(batch["x"])}
-
-    def inputs(self, batch: dict[str, Any]) -> tuple[Any, ...]:
-        """What the network is called with."""
-        return (batch["x"],)
-
-    def batches(self, cohort: Cohort, rows: np.ndarray) -> Iterator[dict[str, Any]]:
-        """Those rows, in order, prepared and on the decoder's device."""
-        signals, size = Signals(cohort, self.task), self.config.batch_size
-        for start in range(0, len(rows), size):
-            yield self.prepare(signals[rows[start : start + size]].to(self.device))
-
-    def prepare(self, batch: Any) -> dict[str, Any]:
-        """Anyone's batch as the steps want it: a dict with scaled `x` and, as shares, `y`."""
-        batch = self._as_dict(batch)
-        batch = {**(batch if batch.get("scaled") else self.scaled(batch)), "scaled": True}
-        if "y" in batch and not batch["y"].is_floating_point():
-            batch["y"] = nn.functional.one_hot(batch["y"].long(), self.n_classes).float()
-        return batch
-
     # Training
-
-    def networks(self) -> list[Any]:
-        return list(self.network) if isinstance(self.network, SideBySide) else [self.network]
-
-    def _per_target(self, values: Tensor) -> Sequence[Tensor]:
-        return values.split(self.task.sizes, dim=-1)
-
-    def loss(self, logits: Tensor, shares: Tensor) -> Tensor:
-        """Summed over targets, so that a separate network learns as it would alone."""
-        parts = zip(*map(self._per_target, (logits.float(), shares, self.class_weights)), strict=True)
-        kind, smoothing = self.config.loss, self.config.label_smoothing
-        return torch.stack([soft_target_loss(z, y, kind, smoothing, weights) for z, y, weights in parts]).sum()
-
-    @staticmethod
-    def unbatched(function: Callable[..., Tensor], x: Tensor, *more: Any) -> Tensor:
-        """`function(x)`, also for one trial, which batch norm may refuse: it is run beside a copy of itself."""
-        return function(x, *more) if len(x) > 1 or more else function(x.repeat(2, 1, 1))[:1]
-
-    def training_loss(self, batch: dict[str, Tensor]) -> Tensor:
-        logits, shape = self.unbatched(self.network, *self.inputs(batch)), tuple(batch["y"].shape)
-        if not isinstance(logits, Tensor) or logits.shape != shape:
-            gave = tuple(logits.shape) if isinstance(logits, Tensor) else f"a {type(logits).__name__}"
-            raise NeurozooError(f"{self.architecture.name} must give logits of shape {shape}, but gave {gave}.")
-        return self.loss(logits, batch["y"])
-
-    def on_train_epoch_start(self) -> None:
-        for layer in self.held:
-            layer.eval()
-
-    def training_step(self, batch: dict[str, Tensor], batch_idx: int) -> Tensor:
-        loss = self.training_loss(self.prepare(batch))
-        self._losses.append(loss.detach())
-        return loss
-
-    def on_train_epoch_end(self) -> None:
-        if not self._losses:
-            return
-        loss = torch.stack(self._losses).mean()
-        self._losses.clear()
-        if not loss.isfinite():
-            raise NeurozooError(f"Training diverged: the loss is {float(loss)} in epoch {self.current_epoch + 1}.")
-        self.log("train_loss", loss, prog_bar=True, sync_dist=True)
-        validated = {k: float(v) for k, v in self.trainer.callback_metrics.items() if k.startswith("val_")}
-        self.history.append({"epoch": self.current_epoch + 1, "train_loss": float(loss), **validated})
-
-    def configure_optimizers(self) -> Any:
-        return optimization(self.network, self.config, self.trainer.estimated_stepping_batches)
-
-    def configure_gradient_clipping(
-        self,
-        optimizer: Any,
-        gradient_clip_val: float | None = None,
-        gradient_clip_algorithm: str | None = None,
-    ) -> None:
-        if gradient_clip_val is not None:
-            super().configure_gradient_clipping(optimizer, gradient_clip_val, gradient_clip_algorithm)
-        elif self.config.grad_clip:
-            for network in self.networks():
-                nn.utils.clip_grad_norm_(network.parameters(), self.config.grad_clip)
 
     def default_callbacks(self) -> list[Callback]:
         """The callbacks that the decoder's settings call for. A plain `Trainer` gets them only if you pass them."""
         stopping = [KeepBest(self.config.patience)] if self.config.patience else []
         return [*build_callbacks(self.config.callbacks), *stopping]
 
-    def fit(self, data: Trials | Cohort, split: Split, callbacks: Sequence[Callback] = (), **trainer: Any) -> Self:
-        """Train with the decoder's own epochs and callbacks. Further keywords go to the `Trainer`."""
+    def speed(self, device: torch.device, steps: int = 0) -> Speed:
+        """The precision, memory format and compilation that `fit` uses there, for a fit of so many steps."""
+        return Speed.of(self.networks(), self.config, device, steps)
+
+    def fit(
+        self,
+        data: Trials | Cohort,
+        split: Split,
+        callbacks: Sequence[Callback] = (),
+        *,
+        resume: str | os.PathLike[str] | None = None,
+        **trainer: Any,
+    ) -> Self:
+        """Train with the decoder's own epochs, callbacks and `speed`. Further keywords go to the `Trainer`.
+
+        With `resume`, a folder for this one fit, progress is saved there, and the same call goes on from it.
+        """
         if self.config.freeze == "all":
             return self.eval()
         if self.config.patience and not len(split.val):
@@ -287,50 +73,20 @@ class Decoder(LightningModule):
             "callbacks": [*self.default_callbacks(), *callbacks],
         }
         options["limit_val_batches"] = None if len(split.val) else 0
-        with quiet_trainer(**options | trainer) as fitter:
-            fitter.fit(self.train(), datamodule=self.datamodule(data, split))
+        module, progress = self.datamodule(data, split), None if resume is None else Path(resume, "fit.ckpt")
+        with self.accelerated(trainer, len(module.training_sampler()) * self.config.epochs) as fast:  # type: ignore[arg-type]
+            fit(self.train(), module, progress, **options | fast | trainer)
         return self.eval()
 
-    # Evaluation
+    @contextmanager
+    def accelerated(self, trainer: Mapping[str, Any], steps: int) -> Iterator[dict[str, Any]]:
+        """Within the block the networks are as `speed` wants them. It gives the options for the `Trainer`."""
+        name = {"gpu": "auto"}.get(accelerator := trainer.get("accelerator", "auto"), accelerator)
+        speed = self.speed(find_device(name if name in ("auto", "cuda", "mps") else "cpu"), steps)
+        with speed.applied_to(self.networks()):
+            yield {"precision": {"bf16": "bf16-mixed", "float32": "32-true"}[speed.precision]}
 
-    def scored(self, batch: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
-        """The logits of a batch that is not trained on, and the loss that early stopping watches."""
-        logits = self.network(*self.inputs(batch))
-        return logits, self.loss(logits, batch["y"])
-
-    def validation_step(self, batch: dict[str, Tensor], batch_idx: int) -> None:
-        batch = self.prepare(batch)
-        logits, loss = self.scored(batch)
-        self._scored.append((logits.float(), batch["y"], loss.expand(len(logits))))
-
-    def test_step(self, batch: dict[str, Tensor], batch_idx: int) -> None:
-        self.validation_step(batch, batch_idx)
-
-    def on_validation_epoch_end(self) -> None:
-        self._log_scores("val")
-
-    def on_test_epoch_end(self) -> None:
-        self._log_scores("test")
-
-    def _log_scores(self, stage: str) -> None:
-        logits, shares, losses = (torch.cat(part) for part in zip(*self._scored, strict=True))
-        self._scored.clear()
-        if self.trainer.world_size > 1:
-            logits, shares, losses = (torch.cat(gather_all_tensors(part)) for part in (logits, shares, losses))
-        values: dict[str, Any] = {f"{stage}_loss": losses.mean()}
-        for target, z, y in zip(self.task.labels, self._per_target(logits), self._per_target(shares), strict=True):
-            labels = y.argmax(dim=1)
-            scores = score(z, labels) if stage == "test" else {"accuracy": (z.argmax(dim=1) == labels).float().mean()}
-            suffix = f"_{target}" if len(self.task.sizes) > 1 else ""
-            values |= {f"{stage}_{name}{suffix}": value for name, value in scores.items()}
-        self.log_dict(values, prog_bar=stage == "val")
-
-    def softmax(self, logits: Tensor) -> Tensor:
-        """Within each target."""
-        return torch.cat([part.softmax(dim=1) for part in self._per_target(logits.float())], dim=1)
-
-    def predict_step(self, batch: dict[str, Tensor], batch_idx: int) -> Tensor:
-        return self.softmax(self.network(*self.inputs(self.prepare(batch))))
+    # Use
 
     @torch.inference_mode()
     def probabilities(self, data: Trials | Cohort, rows: np.ndarray | None = None) -> np.ndarray:
@@ -362,8 +118,6 @@ class Decoder(LightningModule):
         truths, trained = (class_indices(cohort, self.task, own).T for own in (rows, train))
         parts = zip(self.task.labels, self.task.labels.values(), truths, per_target, trained, strict=True)
         return [Evaluation.of_classifier(*part) for part in parts]
-
-    # Use
 
     def read(self, trials: Any, events: Any = None, *, subject: str | None = None, **options: Any) -> Trials:
         """A recording's path, a Raw or Epochs, preprocessed and cut as the decoder's own trials were.
@@ -451,9 +205,6 @@ class Decoder(LightningModule):
     def weights_for(self, other: Any, network: nn.Module) -> dict[str, Tensor]:
         """The weights of one of its networks, under the names that they have in `other`'s."""
         return network.state_dict()
-
-    def on_save_checkpoint(self, saved: dict[str, Any]) -> None:
-        checkpoint.stamp(saved)
 
     @classmethod
     def load_from_checkpoint(  # type: ignore[override]

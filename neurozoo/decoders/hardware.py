@@ -1,5 +1,8 @@
 """What the machine can do."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import torch
 
 from neurozoo.errors import NeurozooError
@@ -19,3 +22,20 @@ def has_bf16(device: torch.device) -> bool:
     if device.type == "cuda":
         return torch.cuda.is_bf16_supported(including_emulation=False)
     return device.type == "cpu" and torch.cpu._is_avx512_bf16_supported()
+
+
+def available_threads() -> int:
+    """What torch would use, but no more than the cores that this process is allowed."""
+    from joblib import cpu_count
+
+    return min(torch.get_num_threads(), cpu_count())
+
+
+@contextmanager
+def limited_threads(threads: int | None) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(threads or available_threads())
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)

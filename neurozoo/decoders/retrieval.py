@@ -16,6 +16,7 @@ from neurozoo.decoders.evaluation import Evaluation, Measured
 from neurozoo.decoders.task import Task
 from neurozoo.decoders.training import CLASSIFIER_KEYS
 from neurozoo.errors import NeurozooError
+from neurozoo.layers.gathering import all_pairs
 from neurozoo.layers.lagged import Lagged
 from neurozoo.layers.losses import cosines, info_nce
 from neurozoo.metrics.matching import match_outcomes
@@ -169,9 +170,11 @@ class RetrievalDecoder(Decoder):
     def _contrastive(self, predicted: Tensor, batch: dict[str, Tensor]) -> Tensor:
         if "audio" not in batch:
             raise NeurozooError(f"{self.architecture.name} trains on audio too: use decoder.datamodule(trials, split).")
-        similarity = cosines(predicted, batch["audio"]) / self.network.temperature
-        same = batch["item"][:, None] == batch["item"]
-        return info_nce(similarity, batch["match"], same) + info_nce(similarity.T, batch["match"].T, same)
+        predicted, audio, match, same = all_pairs(
+            predicted, batch["audio"], batch["item"], batch["match"], self.processes if self.training else 1
+        )
+        similarity = cosines(predicted, audio) / self.network.temperature
+        return info_nce(similarity, match, same) + info_nce(similarity.T, match.T, same)
 
     def training_loss(self, batch: dict[str, Tensor]) -> Tensor:
         return self._contrastive(self.unbatched(self.network.forward_features, batch["x"]), batch)

@@ -4,10 +4,13 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
-from lightning import Trainer
+from lightning import LightningDataModule, LightningModule, Trainer
 from lightning.fabric.utilities.warnings import PossibleUserWarning
+
+from neurozoo.callbacks.resume import Resumable, intact
 
 
 @contextmanager
@@ -29,6 +32,9 @@ def quiet_trainer(**options: Any) -> Iterator[Trainer]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PossibleUserWarning)
             warnings.filterwarnings("ignore", message=".*(LeafSpec|treespec).*")
+            warnings.filterwarnings(
+                "ignore", message="You passed in a `val_dataloader`"
+            )  # pre-training has no use for it
             yield Trainer(**defaults | options)
     except SystemExit as stop:
         # Lightning turns Ctrl-C into exit(1), which would end a notebook's kernel or pass for a failure.
@@ -38,3 +44,14 @@ def quiet_trainer(**options: Any) -> Iterator[Trainer]:
     finally:
         for logger, level in zip(loggers, levels, strict=True):
             logger.setLevel(level)
+
+
+def fit(module: LightningModule, data: LightningDataModule, resume: Path | None, **options: Any) -> None:
+    """`Trainer.fit`, going on from the file `resume` if that is there, and saving to it as it goes."""
+    if resume is not None:
+        options |= {"callbacks": [*options.get("callbacks", ()), Resumable(resume)], "enable_checkpointing": True}
+    if options.get("devices", 1) not in (1, "1") or options.get("num_nodes", 1) > 1:
+        # A subject's own layers, or a stage's, can sit out a step.
+        options.setdefault("strategy", "ddp_find_unused_parameters_true")
+    with quiet_trainer(**options) as trainer:
+        trainer.fit(module, datamodule=data, ckpt_path=resume and intact(resume), weights_only=True)

@@ -33,6 +33,9 @@ class Training(Settings):
     clamp: float | None = Field(None, gt=0)
     trunk: Literal["separate", "shared"] = "separate"
     callbacks: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    precision: Literal["auto", "float32", "bf16"] = "auto"
+    memory_format: Literal["auto", "contiguous", "channels_last"] = "auto"
+    compile: Literal["auto"] | bool = "auto"
     freeze: Literal["none", "trunk", "all"] = "none"
     pretrain_epochs: int = Field(0, ge=0)
     pretrain_lr: float = Field(1e-4, gt=0)

@@ -1,21 +1,28 @@
 """Self-supervised pre-training, and then the labels."""
 
+import os
+import time
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import torch
 from lightning import Callback, LightningModule
 from torch import Tensor
 
+from neurozoo.callbacks.resume import intact
 from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.overlap import overlapping_rows
 from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
 from neurozoo.decoders.decoder import Decoder
-from neurozoo.decoders.trainer import quiet_trainer
+from neurozoo.decoders.trainer import fit
 from neurozoo.decoders.training import CLASSIFIER_KEYS, PRETRAINING_KEYS, optimization
 from neurozoo.errors import NeurozooError
+
+_SHARED_OPTIONS = ("accelerator", "devices", "num_nodes", "strategy", "sync_batchnorm", "precision", "logger")
 
 
 class _Pretraining(LightningModule):
@@ -33,12 +40,22 @@ class _Pretraining(LightningModule):
         self._epoch.append(loss.detach())
         return loss
 
+    def on_train_epoch_start(self) -> None:
+        self._began = time.perf_counter()
+
+    def on_save_checkpoint(self, saved: dict[str, Any]) -> None:
+        saved |= {"losses": self.losses, "seconds": self.decoder.seconds}
+
+    def on_load_checkpoint(self, saved: dict[str, Any]) -> None:
+        self.losses, self.decoder.seconds = saved["losses"], saved["seconds"]
+
     def on_train_epoch_end(self) -> None:
-        self.losses.append(float(sum(self._epoch) / len(self._epoch)))
+        self.decoder.seconds += time.perf_counter() - self._began
+        self.losses.append(float(self.trainer.strategy.reduce(torch.stack(self._epoch).mean())))
         self._epoch.clear()
         if not np.isfinite(self.losses[-1]):
             raise NeurozooError(f"Pre-training diverged in epoch {self.current_epoch + 1}.")
-        self.log("pretrain_loss", self.losses[-1])
+        self.log("pretrain_loss", self.losses[-1], sync_dist=True)
 
     def configure_optimizers(self) -> Any:
         own = self.decoder.config
@@ -63,7 +80,7 @@ class TwoStageDecoder(Decoder):
     training_keys = (*(key for key in CLASSIFIER_KEYS if key != "trunk"), *PRETRAINING_KEYS)
     pretraining_losses: Sequence[float] = ()
 
-    def pretrain(self, data: Trials | Cohort, split: Split, **trainer: Any) -> Self:
+    def pretrain(self, data: Trials | Cohort, split: Split, resume: Path | None = None, **trainer: Any) -> Self:
         """The first stage, on the split's training trials and on those subjects' unlabelled ones."""
         cohort = as_cohort(data)
         module = self.datamodule(cohort, split)
@@ -71,8 +88,13 @@ class TwoStageDecoder(Decoder):
         rows = np.r_[split.train, _unlabelled_rows(cohort, split, list(self.task.labels))]
         module.split = replace(split, train=rows)
         stage = _Pretraining(self).train()
-        with quiet_trainer(**{"max_epochs": self.config.pretrain_epochs} | trainer) as fitter:
-            fitter.fit(stage, module.train_dataloader())
+        with self.accelerated(trainer, 0) as fast:
+            fit(
+                stage,
+                module,
+                resume,
+                **{"max_epochs": self.config.pretrain_epochs, "limit_val_batches": 0} | fast | trainer,
+            )
         self.pretraining_losses = stage.losses
         return self
 
@@ -81,10 +103,20 @@ class TwoStageDecoder(Decoder):
         saved["pretraining_losses"] = list(self.pretraining_losses)
 
     def on_load_checkpoint(self, saved: dict[str, Any]) -> None:
+        super().on_load_checkpoint(saved)
         self.pretraining_losses = saved["pretraining_losses"]
 
-    def fit(self, data: Trials | Cohort, split: Split, callbacks: Sequence[Callback] = (), **trainer: Any) -> Self:
-        if self.config.pretrain_epochs and not self.pretraining_losses:
-            shared = {key: trainer[key] for key in ("accelerator", "devices", "precision", "logger") if key in trainer}
-            self.pretrain(data, split, **shared)
-        return super().fit(data, split, callbacks, **trainer)
+    def fit(
+        self,
+        data: Trials | Cohort,
+        split: Split,
+        callbacks: Sequence[Callback] = (),
+        *,
+        resume: str | os.PathLike[str] | None = None,
+        **trainer: Any,
+    ) -> Self:
+        past_it = resume is not None and intact(Path(resume, "fit.ckpt"))
+        if self.config.pretrain_epochs and not self.pretraining_losses and not past_it:
+            shared = {key: trainer[key] for key in _SHARED_OPTIONS if key in trainer}
+            self.pretrain(data, split, None if resume is None else Path(resume, "pretraining.ckpt"), **shared)
+        return super().fit(data, split, callbacks, resume=resume, **trainer)

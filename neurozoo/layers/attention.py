@@ -5,6 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from neurozoo.errors import NeurozooError
+from neurozoo.layers.dropout import FastDropout, dropout
 
 
 def sinusoids(n_positions: int, width: int) -> Tensor:
@@ -29,7 +30,11 @@ class SelfAttention(nn.Module):
         q, k, v = (
             part(x).unflatten(2, (self.heads, -1)).transpose(1, 2) for part in (self.query, self.key, self.value)
         )
-        attended = F.scaled_dot_product_attention(q, k, v, dropout_p=self.dropout if self.training else 0.0)
+        if self.training and self.dropout and x.device.type == "cpu" and q.dtype == torch.bfloat16:
+            # With dropout, torch has no fused kernel for a CPU, and would go back to float32.
+            attended = dropout((q * q.shape[3] ** -0.5 @ k.transpose(2, 3)).softmax(dim=3), self.dropout) @ v
+        else:
+            attended = F.scaled_dot_product_attention(q, k, v, dropout_p=self.dropout if self.training else 0.0)
         return self.out(attended.transpose(1, 2).flatten(2))
 
 
@@ -38,4 +43,7 @@ def post_norm_encoder(width: int, heads: int, hidden: int, depth: int, dropout: 
     layers = (
         nn.TransformerEncoderLayer(width, heads, hidden, dropout, activation, batch_first=True) for _ in range(depth)
     )
-    return nn.Sequential(*layers)
+    encoder = nn.Sequential(*layers)
+    for layer in encoder:
+        layer.dropout = layer.dropout1 = layer.dropout2 = FastDropout(dropout)
+    return encoder

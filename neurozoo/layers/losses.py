@@ -1,5 +1,6 @@
 """Losses."""
 
+import torch
 from torch import Tensor
 from torch.nn import functional as F
 
@@ -30,4 +31,5 @@ def info_nce(similarity: Tensor, match: Tensor, same: Tensor) -> Tensor:
 def cosines(first: Tensor, second: Tensor) -> Tensor:
     """(n, ...) against (m, ...), each flattened, gives (n, m)."""
     first, second = first.flatten(1).float(), second.flatten(1).float()
-    return first @ second.T / (first.norm(dim=1)[:, None] * second.norm(dim=1)).clamp(min=1e-8)
+    with torch.autocast(first.device.type, enabled=False):  # a temperature magnifies any rounding
+        return first @ second.T / (first.norm(dim=1)[:, None] * second.norm(dim=1)).clamp(min=1e-8)

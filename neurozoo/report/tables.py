@@ -100,6 +100,9 @@ def comparison(pairs: pd.DataFrame) -> Board:
 
 def by_subject(results: pd.DataFrame, metric: str, decoders: list[str]) -> Board:
     means = subject_means(results[results["metric"] == metric])
-    values, chance = means.pivot_table("value", "subject", "decoder")[decoders], means.groupby("subject")["chance"].mean()
+    values, chance = (
+        means.pivot_table("value", "subject", "decoder")[decoders],
+        means.groupby("subject")["chance"].mean(),
+    )
     rows = [[own, *map(_number, values.loc[own]), _number(chance[own])] for own in distinct(values.index)]
     return Board(["subject", *decoders, "chance"], rows)

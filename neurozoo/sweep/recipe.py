@@ -22,6 +22,7 @@ from neurozoo.errors import NeurozooError, unknown
 from neurozoo.language.experiment import Sentences
 from neurozoo.preprocessing import SpeechPower
 from neurozoo.settings import Settings, check_names
+from neurozoo.sweep.cluster import Slurm
 
 MAX_RUNS = 100_000
 MAX_GRID = 10_000
@@ -39,6 +40,7 @@ class Recipe(Protocol):
     credit: str = ""
     licence: str = ""
     keep_checkpoints: bool = False
+    slurm: Slurm = Field(default_factory=Slurm)
     dataset: dict[str, Any] | None = None
     where: dict[str, Any] = Field(default_factory=dict)
     train_where: dict[str, Any] = Field(default_factory=dict)
@@ -224,7 +226,17 @@ def variants(values: Values) -> Iterator[Variant]:
     grid, conditions = axes.grid, axes.conditions or {"": {}}
     if not 0 < math.prod(map(len, [conditions, *grid.values()])) <= MAX_GRID:
         raise NeurozooError(f"Each key of 'grid' needs a list of values, for at most {MAX_GRID:,} combinations.")
-    for key in grid.keys() & {"decoders", "seeds", "controls", "grid", "conditions", "metric", "description", "note"}:
+    for key in grid.keys() & {
+        "decoders",
+        "seeds",
+        "controls",
+        "grid",
+        "conditions",
+        "metric",
+        "description",
+        "note",
+        "slurm",
+    }:
         raise NeurozooError(f"{key!r} cannot be in 'grid'. Set it in the recipe itself.")
     for (name, changes), *choice in product(conditions.items(), *grid.values()):
         point, settled = dict(zip(grid, choice, strict=True)), values

@@ -3,12 +3,12 @@
 import os
 import platform
 import random
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 from importlib.metadata import version
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -113,13 +113,11 @@ def fitted(run: Run, device: str = "auto", **trainer: Any) -> Decoder:
     return decoder.to(find_device(device))
 
 
-def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None) -> Outcome:
+def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None, resume: Path | None = None) -> Outcome:
     fold = run.fold
     cohort, split = fold.cohort, fold.split
     with _seeded(run.seed), tracked(run, wandb) as tracker:
-        started = time.perf_counter()
-        decoder = fitted(run, device, logger=tracker.logger)
-        seconds = time.perf_counter() - started
+        decoder = fitted(run, device, logger=tracker.logger, resume=resume)
         tested = decoder.evaluate(cohort, split.test, split.train)
         probabilities = np.concatenate([evaluation.probabilities for evaluation in tested], axis=1)
         if not np.isfinite(probabilities).all():
@@ -138,7 +136,9 @@ def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None)
         "scores": scores,
         "history": decoder.history,
         "parameters": sum(parameter.numel() for parameter in decoder.parameters()),
-        "seconds": seconds,
+        "seconds": decoder.seconds,
+        "threads": torch.get_num_threads(),
+        "precision": decoder.speed(decoder.device).precision,
         "device": decoder.device.type,
         "versions": versions(),
         **extras,

@@ -1,5 +1,6 @@
 """A sweep's folder. Each run owns a subfolder, which appears whole or not at all."""
 
+import shutil
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -30,7 +31,16 @@ class Outcome:
 
 class Store:
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
+        self.folder, self.scratch = folder, folder / ".scratch"
+
+    def progress(self, name: str) -> Path:
+        """The folder of a run's unfinished fit."""
+        return self.folder / "unfinished" / name
+
+    def tidy(self) -> None:
+        """Remove what a killed sweep left half written."""
+        for path in [self.scratch, *self.folder.glob("runs/.*.tmp")]:
+            shutil.rmtree(path, ignore_errors=True)
 
     @contextmanager
     def claimed(self, for_report: bool = False) -> Iterator[None]:
@@ -69,7 +79,7 @@ class Store:
                 "sha256": digest([name, record, file_digest(folder / "predictions.npz")]),
             }
             write_record(folder / "result.json", "result", VERSION, content)
-        self._failure(name).unlink(missing_ok=True)
+        self.forget_failure(name)
 
     def read_result(self, name: str) -> dict[str, Any] | None:
         """A finished run's record; None if it is missing or damaged, and so has to be run."""
@@ -105,6 +115,9 @@ class Store:
         cause = str(error) if isinstance(error, NeurozooError) else f"{type(error).__name__}: {error}"
         content = {"cause": cause, "traceback": traceback.format_exception(error)}
         write_record(self._failure(name), "failure", VERSION, content)
+
+    def forget_failure(self, name: str) -> None:
+        self._failure(name).unlink(missing_ok=True)
 
     def read_failure(self, name: str) -> str | None:
         try:

@@ -90,7 +90,9 @@ def test_the_planted_lag():
     a, b = (trials.where(task=task, syllable=first["syllable"]).signals[:, 0].mean(axis=0) for task in BOTH["tasks"])
     r = signal.correlate(b - b.mean(), a - a.mean()) / a.std() / b.std() / len(a)
     assert analysis.speaking_listening(trials, overlap=False)["r"][0] == pytest.approx(r[219:420].max(), abs=1e-4)
-    shifted = [np.corrcoef(a[max(-n, 0) :][: 320 - abs(n)], b[max(n, 0) :][: 320 - abs(n)])[0, 1] for n in range(-100, 101)]
+    shifted = [
+        np.corrcoef(a[max(-n, 0) :][: 320 - abs(n)], b[max(n, 0) :][: 320 - abs(n)])[0, 1] for n in range(-100, 101)
+    ]
     assert first["r"] == pytest.approx(max(shifted), abs=1e-4)
 
 

@@ -10,7 +10,7 @@ from sklearn.metrics import accuracy_score
 from torch import nn
 
 import neurozoo as nz
-from neurozoo.sweep import executor
+from neurozoo.sweep import job
 
 
 class Tiny(nn.Sequential):
@@ -31,8 +31,8 @@ def bench(data, decoders=("linear", Tiny), **settings):
 @pytest.fixture
 def fits(monkeypatch):
     """The label of every run that is really trained."""
-    labels, execute = [], executor.execute
-    monkeypatch.setattr(executor, "execute", lambda run, *rest: labels.append(run.label) or execute(run, *rest))
+    labels, execute = [], job.execute
+    monkeypatch.setattr(job, "execute", lambda run, *rest: labels.append(run.label) or execute(run, *rest))
     return labels
 
 
@@ -77,14 +77,14 @@ def test_a_rerun_does_only_what_is_missing_or_changed(cohort, make_trials, fits)
 
 
 def test_an_interrupted_sweep_says_so_and_resumes_to_a_clean_result(cohort, monkeypatch):
-    clean, execute, count = bench(cohort, out="clean"), executor.execute, iter(range(99))
+    clean, execute, count = bench(cohort, out="clean"), job.execute, iter(range(99))
 
     def interrupted(*arguments):
         if next(count) == 8:
             raise KeyboardInterrupt
         return execute(*arguments)
 
-    monkeypatch.setattr(executor, "execute", interrupted)
+    monkeypatch.setattr(job, "execute", interrupted)
     with pytest.raises(KeyboardInterrupt):
         bench(cohort)
     assert pd.read_csv("out/results.csv")[["runs_done", "runs_planned"]].iloc[0].tolist() == [8, 12]

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from neurozoo.decoders.papers import Dropout
 from neurozoo.decoders.registry import register
 from neurozoo.layers.attention import SelfAttention, sinusoids
+from neurozoo.layers.dropout import FastDropout
 from neurozoo.layers.folding import pad_to_multiple
 
 _TRAINING: dict[str, Any] = {"paper": "Du-IN (Zheng et al.)", "batch_size": 32, "weight_decay": 0.05}
@@ -22,7 +23,7 @@ class Block(nn.Module):
         super().__init__()
         self.attention = SelfAttention(width, heads, head_width, dropout)
         self.mlp = nn.Sequential(
-            nn.Linear(width, 2 * width), nn.GELU(), nn.Dropout(dropout), nn.Linear(2 * width, width)
+            nn.Linear(width, 2 * width), nn.GELU(), FastDropout(dropout), nn.Linear(2 * width, width)
         )
         self.norm1, self.norm2 = nn.LayerNorm(width), nn.LayerNorm(width)
 

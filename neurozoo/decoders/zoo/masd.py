@@ -21,6 +21,7 @@ from neurozoo.decoders.task import Task
 from neurozoo.decoders.training import CLASSIFIER_KEYS
 from neurozoo.decoders.zoo.eegnet import EEGNet
 from neurozoo.errors import NeurozooError
+from neurozoo.layers.gathering import all_pairs
 from neurozoo.layers.losses import cosines, info_nce
 from neurozoo.targets.features import Features, Spec, as_encoder, as_voice, features_of, words_of
 from neurozoo.targets.text import RandomCodes
@@ -161,8 +162,9 @@ class MASDDecoder(Decoder):
                 if name not in batch:
                     raise NeurozooError("MASD trains on speech and text too: use decoder.datamodule(trials, split).")
                 shared = min(own.shape[1], batch[name].shape[1])
-                similarity = cosines(own[:, :shared], batch[name][:, :shared]) / self.arguments["temperature"]
-                loss = loss + weight * info_nce(similarity, batch["match"], batch["item"][:, None] == batch["item"])
+                sides = own[:, :shared], batch[name][:, :shared]
+                brain, target, match, same = all_pairs(*sides, batch["item"], batch["match"], self.processes)
+                loss = loss + weight * info_nce(cosines(brain, target) / self.arguments["temperature"], match, same)
         return loss
 
 

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from neurozoo.decoders.papers import BRAIN_TO_TEXT, BRAIN_TO_TEXT_SMALL, Dropout, Form, Sizes
 from neurozoo.decoders.registry import register
 from neurozoo.errors import NeurozooError
+from neurozoo.layers.dropout import FastDropout
 from neurozoo.layers.folding import fold
 
 
@@ -31,14 +32,14 @@ class Block(nn.Module):
             nn.Conv2d(width, width, 3, padding=1, groups=width // group_width, bias=False),
             nn.BatchNorm2d(width),
             nn.ReLU() if form == "released" else nn.Mish(),
-            nn.Dropout(dropout),
+            FastDropout(dropout),
             nn.Conv2d(width, width, 1, bias=False),
         )
         self.branches = nn.ModuleList([convolution])
         if form == "released":
             expand, shrink = nn.Conv2d(width, 2 * width, 1), nn.Conv2d(2 * width, width, 1)
             self.branches.append(
-                nn.Sequential(nn.BatchNorm2d(width), expand, nn.ReLU(), nn.Dropout(dropout / 3), shrink)
+                nn.Sequential(nn.BatchNorm2d(width), expand, nn.ReLU(), FastDropout(dropout / 3), shrink)
             )
         self.drop_path = DropPath(drop_path)
 
@@ -71,6 +72,8 @@ class NeuroSketch(nn.Module):
         drop_path: stochastic depth at the last block.
         form: `paper` has no MLP, ReLU in the stem and Mish in the blocks, and a stem that ends at `widths[0]`.
     """
+
+    channels_last = True
 
     def __init__(
         self,

@@ -9,9 +9,10 @@ from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.utilities.seed import isolate_rng
 
 from neurozoo.bundle import RECORD, read_bundle
+from neurozoo.callbacks.resume import intact, save_progress
 from neurozoo.decoders.hardware import find_device
 from neurozoo.decoders.trainer import quiet_trainer
-from neurozoo.errors import NeurozooError, warn
+from neurozoo.errors import NeurozooError
 from neurozoo.language.corpus import Text, filtered, lines_of
 from neurozoo.language.llm.datamodule import PostTrainingData
 from neurozoo.language.llm.model import DEFAULT_MODEL, KIND, LanguageModel, locate, model_digest
@@ -28,9 +29,7 @@ class _SaveProgress(Callback):
 
     def on_train_batch_start(self, trainer: Trainer, module: LightningModule, batch: Any, batch_idx: int) -> None:
         if batch_idx and batch_idx % (self.every * trainer.accumulate_grad_batches) == 0:
-            trainer.save_checkpoint(self.path.with_suffix(".part"))
-            if trainer.is_global_zero:
-                self.path.with_suffix(".part").replace(self.path)
+            save_progress(trainer, self.path)
 
 
 def post_train(
@@ -95,11 +94,15 @@ def _train(
     data = PostTrainingData(model, stage, sentences, config)
     data.setup()
     module, progress = PostTrainer(model, config), folder.with_name(f"{stage}-{key[:8]}.ckpt")
-    own: dict[str, Any] = {"accelerator": find_device(device).type, "max_epochs": 1, "accumulate_grad_batches": config.accumulate}
+    own: dict[str, Any] = {
+        "accelerator": find_device(device).type,
+        "max_epochs": 1,
+        "accumulate_grad_batches": config.accumulate,
+    }
     own["limit_val_batches"] = None if data.val else 0
     callbacks = [_SaveProgress(progress, config.save_every), *options.get("callbacks", ())]
     with quiet_trainer(**own | options | {"callbacks": callbacks}) as fitter:
-        fitter.fit(module, datamodule=data, ckpt_path=_intact(progress), weights_only=True)
+        fitter.fit(module, datamodule=data, ckpt_path=intact(progress), weights_only=True)
     if fitter.is_global_zero:
         model.stages = [*model.stages, stage]
         validated = fitter.callback_metrics.get("val_loss")
@@ -107,14 +110,3 @@ def _train(
         module.merge().save_pretrained(folder, **facts, val_loss=None if validated is None else float(validated))
         progress.unlink(missing_ok=True)
     fitter.strategy.barrier()
-
-
-def _intact(path: Path) -> Path | None:
-    try:
-        torch.load(path, map_location="cpu", weights_only=True, mmap=True)
-    except FileNotFoundError:
-        return None
-    except Exception:
-        warn(f"{path} is damaged, so this stage starts over.")
-        return None
-    return path

@@ -1,0 +1,183 @@
+"""Whatever befalls a sweep, nothing finished is lost, and the rerun gives what a clean run gives."""
+
+import errno
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+import torch
+from lightning import Callback
+
+import neurozoo as nz
+from neurozoo.callbacks import resume
+from neurozoo.sweep import processes, store
+
+NETWORK = """
+import os, signal, time
+from pathlib import Path
+from torch import nn
+
+class Slow(nn.Sequential):
+    def __init__(self, n_channels, n_times, n_classes, deadly=False):
+        super().__init__(nn.Flatten(), nn.Dropout(0.3), nn.Linear(n_channels * n_times, n_classes))
+        self.deadly = deadly
+
+    def forward(self, x):
+        print("a network may print")
+        if self.training:
+            with open("steps", "a") as file:
+                file.write(".")
+            time.sleep(0.1 * Path("slow").exists())
+            if self.deadly and Path("armed").exists():
+                os.kill(os.getpid(), signal.SIGKILL)
+        return super().forward(x)
+"""
+RECIPE = "dataset: ./data\nfolds: 2\nepochs: 20\ncallbacks: [mixup, swa]\ndecoders: [net.py:Slow]\n"
+
+
+@pytest.fixture
+def sweep(make_trials):
+    Path("net.py").write_text(NETWORK)
+    Path("r.yaml").write_text(RECIPE)
+    nz.Cohort({"s1": make_trials(n_times=400, effect=0.05)}).save("data")
+    return lambda out="out", **options: nz.run_recipe("r.yaml", out=out, progress=False, **options)
+
+
+def steps():
+    return len(Path("steps").read_text()) if Path("steps").exists() else 0
+
+
+def assert_same(first, second):
+    pd.testing.assert_frame_equal(nz.read_predictions(first), nz.read_predictions(second), check_exact=True)
+
+
+def started(*options, after):
+    Path("steps").unlink()
+    Path("slow").touch()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "neurozoo", "bench", "r.yaml", "--out", "out", *options],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    while steps() < after:
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.02)
+    return process
+
+
+def test_killed_in_a_fit_it_goes_on_from_the_last_epoch(sweep):
+    sweep("clean")
+    with started(after=35) as process:
+        with pytest.raises(nz.NeurozooError, match="Another sweep is running"):
+            sweep()
+        process.kill()
+    for name in ("slow", "steps"):
+        Path(name).unlink()
+    sweep()
+    assert 0 < steps() <= 12 and not list(Path("out/unfinished").iterdir())
+    assert_same("out", "clean")
+
+
+def test_ctrl_c_stops_the_workers_and_two_jobs_give_what_one_does(sweep):
+    sweep("clean", threads=1)
+    with started("--jobs", "2", "--threads", "1", after=24) as process:
+        workers = psutil.Process(process.pid).children()
+        process.send_signal(signal.SIGINT)
+        assert process.wait() == 130 and "Traceback" not in process.stderr.read()
+    assert len(workers) == 2 and not any(worker.is_running() for worker in workers)
+    assert not Path("out/.scratch").exists()
+    Path("slow").unlink()
+    sweep(jobs=2, threads=1)
+    assert_same("out", "clean")
+
+
+def test_a_run_that_kills_its_worker_takes_no_other_with_it(sweep):
+    Path("armed").touch()
+    both = {"decoders": [{"name": "net.py:Slow", "deadly": True, "label": "deadly"}, "linear"], "max_folds": 1}
+    with pytest.warns(nz.NeurozooWarning, match="1 of 2 runs finished, 1 failed:\ndeadly .* killed by signal 9"):
+        assert set(sweep(jobs=2, overrides=both)["decoder"]) == {"linear"}
+    Path("armed").unlink()
+    assert set(sweep(overrides=both)["decoder"]) == {"linear", "deadly"}
+
+
+def test_each_worker_gets_a_gpu_of_its_own(monkeypatch):
+    monkeypatch.setattr("torch.cuda.is_available", lambda: True)
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "2,5")
+    assert [processes.worker_environment(slot, 1, "auto")["CUDA_VISIBLE_DEVICES"] for slot in range(3)] == list("252")
+
+
+def test_a_full_disk_stops_the_sweep_and_keeps_what_is_done(sweep, cli, monkeypatch):
+    sweep("clean")
+    room, savez = iter([True]), np.savez
+
+    def filling(path, **arrays):
+        savez(path, **arrays)
+        if not next(room, False):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(store.np, "savez", filling)
+        status, text = cli("bench", "r.yaml", "--out", "out")
+    assert status == 2 and "No space left on device. The finished runs are kept" in text
+    assert nz.read_results("out")["runs_done"][0] == len(list(Path("out/runs").iterdir())) == 1
+    sweep()
+    assert_same("out", "clean")
+
+
+@pytest.mark.parametrize("damage", ["cut", "edit"])
+def test_a_damaged_result_is_not_reported_and_is_run_again(sweep, damage):
+    clean, path = sweep(), next(Path("out/runs").glob("*/result.json"))
+    record = json.loads(path.read_text())
+    record["result"]["scores"]["test"][0]["value"] = 1.0
+    path.write_text(json.dumps(record)[: 50 if damage == "cut" else None])
+    assert nz.read_results("out")["runs_done"][0] == 1
+    pd.testing.assert_frame_equal(sweep(), clean)
+
+
+class Stop(Callback):
+    def __init__(self, epoch):
+        self.epoch = epoch
+
+    def on_train_batch_end(self, trainer, *arguments):
+        if trainer.current_epoch == self.epoch:
+            raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("eegnet", {"patience": 2, "lr": 0.1}),
+        ("mibrain_small", {"pretrain_epochs": 2}),
+        ("sacm_small", {}),
+        ("neurosketch_small", {}),
+    ],
+)
+def test_any_fit_resumes_to_the_same_weights(name, settings, monkeypatch):
+
+    monkeypatch.setattr(resume, "SHORTEST_INTERVAL", 0)
+    monkeypatch.setattr(resume, "COST_SHARE", 1e9)
+    cohort = nz.load_dataset("simulated", n_subjects=1, n_words=4, n_blocks=5, n_shafts=2, n_contacts=2, audio=True)
+    split = nz.make_splits(cohort, target="word")[0]
+
+    def fitted(*callbacks, **options):
+        torch.manual_seed(1)
+        decoder = nz.create_decoder(name, cohort, target="word", epochs=6, batch_size=6, **settings)
+        return decoder.fit(cohort, split, callbacks, **options)
+
+    whole = fitted()
+    with pytest.raises(KeyboardInterrupt):
+        fitted(Stop(len(whole.history) - 2), resume="progress")
+    resumed = fitted(Stop(0), resume="progress")
+    assert resumed.predict(cohort).equals(whole.predict(cohort)) and resumed.history == whole.history
+    Path("progress/fit.ckpt").write_bytes(Path("progress/fit.ckpt").read_bytes()[:-100])
+    with pytest.warns(nz.NeurozooWarning, match="starts over"):
+        assert fitted(resume="progress").predict(cohort).equals(whole.predict(cohort))
