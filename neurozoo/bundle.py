@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -32,12 +33,17 @@ def new_bundle(path: str | os.PathLike[str], kind: str, content: dict[str, Any])
         files = {file.name: file_digest(file) for file in sorted(folder.iterdir()) if file.name != CARD}
         body = json.loads(json.dumps({"kind": kind, "neurozoo": __version__, **content, "files": files}))
         write_record(folder / RECORD, "checkpoint", VERSION, {**body, "sha256": digest(body)}, indent=1)
+        for name in files:  # safetensors writes files that their owner alone can read
+            shutil.copymode(folder / RECORD, folder / name)
 
 
 def check_destination(path: str | os.PathLike[str]) -> Path:
     """Refuse to save over anything but an empty folder, or a checkpoint to which nothing was added."""
     path = Path(path).expanduser().resolve()
     check_replaceable(path, RECORD)
+    nearest = next(parent for parent in path.parents if parent.exists()) if path.parents else path
+    if path == Path.cwd() or not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise NeurozooError(f"A checkpoint cannot be saved as {path}. Choose a new folder where you may write.")
     if (path / RECORD).exists():
         own = {RECORD, CARD, *read_record(path / RECORD, "checkpoint", VERSION).get("files", ())}
         for file in (file for file in path.iterdir() if file.name not in own):

@@ -1,7 +1,7 @@
 """`neurozoo train`: one decoder, scored by a recipe's protocol, then fitted on all of its data and saved."""
 
 import os
-import tempfile
+import shutil
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib.util import find_spec
@@ -12,7 +12,12 @@ import numpy as np
 
 from neurozoo.bench import run_sweep
 from neurozoo.bundle import check_destination
+from neurozoo.data.labels import as_list, as_text, distinct
 from neurozoo.data.splits import Split
+from neurozoo.datasets.registry import is_prepared
+from neurozoo.decoders.factory import starting_point
+from neurozoo.decoders.hardware import find_device
+from neurozoo.decoders.registry import find_architecture
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.io.reading import Reading
 from neurozoo.language.ngram_decoder import NgramDecoder
@@ -42,7 +47,8 @@ def train(
     devices: int = 1,
 ) -> dict[str, Any]:
     """Save a checkpoint in `out`, and give its scores. `source` is a recipe, a recording, or prepared or BIDS data."""
-    check_destination(out)
+    out = check_destination(out)
+    find_device(device)
     reading, settings, cohort = dict(reading or {}), dict(settings or {}), None
     if (path := CATALOGUE_RECIPES / f"{Path(source).name}.yaml").is_file() and not Path(source).is_file():
         values = read_recipe(path)
@@ -50,6 +56,8 @@ def train(
         values = read_recipe(path := find_recipe(source))
     else:
         options = {key: settings.pop(key) for key in list(settings) if key in Reading.model_fields and key != "where"}
+        if decoder and not is_prepared(Path(source).expanduser()):
+            reading = _as_its_own(decoder) | reading
         (cohort,), path = prepared(source, data, reading, options), Path()
         values, data, reading = {"decoders": [decoder or "eegnet"]}, None, {}
     if reading:
@@ -60,16 +68,36 @@ def train(
     values = commanded(values, path.parent, overrides=settings) | {"controls": [], "keep_checkpoints": False}
     runs = plan(values, cohort)
     final = _on_everything(runs)
-    first = (
-        int(os.environ.get("RANK") or os.environ.get("LOCAL_RANK") or 0) == 0
-    )  # DDP runs this command in each process
-    scores = _scores(values, runs, device) if score and first else {}
-    card = {key: values.get(key, "") for key in ("description", "licence", "note")}
-    about = values.get("credit") or f"{len(final.fold.split.rows)} trials of {len(final.fold.cohort)} subjects."
-    trained = fitted(final, device, devices=devices)
+    if labels := distinct(map(as_text, as_list(values.get("where", {}).get("label")))):
+        final = _remembering(final, labels)
+    first = not int(os.environ.get("RANK") or os.environ.get("LOCAL_RANK") or 0)  # DDP runs this in each process
+    work = out.with_name(f"{out.name}.unfinished-{final.name[-8:]}")  # for the same command to go on from
+    scores = _scores(values, runs, device, work) if score and first else {}
+    trained = fitted(final, device, devices=devices, resume=work / "fit")
     if first:
-        trained.save_pretrained(out, **card, data=about, scores=scores, command=command)
+        card = {key: values.get(key, "") for key in ("description", "licence", "note")}
+        counts = f"{len(final.fold.split.train)} trials of {len(final.fold.cohort)} subjects"
+        about = f"Fitted on {counts}. " * (trained.config.freeze != "all") + values.get("credit", "")
+        trained.save_pretrained(out, **card, data=about.strip(), scores=scores, command=command)
+        shutil.rmtree(work, ignore_errors=True)
     return scores
+
+
+def _as_its_own(decoder: str) -> dict[str, Any]:
+    """By default, a recording for fine-tuning is cut and preprocessed as the checkpoint's own were."""
+    start = starting_point(find_architecture(decoder))
+    if start is None or start.task.reading is None:
+        return {}
+    return {"window": start.task.reading.window, "preprocess": start.task.preprocess}
+
+
+def _remembering(run: Run, labels: list[str]) -> Run:
+    """So that `predict` takes the same kinds of event."""
+    if isinstance(run.task, Exception) or run.task.reading is None or run.task.reading.labels:
+        return run
+    return replace(
+        run, task=run.task.replace(reading=run.task.reading.replace(labels=dict(zip(labels, labels, strict=True))))
+    )
 
 
 def _one_decoder(values: Values, wanted: str | None) -> Values:
@@ -102,9 +130,8 @@ def _on_everything(runs: list[Run]) -> Run:
     return replace(first, fold=fold, task=fold.task(bool(first.task.implants)))
 
 
-def _scores(values: Values, runs: list[Run], device: str) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as scratch:
-        sweep: Sweep = run_sweep("scores", values, runs, Path(scratch), device, report=False)
+def _scores(values: Values, runs: list[Run], device: str, work: Path) -> dict[str, Any]:
+    sweep: Sweep = run_sweep("scores", values, runs, work / "scores", device, report=False)
     if sweep.unfinished:
         raise NeurozooError("\n".join([f"{sweep.status}, so nothing was saved:", *sweep.problems]))
     how = f"{values.get('protocol', 'within_subject')}, {len(runs)} held-out runs"

@@ -42,8 +42,11 @@ def contacts(table: pd.DataFrame, score: str = "improvement") -> pd.DataFrame:
         raise NeurozooError("No channel has coordinates. Give an electrode table with x, y and z in MNI space.")
     if not placed.all():
         warn(f"{int((~placed).sum())} of {len(table)} channels have no coordinates, and are left out.")
-    if not pd.api.types.is_numeric_dtype(table[score]):
-        raise NeurozooError(f"The column {score!r} must hold numbers.")
+    for column in {score, "x", "y", "z", "improvement"} & set(table.columns):
+        if not pd.api.types.is_numeric_dtype(table[column]):
+            raise NeurozooError(f"The column {column!r} must hold numbers.")
+    if table[["x", "y", "z"]].abs().max(axis=None) < 1:  # metres
+        table = table.assign(**{axis: 1000 * table[axis] for axis in "xyz"})
     return table[placed].assign(score=table[score].astype(float), score_name=score).reset_index(drop=True)
 
 

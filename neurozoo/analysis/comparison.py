@@ -45,11 +45,11 @@ def against_chance(results: pd.DataFrame, metric: str = "accuracy", test: str = 
         real = ranked["control"] == ""
         ranks = (sign * values[ranked["decoder"][real]].dropna().round(6)).rank(axis=1, ascending=False).mean()
         rows = []
-        for name in ranked["decoder"]:
+        for name, corrected in zip(ranked["decoder"], real, strict=True):
             gains = sign * (values[name] - chance[name]).dropna()
             low, high = bootstrap_interval(values[name].dropna())
             row = {"low": low, "high": high, "mean_rank": ranks.get(name, np.nan), "dz": cohens_dz(gains)}
-            caution = _caution(len(gains), test, "greater", int(real.sum()))
+            caution = _caution(len(gains), test, "greater", int(real.sum()) if corrected else 1)
             rows.append(row | {"test": test, "p": paired_p(gains, test, "greater"), "caution": caution})
         table = ranked.join(pd.DataFrame(rows, ranked.index))
         table.insert(table.columns.get_loc("caution"), "p_holm", holm(table["p"].where(real)))

@@ -13,7 +13,7 @@ from scipy import fft, ndimage, signal, stats
 from neurozoo.data.events import continuous_spans
 from neurozoo.data.names import match_names
 from neurozoo.data.trials import SIMULATED
-from neurozoo.errors import NeurozooError
+from neurozoo.errors import NeurozooError, warn
 from neurozoo.io.audio import AUDIO_RATE, Sound
 from neurozoo.io.epoching import sample_reader
 from neurozoo.io.reading import Reading, open_session
@@ -62,7 +62,12 @@ def acoustic_contamination(
         )
     heard = round(sound.begins * sfreq), round((sound.begins + sound.n_times / sound.sfreq) * sfreq)
     spans = [(max(first, heard[0]), min(last, heard[1])) for first, last in continuous_spans(raw)]
-    r = _correlations(_powers(sample_reader(raw, channels, session.name), sound, spans, sfreq, inside), session.name)
+    read, left_out = sample_reader(raw, channels, session.name), [0.0, 0.0]
+    sums = _sums(_powers(read, sound, spans, sfreq, inside, left_out))
+    if left_out[0] > left_out[1] / 2:
+        warn(f"{session.name}: most of the sound falls in artefacts, as with a loud leak. They are tested too.")
+        sums = _sums(_powers(read, sound, spans, sfreq, inside, None))
+    r = _correlations(*sums, session.name)
     matrix, index = r.max(axis=0), pd.MultiIndex.from_product([freqs[inside]] * 2, names=["audio_hz", "neural_hz"])
     table = pd.DataFrame({"r": matrix.ravel(), "channel": names[r.argmax(axis=0)].ravel()}, index).reset_index()
     observed = float(np.diag(matrix).mean())
@@ -81,9 +86,17 @@ def _swings(samples: np.ndarray, length: int) -> np.ndarray:
 
 
 def _powers(
-    read: Read, sound: Sound, spans: list[tuple[int, int]], sfreq: float, inside: np.ndarray
+    read: Read,
+    sound: Sound,
+    spans: list[tuple[int, int]],
+    sfreq: float,
+    inside: np.ndarray,
+    left_out: list[float] | None,
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Block by block, (frames, frequencies) of the audio and (channels, frames, frequencies) of the signal."""
+    """Block by block, (frames, frequencies) of the audio and (channels, frames, frequencies) of the signal.
+
+    With `left_out`, artefacts are dropped, and it gathers the audio's energy in them and in all.
+    """
     size, hop, reach = (round(seconds * sfreq) for seconds in (WINDOW, HOP, ARTEFACT_SECONDS))
     step = hop * round(BLOCK / HOP)
     blocks = [(start, first, last) for first, last in spans for start in range(first, last - size + 1, step)]
@@ -99,7 +112,10 @@ def _powers(
             axis=0
         ) >= ARTEFACT_SHARE
         starts = np.arange(start, min(start + step, last - size + 1), hop) - low
-        starts = starts[~sliding_window_view(ndimage.maximum_filter1d(struck, 2 * reach + 1), size)[starts].any(axis=1)]
+        if left_out is not None:
+            bad = sliding_window_view(ndimage.maximum_filter1d(struck, 2 * reach + 1), size)[starts].any(axis=1)
+            energy = sliding_window_view(audio, size)[starts].var(axis=1)
+            left_out[:], starts = [left_out[0] + energy[bad].sum(), left_out[1] + energy.sum()], starts[~bad]
         # In units of each channel's own deviation, so that the squares of teslas do not underflow.
         scaled = (samples - samples.mean(axis=1, keepdims=True)) / np.where(deviations > 0, deviations, 1)[:, None]
         rows = np.vstack([_swings(audio, 2 * reach), scaled]).astype(np.float32)
@@ -109,12 +125,16 @@ def _powers(
         yield power[0], power[1:]
 
 
-def _correlations(powers: Iterator[tuple[np.ndarray, np.ndarray]], name: str) -> np.ndarray:
-    """(channels, audio frequencies, neural frequencies), from running sums."""
+def _sums(powers: Iterator[tuple[np.ndarray, np.ndarray]]) -> tuple[int, list[Any]]:
     count, sums = 0, [0.0] * 5
     for audio, neural in powers:
         own = audio.sum(axis=0), (audio**2).sum(axis=0), neural.sum(axis=1), (neural**2).sum(axis=1), audio.T @ neural
         count, sums = count + len(audio), [total + part for total, part in zip(sums, own, strict=True)]
+    return count, sums
+
+
+def _correlations(count: int, sums: list[Any], name: str) -> np.ndarray:
+    """(channels, audio frequencies, neural frequencies)."""
     if count * HOP < 5 or not np.any(sums[0]):
         raise NeurozooError(f"{name} and its audio share less than 5 s that is neither silent nor an artefact.")
     a, a_squared, n, n_squared, product = (np.asarray(total) / count for total in sums)

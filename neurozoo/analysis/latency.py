@@ -30,7 +30,8 @@ def speaking_listening(
     """A row per channel and syllable: the peak `r` of the cross-correlation of its two mean responses, and its `lag`.
 
     The lag is in seconds, and positive where listening comes later. Peaks below `min_r` get none. A channel is
-    `stable` if at least five syllables have a lag, and their standard deviation `lag_sd` is under `max_sd`.
+    `stable` if at least five syllables have a lag, and their standard deviation `lag_sd` is under `max_sd`
+    and a quarter of `max_lag`, within which the lags of noise lie too.
 
     With `overlap`, each lag's correlation is Pearson's over the samples that then overlap. The paper's formula,
     `overlap=False`, centres and scales the whole windows once, which pulls a lag toward 0.
@@ -58,7 +59,10 @@ def speaking_listening(
         table = pd.concat(tables, ignore_index=True)
         own = table.groupby("name")["lag"]
         spread = own.transform("std")
-        return table.assign(lag_sd=spread, stable=(spread < max_sd) & (own.transform("count") >= FEWEST_SYLLABLES))
+        return table.assign(
+            lag_sd=spread,
+            stable=(spread < min(max_sd, lags[within].max() / 4)) & (own.transform("count") >= FEWEST_SYLLABLES),
+        )
 
     return for_each_subject(data, analyse)
 

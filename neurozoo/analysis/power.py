@@ -30,9 +30,11 @@ def _band_power(trials: Trials, number: int, band: tuple[float, float]) -> np.nd
         return samples**2
     if not 0 < band[0] < band[1] < trials.sfreq / 2 or trials.n_times < 12 * trials.sfreq / band[0]:
         raise NeurozooError(f"{trials} cannot resolve {band[0]:g} to {band[1]:g} Hz, and are no envelope.")
-    centred = samples - samples.mean(axis=1, keepdims=True)
-    power = tfr_array_morlet(centred[None], trials.sfreq, np.linspace(*band, 6), output="power", verbose="error")
-    return power[0].mean(axis=1)
+    # Mirrored, or power would dip at both ends, just where the audio is quiet too.
+    reach = round(6 * trials.sfreq / band[0])
+    mirrored = np.pad(samples - samples.mean(axis=1, keepdims=True), [(0, 0), (reach, reach)], "reflect")
+    power = tfr_array_morlet(mirrored[None], trials.sfreq, np.linspace(*band, 6), output="power", verbose="error")
+    return power[0, ..., reach:-reach].mean(axis=1)
 
 
 def shaft_power(data: Trials | Cohort, band: tuple[float, float] = (70, 170)) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import typer
 
 from neurozoo.cli.options import Assignments, Audio, Electrodes, Events, Preprocess, RecipeData, Window, given, parsed
 from neurozoo.cli.printing import print_frame
+from neurozoo.errors import listing
 
 _NAMES = (
     "Of trials: channel_contribution, speaking_listening, shaft_power, topography. Of a table of channels: "
@@ -41,4 +42,4 @@ def analyze(
         analysis, source, out, reading=reading, settings=settings, data=data, checkpoint=checkpoint, figure=figure
     )
     print_frame(summary)
-    typer.echo(f"See {paths[0]} and {paths[1]}.")
+    typer.echo(f"See {listing(paths, 4)}.")

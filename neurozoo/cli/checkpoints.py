@@ -1,5 +1,7 @@
 """`neurozoo train`, `predict` and `export`."""
 
+import json
+import re
 import shlex
 from pathlib import Path
 from typing import Annotated, Any
@@ -48,24 +50,28 @@ def train(
 
     reading = given(events=events, electrodes=electrodes, audio=audio, window=window, preprocess=preprocess)
     settings = ({"target": target} if target else {}) | parsed(assignments)
-    # The card may be shared, and a path can name a patient.
-    shown: list[Any] = [
-        "neurozoo",
-        "train",
-        "DATA" if Path(source).exists() and not source.endswith("ml") else Path(source).name,
-    ]
-    shown += [*(["--data", "DATA"] if data else []), *(["--decoder", Path(decoder).name] if decoder else [])]
-    for key, value in reading.items():
-        shown += [f"--{key}", *(value if key == "window" else [value if key == "preprocess" else key.upper()])]
-    shown += [part for own in target or [] for part in ("--target", own)]
-    shown += [part for own in assignments or [] for part in ("--set", own)]
-    command = shlex.join(map(str, [*shown, "--out", "FOLDER"]))
+    command = _command(source, data, decoder, reading, settings)
     options: dict[str, Any] = {"data": data, "decoder": decoder, "score": score, "command": command, "device": device}
     for name, value in training.train(
         source, out, reading=reading, settings=settings, devices=devices, **options
     ).items():
         typer.echo(f"{name}: {value}")
     typer.echo(f"Saved in {out}.")
+
+
+def _command(
+    source: str, data: Path | None, decoder: str | None, reading: dict[str, Any], settings: dict[str, Any]
+) -> str:
+    """For the model card. That may be shared, so whatever could name a patient is left out."""
+    shown = ["neurozoo", "train", "DATA" if Path(source).exists() else Path(source).name]
+    shown += [*(["--data", "DATA"] if data else []), *(["--decoder", Path(decoder).name] if decoder else [])]
+    for key, value in reading.items():
+        shown += [f"--{key}", *map(str, value if key == "window" else [value if key == "preprocess" else key.upper()])]
+    for key, value in settings.items():
+        text = json.dumps(value, ensure_ascii=False)
+        private = re.search(r"subject|root|recording|[/\\]|\.[A-Za-z]\w*\"", f"{key}={text}")
+        shown += ["--set", f"{key}={'...' if private else text}"]
+    return shlex.join([*shown, "--out", "FOLDER"])
 
 
 def predict(
@@ -84,7 +90,9 @@ def predict(
     from neurozoo.pretrained.loading import load_pretrained
     from neurozoo.pretrained.prediction import prediction_table
 
-    options = parsed(assignments) | ({"electrodes": electrodes} if electrodes else {})
+    options = parsed(assignments, ("events", "subject", "path", "ensemble", "data")) | (
+        {"electrodes": electrodes} if electrodes else {}
+    )
     ensemble = load_pretrained(checkpoints, architecture, device=device)
     table = prediction_table(ensemble, recording, events, subject, **options)
     if out is None:

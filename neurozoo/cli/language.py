@@ -28,7 +28,7 @@ def train(
 
     check_destination(out)
     credit = read_text(card, 1_000_000) if card else ""
-    decoder = NgramDecoder.train(text, words, **parsed(assignments))
+    decoder = NgramDecoder.train(text, words, **parsed(assignments, ("text", "words")))
     decoder.save_pretrained(out, credit)
     typer.echo(f"Saved {len(decoder.model.tokens) - 1:,} n-grams from {decoder.about['clauses']:,} clauses in {out}.")
 
@@ -47,8 +47,11 @@ def post_train(
     from neurozoo.language import PostTraining, post_train
 
     settings, trainer = parsed(assignments), {"devices": devices, "enable_progress_bar": True}
+    encoding = settings.pop("encoding", None)
     PostTraining(**settings)
-    folder = post_train(text, out, model, download=download, device=device, trainer=trainer, **settings)
+    folder = post_train(
+        text, out, model, download=download, device=device, trainer=trainer, encoding=encoding, **settings
+    )
     typer.echo(f"Done. Decode with: --decoder llm --model {folder}")
 
 
@@ -68,5 +71,5 @@ def decode(
     """Turn tables of probabilities, with a row per character, into sentences."""
     from neurozoo.language.files import decode_files
 
-    settings = parsed(assignments) | ({"model": model} if model else {})
+    settings = parsed(assignments, ("name",)) | ({"model": model} if model else {})
     print_frame(decode_files(tables, decoder, settings, n_best, words, tones), out, inputs=tables)

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from neurozoo.errors import NeurozooError
+
 Events = Annotated[str | None, typer.Option(help="An events file, a trigger channel or a BCI2000 state.")]
 Electrodes = Annotated[Path | None, typer.Option(help="An electrode table.")]
 Audio = Annotated[str | None, typer.Option(help="A sound file, or a channel, recorded alongside.")]
@@ -21,10 +23,14 @@ Assignments = Annotated[
 ]
 
 
-def parsed(assignments: list[str] | None) -> dict[str, Any]:
+def parsed(assignments: list[str] | None, taken: tuple[str, ...] = ()) -> dict[str, Any]:
+    """`taken` are names that the command fills in itself."""
     from neurozoo.sweep.recipe_files import parse_assignment
 
-    return dict(map(parse_assignment, assignments or []))
+    settings = dict(map(parse_assignment, assignments or []))
+    for key in settings.keys() & set(taken):
+        raise NeurozooError(f"{key!r} is not for --set here. See --help for the command's own options.")
+    return settings
 
 
 def given(**options: Any) -> dict[str, Any]:

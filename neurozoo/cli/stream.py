@@ -41,11 +41,15 @@ def stream(
         raise NeurozooError("Give either --lsl NAME with any --markers, or --replay FILE with any --events.")
     decoders = {name: load_signal_decoder(name, architecture, device=device) for name in checkpoints}
     sentences = load_pretrained(language_model) if sentence else None
-    options: dict[str, Any] = parsed(assignments) | {"electrodes": electrodes}
+    options: dict[str, Any] = parsed(assignments, ("events", "recording", "trigger", "name", "markers")) | {
+        "electrodes": electrodes
+    }
     source: online.Source
     if replay is not None:
         reading = next(iter(decoders.values())).task.reading
-        source = online.Replay(replay, events, trigger=reading and reading.trigger, **options)
+        source = online.Replay(
+            replay, events, trigger=reading and reading.trigger, **checked_arguments("setting", online.Replay, options)
+        )
     else:
         source = online.LSLStream(str(lsl), markers, **checked_arguments("setting", online.LSLStream, options))
     session = online.Session(

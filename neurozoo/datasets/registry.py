@@ -64,14 +64,17 @@ def load_dataset(name: str, root: str | os.PathLike[str] | None = None, **option
     return DATASETS[name](**checked)
 
 
+def is_prepared(folder: Path) -> bool:
+    return any((folder / name).exists() for name in ("cohort.json", "trials.json"))
+
+
 def implied_name(options: Mapping[str, Any]) -> str | None:
     """The data set that is meant where only file patterns or a folder are given."""
     if "recording" in options:
         return "files"
     if not isinstance(root := options.get("root"), str | os.PathLike):
         return None
-    saved = any(Path(root, name).expanduser().exists() for name in ("cohort.json", "trials.json"))
-    return "saved" if saved or not is_bids_root(Path(root).expanduser()) else "bids"
+    return "saved" if is_prepared(folder := Path(root).expanduser()) or not is_bids_root(folder) else "bids"
 
 
 def in_place_of_simulator(simulated: Mapping[str, Any], root: Path) -> dict[str, Any]:

@@ -120,12 +120,13 @@ def scored(predicted: np.ndarray, truth: np.ndarray, labels: np.ndarray, rng: np
         weighted_f1(predicted, truth, n_classes),
         _f1_weights(predicted, truth, n_classes).reshape(len(predicted), -1),
     )
-    guessed, matched = [], np.zeros(len(predicted))
-    for _ in range(DRAWS // 100):
-        guessed.append(weighted_f1(rng.choice(labels, (100, len(truth))), truth, n_classes))
+    guessed = [weighted_f1(rng.choice(labels, (100, len(truth))), truth, n_classes) for _ in range(DRAWS // 100)]
+    # Among many channels, one alone needs a smaller p than 5,000 permutations can give.
+    rounds, matched = max(DRAWS // 100, len(predicted) // 2), np.zeros(len(predicted))
+    for _ in range(rounds):
         shuffled = rng.permuted(np.tile(truth, (100, 1)), axis=1)[..., None] == np.arange(n_classes)
         matched += (shuffled.reshape(100, -1) @ weights.T >= f1 - 1e-9).sum(axis=0)
-    chance, p = float(np.mean(guessed)), (matched + 1) / (DRAWS + 1)
+    chance, p = float(np.mean(guessed)), (matched + 1) / (100 * rounds + 1)
     improvement = f1 / chance - 1
     tiers = pd.cut(improvement, [-np.inf, *TIERS.values(), np.inf], right=False, labels=["none", *TIERS]).astype(str)
     columns = {"f1": f1, "chance": chance, "improvement": improvement, "tier": tiers, "p": p}

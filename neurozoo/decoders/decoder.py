@@ -31,6 +31,7 @@ from neurozoo.decoders.steps import Steps
 from neurozoo.decoders.trainer import fit
 from neurozoo.errors import NeurozooError, unknown, warn
 from neurozoo.hub import push_to_hub
+from neurozoo.storage import digest
 
 
 class Decoder(Steps):
@@ -58,11 +59,13 @@ class Decoder(Steps):
         callbacks: Sequence[Callback] = (),
         *,
         resume: str | os.PathLike[str] | None = None,
+        keep_progress: bool = False,
         **trainer: Any,
     ) -> Self:
         """Train with the decoder's own epochs, callbacks and `speed`. Further keywords go to the `Trainer`.
 
-        With `resume`, a folder for this one fit, progress is saved there, and the same call goes on from it.
+        With `resume`, a folder, progress is saved there, and the same call goes on from it. It is removed once the
+        fit is over, unless `keep_progress`.
         """
         if self.config.freeze == "all":
             return self.eval()
@@ -73,10 +76,23 @@ class Decoder(Steps):
             "callbacks": [*self.default_callbacks(), *callbacks],
         }
         options["limit_val_batches"] = None if len(split.val) else 0
-        module, progress = self.datamodule(data, split), None if resume is None else Path(resume, "fit.ckpt")
+        module, progress = self.datamodule(data, split), self.progress_file(resume, "fit", data, split)
         with self.accelerated(trainer, len(module.training_sampler()) * self.config.epochs) as fast:  # type: ignore[arg-type]
             fit(self.train(), module, progress, **options | fast | trainer)
+        for stage in ("fit", "pretraining") if progress and not keep_progress else ():
+            progress.with_name(progress.name.replace("fit", stage)).unlink(missing_ok=True)  # type: ignore[union-attr]
         return self.eval()
+
+    def progress_file(
+        self, folder: str | os.PathLike[str] | None, stage: str, data: Trials | Cohort, split: Split
+    ) -> Path | None:
+        """Named by the settings, the split and the data, so that no other fit takes it over."""
+        if folder is None:
+            return None
+        trials = list(saving.trial_hashes(as_cohort(data), split.train[:: len(split.train) // 16 + 1]))
+        return Path(
+            folder, f"{stage}-{digest([dict(self.hparams), split.rows.tolist(), len(split.train), trials])}.ckpt"
+        )
 
     @contextmanager
     def accelerated(self, trainer: Mapping[str, Any], steps: int) -> Iterator[dict[str, Any]]:
@@ -181,7 +197,9 @@ class Decoder(Steps):
         For its model card, give `description`, `data`, `licence`, `scores`, `command` and `note`.
         """
         logged = self._trainer.callback_metrics if self._trainer else {}
-        scores = {name: float(value) for name, value in logged.items() if name.startswith(("val_", "test_"))}
+        scores = {
+            name: float(value) for name, value in logged.items() if name.startswith("test_")
+        }  # `val_` may be of other weights
         saving.save(self, path, self.card.replace(**({"scores": scores} if scores else {}) | card))
 
     def push_to_hub(self, repository: str, private: bool = True, token: str | None = None, **card: Any) -> str:

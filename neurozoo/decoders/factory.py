@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from neurozoo.callbacks.mirror import mirrored_channels
 from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.labels import as_list
 from neurozoo.data.trials import Trials
@@ -13,7 +14,7 @@ from neurozoo.decoders.registry import Builder, find_architecture
 from neurozoo.decoders.task import Task
 from neurozoo.decoders.training import Training
 from neurozoo.decoders.transfer import aligned, check_unchanged, transfer
-from neurozoo.errors import NeurozooError
+from neurozoo.errors import NeurozooError, warn
 
 
 def create_decoder(
@@ -59,7 +60,21 @@ def build_decoder(architecture: Architecture, task: Task, arguments: dict[str, A
         new = saving.rebuilt(module, architecture, stored, old.state_dict(), "The checkpoint's weights")
         new.requires_grad_(False)
     else:
-        new = module(architecture, aligned(task, old.task), old.pinned(arguments), config)
+        new = module(architecture, aligned(task, old.task), old.pinned(arguments), _fitting(config, task))
         transfer(old, new)
     new.earlier_trials = old.trained_on()
     return new
+
+
+def _fitting(config: Training, task: Task) -> Training:
+    """A checkpoint's `mirror` was for its own classes and channels."""
+    if (mirror := config.callbacks.get("mirror")) is None:
+        return config
+    classes, opposite = (
+        {name for names in task.labels.values() for name in names},
+        mirrored_channels(task.channels or []),
+    )
+    if set(mirror.get("swap") or ()) <= classes and opposite != sorted(opposite):
+        return config
+    warn("The checkpoint's `mirror` augmentation does not suit these classes or channels, and is left out.")
+    return config.replace(callbacks={name: own for name, own in config.callbacks.items() if name != "mirror"})

@@ -17,6 +17,15 @@ def find_device(device: str = "auto") -> torch.device:
     return torch.device(next(name for name in ("cuda", "mps", "cpu") if present[name]) if device == "auto" else device)
 
 
+def numbered_device(device: str) -> torch.device:
+    """`find_device`, or one GPU of several, as `cuda:1`."""
+    kind, _, number = device.partition(":")
+    found = find_device(kind)
+    if number and not (found.type == "cuda" and number.isdecimal() and int(number) < torch.cuda.device_count()):
+        raise NeurozooError(f"torch finds no device {device} on this machine.")
+    return torch.device("cuda", int(number)) if number else found
+
+
 def has_bf16(device: torch.device) -> bool:
     """Whether bfloat16 is done by the hardware itself. Where it is emulated, it is slower than float32."""
     if device.type == "cuda":

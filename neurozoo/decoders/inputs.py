@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neurozoo.data.channels import channel_table, positions_of
+from neurozoo.data.channels import channel_table, positions_of, shared_names
 from neurozoo.data.labels import column_text
 from neurozoo.data.names import match_names
 from neurozoo.data.trials import Trials
@@ -26,18 +26,25 @@ def stored_reading(task: Task) -> Stored:
     return task.reading or Stored(window=(task.tmin, task.tmin + task.n_times / task.sfreq))
 
 
-def known_subject(task: Task, names: Sequence[str], subject: str | None) -> str | None:
-    """For a decoder of several implants: `subject`, or else the one whose recording had just these channels."""
+def known_subject(task: Task, names: Sequence[str], brain: pd.DataFrame, subject: str | None) -> str | None:
+    """Of several implants: `subject`, or else the one whose channels are all among `names` and cover `brain`."""
     if subject is not None or not task.implants:
         return subject
+    recorded = {name: [channel.name for channel in own.inputs] for name, own in task.implants.items() if own.inputs}
     alike = [
         name
-        for name, implant in task.implants.items()
-        if implant.inputs
-        and len(implant.inputs) == len(names)
-        and None not in match_names([channel.name for channel in implant.inputs], names)
+        for name, own in recorded.items()
+        if None not in [*match_names(own, names), *match_names(list(brain["name"]), own)]
     ]
+    if len(alike) != 1 and recorded:
+        warn(f"These channels are taken as an unseen subject's. For one of {listing(recorded)}, give 'subject'.")
     return alike[0] if len(alike) == 1 else None
+
+
+def is_recording(data: Any) -> bool:
+    import mne
+
+    return isinstance(data, str | os.PathLike | mne.io.BaseRaw)
 
 
 def input_channels(
@@ -76,7 +83,7 @@ def as_trials(data: Any, task: Task, events: Any = None, subject: str | None = N
     """`options` are those of `read_trials`, such as `electrodes` or `unit`."""
     import mne
 
-    if isinstance(data, str | os.PathLike | mne.io.BaseRaw):
+    if is_recording(data):
         if task.preprocess is None:
             warn("This decoder's trials had no record of their preprocessing, so the recording is cut as it is.")
         return _from_recording(data, task, events, subject, **options)
@@ -86,6 +93,11 @@ def as_trials(data: Any, task: Task, events: Any = None, subject: str | None = N
         raise NeurozooError(f"{listing(options or ['events'])} is for a recording; these trials are cut already.")
     if isinstance(data, Trials):
         return _from_windows(data, task, subject) if data.info.get("preprocess") == [] and task.preprocess else data
+    wanted = [channel.name for channel in stored_reading(task).inputs or ()] or task.channels or []
+    if bad := shared_names(data.info["bads"], wanted):
+        warn(f"The decoder needs channels that are marked bad, and uses them: {listing(bad)}.")
+        data = data.copy()
+        data.info["bads"] = [name for name in data.info["bads"] if name not in bad]
     return _from_windows(Trials.from_epochs(data), task, subject)
 
 
@@ -110,7 +122,7 @@ def _from_recording(
     stored = stored_reading(task)
     reading = Reading(**{"window": stored.window, "mandarin": False} | options)
     session = open_session(source, events, electrodes, reading, trigger=stored.trigger)
-    raw, subject = session.recording.raw, known_subject(task, list(session.channels["name"]), subject)
+    raw, subject = session.recording.raw, known_subject(task, session.recording.raw.ch_names, session.channels, subject)
     try:
         channels, places = input_channels(task, raw.ch_names, session.channels, subject)
     except NeurozooError as error:
@@ -128,7 +140,7 @@ def _from_windows(trials: Trials, task: Task, subject: str | None) -> Trials:
 
     from neurozoo.io.epoching import cut_trials
 
-    stored, subject = stored_reading(task), known_subject(task, trials.channel_names, subject)
+    stored, subject = stored_reading(task), known_subject(task, trials.channel_names, trials.channels, subject)
     if not task.preprocess:
         return finished(trials, task, subject, "The epochs")
     warn("Preprocessing trials that are already cut differs at their edges from training. Prefer the whole recording.")

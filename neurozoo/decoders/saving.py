@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import torch
 from safetensors import SafetensorError
-from safetensors.torch import load_file, save_file
+from safetensors.torch import load_file
+from safetensors.torch import save as serialised
 from torch import Tensor
 
 from neurozoo.bundle import CARD, new_bundle, read_bundle
@@ -61,8 +62,8 @@ def save(decoder: "Decoder", path: str | os.PathLike[str], card: Card) -> None:
         )
     content = {**decoder.hparams, "card": card.to_json(), "trained_on": sorted(decoder.trained_on())}
     with new_bundle(path, KIND, content) as folder:
-        save_file(weights, folder / WEIGHTS)
-        save_file({"x": x, "logits": expected}, folder / CHECK)
+        (folder / WEIGHTS).write_bytes(serialised(weights))
+        (folder / CHECK).write_bytes(serialised({"x": x, "logits": expected}))
         write_text(folder / CARD, model_card(copy, card))
 
 
@@ -75,6 +76,7 @@ def load(
         weights, example = load_file(folder / WEIGHTS), load_file(folder / CHECK)
     except (SafetensorError, OSError) as error:
         raise NeurozooError(f"The checkpoint in {folder} cannot be read: {error}") from None
+    record["training"]["freeze"] = "none"  # that was about the fit that made it
     decoder = rebuilt(found.module or default, found, record, weights, f"The weights in {folder}")
     decoder.card, decoder.earlier_trials = Card(**record["card"]), set(record["trained_on"])
     if check and not _agree(_logits(decoder, example["x"]), example["logits"]):

@@ -165,6 +165,7 @@ class Steps(LightningModule):
             self.scaler.fit(torch.cat([self._as_dict(batch)["x"] for batch in batches]))
 
     def learn_from(self, data: TrialsDataModule) -> None:
+        self.card = Card(licence=self.card.licence)  # the rest described the weights as they were
         self._trained_rows.append((data.cohort, np.r_[data.split.train, data.split.val]))
         if not self.scaler.fitted:
             self.learn_statistics(data)

@@ -1,6 +1,7 @@
 """A quiet `Trainer` that writes nothing to disk."""
 
 import logging
+import signal
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,8 +10,15 @@ from typing import Any
 
 from lightning import LightningDataModule, LightningModule, Trainer
 from lightning.fabric.utilities.warnings import PossibleUserWarning
+from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 from neurozoo.callbacks.resume import Resumable, intact
+
+
+def _shared(options: dict[str, Any]) -> bool:
+    devices = options.get("devices", 1)
+    return (len(devices) if isinstance(devices, list) else devices) not in (1, "1") or options.get("num_nodes", 1) > 1
 
 
 @contextmanager
@@ -26,6 +34,9 @@ def quiet_trainer(**options: Any) -> Iterator[Trainer]:
         "enable_model_summary": False,
         "num_sanity_val_steps": 0,
     }
+    if not _shared(options):
+        # Or in a SLURM job, Lightning would count the job's tasks as its own, and requeue it.
+        defaults["plugins"] = [LightningEnvironment()]
     try:
         for logger in loggers:
             logger.setLevel(logging.WARNING)
@@ -36,6 +47,8 @@ def quiet_trainer(**options: Any) -> Iterator[Trainer]:
                 "ignore", message="You passed in a `val_dataloader`"
             )  # pre-training has no use for it
             yield Trainer(**defaults | options)
+    except SIGTERMException:
+        raise SystemExit(128 + signal.SIGTERM) from None  # Lightning's own status is 0, as if all were done
     except SystemExit as stop:
         # Lightning turns Ctrl-C into exit(1), which would end a notebook's kernel or pass for a failure.
         if isinstance(stop.__context__, KeyboardInterrupt):
@@ -50,7 +63,7 @@ def fit(module: LightningModule, data: LightningDataModule, resume: Path | None,
     """`Trainer.fit`, going on from the file `resume` if that is there, and saving to it as it goes."""
     if resume is not None:
         options |= {"callbacks": [*options.get("callbacks", ()), Resumable(resume)], "enable_checkpointing": True}
-    if options.get("devices", 1) not in (1, "1") or options.get("num_nodes", 1) > 1:
+    if _shared(options):
         # A subject's own layers, or a stage's, can sit out a step.
         options.setdefault("strategy", "ddp_find_unused_parameters_true")
     with quiet_trainer(**options) as trainer:

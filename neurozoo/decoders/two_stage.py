@@ -113,10 +113,11 @@ class TwoStageDecoder(Decoder):
         callbacks: Sequence[Callback] = (),
         *,
         resume: str | os.PathLike[str] | None = None,
+        keep_progress: bool = False,
         **trainer: Any,
     ) -> Self:
-        past_it = resume is not None and intact(Path(resume, "fit.ckpt"))
+        past_it = (progress := self.progress_file(resume, "fit", data, split)) and intact(progress)
         if self.config.pretrain_epochs and not self.pretraining_losses and not past_it:
             shared = {key: trainer[key] for key in _SHARED_OPTIONS if key in trainer}
-            self.pretrain(data, split, None if resume is None else Path(resume, "pretraining.ckpt"), **shared)
-        return super().fit(data, split, callbacks, resume=resume, **trainer)
+            self.pretrain(data, split, self.progress_file(resume, "pretraining", data, split), **shared)
+        return super().fit(data, split, callbacks, resume=resume, keep_progress=keep_progress, **trainer)

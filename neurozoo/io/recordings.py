@@ -1,6 +1,7 @@
 """Opening a recording in any format, and deciding what each of its channels is."""
 
 import copy
+import html
 import os
 import re
 import tempfile
@@ -139,6 +140,9 @@ def _read(path: Path, options: RecordingOptions, sidecars: bids.Sidecars, names:
     if suffix in (".eeg", ".lay"):
         texts = sorted(set(raw.annotations.description))
         raw.annotations.rename(dict(zip(texts, redecoded(texts, options.encoding), strict=True)), verbose="error")
+    elif escaped := {text for text in raw.annotations.description if re.search("&#[0-9]+;", text)}:
+        # MNE writes what is not Latin-1 into a FIF file in that form, and does not read it back.
+        raw.annotations.rename({text: html.unescape(text) for text in escaped}, verbose="error")
     return Recording(raw)
 
 

@@ -36,8 +36,19 @@ def guess_encoding(data: bytes) -> str:
     if sound >= 3 * (len(data) - len(salvaged)) and not _decodes(data, "gb2312"):
         return "utf-8"  # with a stray byte, which is better reported than read as some other alphabet
     if _decodes(data, "gb18030") and not _looks_western(data[:200_000].decode("gb18030", "ignore")):
-        return "gb18030"
+        return "cp950" if _decodes(data, "cp950") and _looks_big5(data[:200_000]) else "gb18030"
     return "cp1252" if _decodes(data, "cp1252") else "latin-1"
+
+
+def _looks_big5(data: bytes) -> bool:
+    """Big5's commonest characters fall on kana, Greek, Cyrillic and unassigned places of GBK."""
+    read = data.decode("gb18030", "ignore")
+    strange = len(re.findall("[\u0391-\u0451\u3041-\u3129\ue000-\uf8ff]", read))
+    return (
+        strange >= 3
+        and strange > 0.2 * len(re.findall(r"[^\x00-\x7f]", read))
+        and bool(re.search("[\ue000-\uf8ff]", read))
+    )
 
 
 def _looks_western(as_chinese: str) -> bool:
@@ -85,7 +96,7 @@ def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
     check_file(path, max_bytes)
     try:
         data = path.read_bytes()
-        return data.decode(encoding or guess_encoding(data)).lstrip("\ufeff")
+        return data.decode(str(encoding or guess_encoding(data))).lstrip("\ufeff")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise NeurozooError(

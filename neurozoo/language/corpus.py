@@ -49,10 +49,10 @@ def words_of(sentence: str) -> list[str]:
     return list(rjieba.cut(sentence))
 
 
-def word_counts(source: Text, encoding: str | None = None) -> Counter[str]:
+def word_counts(source: Text) -> Counter[str]:
     """A word list: a word per line, then perhaps its count, as in jieba's dictionary. Without one it counts 1."""
     counts: Counter[str] = Counter()
-    for line in lines_of(source, encoding):
+    for line in lines_of(source):
         word, *rest = re.findall(r'[^\s,;"\u200b\ufeff]+', line)
         if han_only(word) == word:
             counts[word] += max(int(rest[0]), 1) if rest and re.fullmatch("[0-9]{1,15}", rest[0]) else 1

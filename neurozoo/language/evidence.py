@@ -18,7 +18,7 @@ MAX_CHARACTERS = 1_000
 # A probability of 0 counts as this, so that two sure classifiers that disagree still give a sentence.
 FLOOR = 1e-12
 
-_SHORT_FORMS = {"iu": "iou", "ui": "uei", "un": "uen", "0": "5"}
+_SHORT_FORMS = {"iu": "iou", "ui": "uei", "un": "uen", "0": "5", "": "-"}
 _INITIAL_OF = np.array([INITIALS.index(initial) for initial, _ in PARTS.values()])
 _FINAL_OF = np.array([FINALS.index(final) for _, final in PARTS.values()])
 

@@ -17,6 +17,7 @@ from neurozoo.language.evidence import Evidence, class_name
 from neurozoo.language.factory import find_method
 from neurozoo.language.lexicon import Lexicon
 from neurozoo.language.syllables import FINALS, INITIALS, TONES
+from neurozoo.settings import checked_arguments
 
 KINDS = ("initial", "final", "tone")
 _NO_CLASS = re.compile(r"sentence|trial|target|index|column_\d+|unnamed_\d+")
@@ -33,18 +34,21 @@ def _probabilities(table: Table, kind: str) -> tuple[pd.DataFrame, list[str]]:
     typed = {key: table.header.get(key, key).removeprefix("'") for key in table.cells}
     classes = {key: name[2:] for key, name in typed.items() if name.lower().startswith("p_")}
     classes = classes or {key: name for key, name in typed.items() if name == "-" or not _NO_CLASS.fullmatch(key)}
+    if kind == "initial" and "-" not in classes.values():  # pypinyin's name for no initial is empty
+        unnamed = (key for key in table.cells if key.startswith("column_") and key not in classes)
+        classes |= {key: "-" for key in unnamed if table.cells[key].str.match(r"[01]?[.,]\d|\d(\.\d+)?[eE]-").any()}
     frame = pd.DataFrame({key: table.numbers(key) for key in classes}, table.cells.index).rename(columns=classes)
     if "target" in table.cells:
         frame = frame[table.cells["target"].str.lower() == kind].dropna(axis=1, how="all")
-    sentences = (
-        table.cells["sentence"][frame.index].ffill().fillna("1") if "sentence" in table.cells else ["1"] * len(frame)
-    )
-    return frame.rename(columns=class_name), list(sentences)
+    names = table.cells["sentence"][frame.index] if "sentence" in table.cells else pd.Series("1", frame.index)
+    # A name that stands once is of merged cells. Otherwise a row without one is in no sentence.
+    names = names.ffill() if names.dropna().is_unique and "target" not in table.cells else names
+    return frame.rename(columns=class_name), list(names.fillna(""))
 
 
-def read_evidence(paths: Sequence[Path], tones: bool = False) -> list[tuple[str, Evidence]]:
+def read_evidence(paths: Sequence[Path], tones: bool = False, **reading: Any) -> list[tuple[str, Evidence]]:
     """Each sentence's name and evidence, from a file for each kind of class, or from one with a `target` column."""
-    tables = [read_table(path, _is_header, "classes of initials, finals or tones") for path in paths]
+    tables = [read_table(path, _is_header, "classes of initials, finals or tones", **reading) for path in paths]
     if len(tables) == 1 and "target" in tables[0].cells:
         tables *= 2 + tones
     if len(tables) not in (2, 3) or (tones and len(tables) == 2):
@@ -61,11 +65,15 @@ def read_evidence(paths: Sequence[Path], tones: bool = False) -> list[tuple[str,
     if any(own != named[0] for own in named):
         raise NeurozooError(f"{source}: the 'sentence' columns differ.")
     for name, places in groupby(range(len(named[0])), named[0].__getitem__):
+        if not name:
+            continue
         rows = list(places)
         try:
             found.append((name, Evidence.of(*(frame.iloc[rows] for frame in frames))))
         except NeurozooError as error:
             raise NeurozooError(f"{source}, sentence {name}: {error}") from None
+    if not found:
+        raise NeurozooError(f"{source}: the column 'sentence' is empty.")
     return found
 
 
@@ -74,11 +82,16 @@ def decode_files(
 ) -> pd.DataFrame:
     """A row for each of the best sentences."""
     check_n_best(n_best)
-    method, sentences = find_method(name, **settings), read_evidence(paths, tones)
+    reading = {key: settings.pop(key) for key in ("encoding", "decimal", "sheet") if key in settings}
+    own = () if name == "ngram" else ("width", "top_k", "n_candidates")
+    search = checked_arguments("setting", BeamSearch, {key: settings.pop(key) for key in own if key in settings})
+    method, sentences = find_method(name, **settings), read_evidence(paths, tones, **reading)
     if words is not None and name == "ngram":
         raise NeurozooError("ngram takes its words from its model: give the list to `neurozoo language train`.")
     tones = sentences[0][1].tones is not None
-    decoder = method.build(BeamSearch(Lexicon.open(tones) if words is None else Lexicon.from_words(words, tones)))
+    decoder = method.build(
+        BeamSearch(Lexicon.open(tones) if words is None else Lexicon.from_words(words, tones), **search)
+    )
     found = decoder.decode_all([evidence for _, evidence in sentences], n_best)
     rows = [
         (label, rank, hypothesis.text, " ".join(hypothesis.syllables), round(hypothesis.score, 2))

@@ -34,7 +34,7 @@ class NgramDecoder(SentenceDecoder):
     ) -> "NgramDecoder":
         """From a text file or from sentences, and perhaps a word list. `settings` are those of `Smoothing`."""
         config, sentences = Smoothing(**settings), clauses(lines_of(text, encoding))
-        listed = {} if words is None else word_counts(words, encoding)
+        listed = {} if words is None else word_counts(words)
         about = {"smoothing": config.to_json(), "clauses": len(sentences), "words": len(listed)}
         return cls(estimate(Tokenised.of(sentences, listed), config), about=about)
 

@@ -30,7 +30,7 @@ class Listener:
             )
         elif task.preprocess is None:
             warn(f"{name} has no record of its preprocessing, so it gets the stream as it is.")
-        self.subject = known_subject(task, list(source.brain["name"]), subject)
+        self.subject = known_subject(task, source.names, source.brain, subject)
         channels, self._picks = input_channels(task, source.names, source.brain, self.subject)
         self._layout = Layout(channels, source.sfreq, 0)
         self.restart(0)

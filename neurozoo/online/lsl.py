@@ -18,6 +18,7 @@ from neurozoo.online.source import Marker, Notice, Piece
 from neurozoo.online.timeline import Timeline
 
 _POLL_SECONDS = 0.002
+_FAR_AHEAD = 600.0  # seconds; more than any backlog that LSL holds
 _SEARCH_SECONDS = 1.0  # LSL asks its known peers only after half a second
 _PREFIXES = {"": 1, "m": 1e-3, "milli": 1e-3, "n": 1e-9, "nano": 1e-9, "f": 1e-15, "femto": 1e-15}
 _PREFIXES |= dict.fromkeys(("u", "µ", "μ", "micro"), 1e-6)
@@ -42,6 +43,8 @@ class LSLStream:
         duration: seconds after which to stop; by default never.
     """
 
+    chosen = False
+
     def __init__(
         self,
         name: str,
@@ -65,6 +68,9 @@ class LSLStream:
         self.sfreq, self.names, self.has_markers = float(info.sfreq), info.get_channel_names(), markers is not None
         if not self.names or not all(self.names):
             raise NeurozooError(f"The LSL stream {name} does not name its channels, so they cannot be matched.")
+        self._layout = _layout(info)
+        self._lost: set[int] = set()
+        self._troubles: list[str] = []
         units = info.get_channel_units() or [None] * len(self.names)
         self._scales = np.array([scale_of(unit or own) or 1 for own in units])[:, None]
         stated = [(kind or "").lower() for kind in info.get_channel_types() or [None] * len(self.names)]
@@ -95,13 +101,25 @@ class LSLStream:
                         timeline.next / self.sfreq,
                         f"The stream has stalled: no samples for {self._stall:g} s. Waiting.",
                     )
-                while waiting and waiting[0][0] <= timeline.latest:
-                    stamp, label = waiting.popleft()
-                    yield Marker(timeline.onset(stamp), label)
+                yield from self._due(waiting, timeline, flowing=bool(len(stamps)))
+                while self._troubles:
+                    yield Notice(timeline.next / self.sfreq, self._troubles.pop(0))
                 if not len(stamps):
                     time.sleep(_POLL_SECONDS)
         finally:
             self.close()
+
+    def _due(self, waiting: deque[tuple[float, str]], timeline: Timeline, flowing: bool) -> Iterator[Marker]:
+        """A marker waits until the signal has reached it."""
+        for stamp, label in list(waiting):
+            if stamp <= timeline.latest:
+                waiting.remove((stamp, label))
+                yield Marker(timeline.onset(stamp), label)
+            elif flowing and stamp > timeline.latest + _FAR_AHEAD:
+                waiting.remove((stamp, label))
+                self._troubles.append(
+                    f"Marker {label!r} is skipped: it is far ahead of the signal. Is it on LSL's clock?"
+                )
 
     def _pull(self, number: int, most: int) -> tuple[Any, Any]:
         """A source without an id cannot be recovered by LSL itself, so it is looked for again by name."""
@@ -109,16 +127,28 @@ class LSLStream:
         try:
             return inlet.pull_chunk(0.0, most)
         except RuntimeError:
+            if number not in self._lost:
+                self._lost.add(number)
+                self._troubles.append(f"The stream {inlet.name} was closed. Looking for it again.")
             if time.monotonic() - self._searched > 2 * _SEARCH_SECONDS:
-                with suppress(NeurozooError):
-                    (found,) = _find([inlet.name], 0)
-                    if (found.n_channels, found.sfreq) == (inlet.n_channels, inlet.sfreq):
-                        self._inlets[number] = _opened(found, 2, self._sync)
+                with suppress(NeurozooError, TimeoutError):
+                    again = _opened(_find([inlet.name], 0)[0], 2, self._sync)
+                    if number or _layout(again.get_sinfo(2)) == self._layout:
+                        self._inlets[number] = again
+                        self._lost.remove(number)
+                    else:
+                        self._troubles.append(
+                            f"{inlet.name} is back with other channels, units or rate, and is not used."
+                        )
                 self._searched = time.monotonic()
             return [], []
 
     def close(self) -> None:
         self._inlets = []
+
+
+def _layout(info: Any) -> tuple[Any, ...]:
+    return info.sfreq, info.get_channel_names(), info.get_channel_units()
 
 
 def _label(value: Any) -> str:

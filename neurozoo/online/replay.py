@@ -43,7 +43,7 @@ class Replay:
         self._size = max(round(chunk * self.sfreq), 1)
         table = session.events.reindex(columns=["onset", "label"]).dropna(subset="onset").sort_values("onset")
         self._markers = [Marker(float(row.onset), as_text(row.label) or "") for row in table.itertuples()]
-        self.has_markers = bool(self._markers)
+        self.has_markers, self.chosen = bool(self._markers), events is not None
 
     def __iter__(self) -> Iterator[Piece | Marker | Notice]:
         markers, began, ended = deque(self._markers), time.perf_counter(), None

@@ -75,7 +75,9 @@ class Session:
         self._search, self._said = sentences.incremental() if sentences else None, -float("inf")
         trained = [own.stored.labels for own in self._listeners]
         self._renamed = {kind: name for own in trained for kind, name in own.items()}
-        self._labels = set(labels or ([*self._renamed, *self._renamed.values()] if all(trained) else ()))
+        self._labels = set(
+            labels or ([*self._renamed, *self._renamed.values()] if all(trained) and not source.chosen else ())
+        )
         self._ignored: set[str] = set()
 
     def __iter__(self) -> Iterator[Prediction | Notice]:
@@ -114,7 +116,7 @@ class Session:
     def _queue(self, marker: Marker, pending: deque[Marker]) -> Iterator[Notice]:
         if self._every:
             return
-        if not self._labels or not marker.label or marker.label in self._labels:
+        if not self._labels or not marker.label or self._labels & {marker.label, self._renamed.get(marker.label)}:
             pending.append(replace(marker, label=self._renamed.get(marker.label, marker.label)))
         elif marker.label not in self._ignored and len(self._ignored) < 20:
             self._ignored.add(marker.label)

@@ -42,5 +42,6 @@ class Source(Protocol):
     names: list[str]
     brain: pd.DataFrame
     has_markers: bool
+    chosen: bool  # whether the user picked its markers, so that none is passed over
 
     def __iter__(self) -> Iterator[Piece | Marker | Notice]: ...

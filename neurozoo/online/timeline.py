@@ -11,12 +11,13 @@ from neurozoo.online.source import Notice, Piece
 BRIDGED = 0.1  # a loss up to this many seconds is filled in; after a longer one the filters start over
 _KEPT = 30.0  # seconds of stamps, for markers that come late
 _EARLY_TOLERANCE = 0.05
+_HALF_LIFE = 2.0  # seconds in which a step back is half forgotten
 
 
 class Timeline:
     """An amplifier's stamps jitter both ways, and a loss only ever moves them ahead.
 
-    So a step ahead is a loss if it is well beyond the largest step back, which the first second is given to show.
+    So a step ahead is a loss if it is well beyond the recent steps back, which the first second is given to show.
     """
 
     def __init__(self, sfreq: float) -> None:
@@ -32,11 +33,14 @@ class Timeline:
     def add(self, samples: np.ndarray, stamps: np.ndarray) -> Iterator[Piece | Notice]:
         """`samples` is (channels, times)."""
         arrived = time.perf_counter()
-        excess = np.diff(stamps, prepend=self.latest if self.next else stamps[0] - 1 / self.sfreq) - 1 / self.sfreq
-        self._jitter = max(self._jitter, -excess[excess > -1].min(initial=0))
+        steps = np.diff(stamps, prepend=self.latest if self.next else stamps[0] - 1 / self.sfreq) - 1 / self.sfreq
+        # Only what lasts is a loss: samples that were held up and then sent together make up for their step ahead.
+        lasting = np.maximum(np.minimum.accumulate(np.cumsum(steps)[::-1])[::-1], 0)
+        excess, faded = np.diff(lasting, prepend=0), self._jitter * 0.5 ** (len(stamps) / self.sfreq / _HALF_LIFE)
+        self._jitter = max(faded, -steps[steps > -1].min(initial=0))
         settled = self.next + np.arange(len(stamps)) >= self.sfreq
         tolerance = np.maximum(0.5 / self.sfreq + 3 * self._jitter, np.where(settled, 0, _EARLY_TOLERANCE))
-        jumps = (excess > tolerance) | (excess <= -1)
+        jumps = (excess > tolerance) | (steps <= -1)
         for first, last in pairwise(sorted({0, *np.flatnonzero(jumps).tolist(), len(stamps)})):
             own, lost = samples[:, first:last], max(round(excess[first] * self.sfreq), 0) * bool(jumps[first])
             bridged = 0 < lost <= BRIDGED * self.sfreq

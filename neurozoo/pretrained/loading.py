@@ -39,11 +39,9 @@ def load_signal_decoder(source: Source, architecture: Any = None, *, device: str
     """`load_pretrained`, where a decoder of sentences will not do."""
     from neurozoo.decoders import saving
     from neurozoo.decoders.decoder import Decoder
-    from neurozoo.decoders.hardware import find_device
+    from neurozoo.decoders.hardware import numbered_device
 
     folder = find_checkpoint(source)
     if read_bundle(folder)["kind"] in _SENTENCE_DECODERS:
         raise NeurozooError(f"{source} decodes sentences from probabilities, and takes no signals.")
-    return saving.load(folder, Decoder, architecture, check).to(
-        device if ":" in str(device) else find_device(str(device))
-    )
+    return saving.load(folder, Decoder, architecture, check).to(numbered_device(str(device)))

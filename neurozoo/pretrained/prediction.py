@@ -3,12 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from neurozoo.data.cohort import as_cohort
-from neurozoo.data.trials import Trials
 from neurozoo.datasets import load_dataset
+from neurozoo.datasets.registry import is_prepared
 from neurozoo.decoders.inputs import ROW
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.pretrained.ensemble import Ensemble
@@ -16,7 +15,7 @@ from neurozoo.pretrained.ensemble import Ensemble
 
 def _opened(path: Path, subject: str | None) -> Any:
     """Prepared trials or MNE Epochs; the path itself for a recording."""
-    if (path / "cohort.json").exists() or (path / "trials.json").exists():
+    if is_prepared(path):
         cohort = as_cohort(load_dataset("saved", path))
         if len(cohort) > 1 and subject not in cohort:
             raise NeurozooError(f"{path} holds several subjects. Name one with --subject: {listing(cohort)}.")
@@ -35,13 +34,8 @@ def prediction_table(
     ensemble: Ensemble, path: Path, events: str | None = None, subject: str | None = None, **options: Any
 ) -> pd.DataFrame:
     """A row per target and trial: the event's columns, `target`, `predicted`, and `p_<class>` for each class."""
-    data = _opened(path, subject)
-    tables: list[pd.DataFrame] = []
-    for decoder in reversed(ensemble.decoders):
-        trials: Trials = decoder.read(data, events, subject=subject, **options)
-        numbers = trials.table[ROW] if isinstance(data, Path) else np.arange(len(trials))
-        tables.insert(0, decoder.predict(trials, subject=subject).set_axis(list(numbers)))
-    about = trials.table.set_axis(tables[0].index).drop(columns=ROW, errors="ignore")
+    about, means = ensemble.decode(_opened(path, subject), events, subject=subject, **options)
+    about = about.drop(columns=ROW, errors="ignore")
     about = about.rename(
         columns=lambda name: f"event_{name}" if name.startswith("p_") or name in ("target", "predicted") else name
     )
@@ -50,6 +44,6 @@ def prediction_table(
         about.loc[mean.index]
         .assign(**{"simulated": True} if simulated else {}, target=target, predicted=mean.idxmax(axis=1))
         .join(mean.add_prefix("p_"))
-        for target, mean in ensemble.combined(tables).items()
+        for target, mean in means.items()
     ]
     return pd.concat(parts).rename_axis(ROW).reset_index()

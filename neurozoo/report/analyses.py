@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from neurozoo import analysis
+from neurozoo.data.channels import channel_table
 from neurozoo.data.cohort import Cohort
-from neurozoo.data.names import match_names
+from neurozoo.data.labels import column_key
 from neurozoo.decoders.saving import trial_hashes
 from neurozoo.errors import NeurozooError, listing, warn
-from neurozoo.io.electrodes import read_channels
+from neurozoo.io.electrodes import joined, read_channels
 from neurozoo.io.reading import Reading
 from neurozoo.io.tables import read_table
 from neurozoo.io.writing import write_csv
@@ -20,11 +21,13 @@ from neurozoo.pretrained.loading import load_signal_decoder
 from neurozoo.report import plots
 from neurozoo.report.style import check_figure_path
 from neurozoo.settings import arguments_of, check_names, checked_arguments
+from neurozoo.storage import slug
 from neurozoo.sweep.preparation import prepared
 
 OF_TRIALS = ("channel_contribution", "speaking_listening", "shaft_power", "topography")
 OF_TABLES = ("hemispheres", "contacts")
 OF_MIBRAIN = ("region_contribution", "region_collaboration", "imputation_correlation", "imputed_decoding")
+_BY_SUBJECT = ("channel_contribution", "shaft_power", "topography")  # a figure for each
 NAMES = (*OF_TRIALS, *OF_TABLES, "acoustic_contamination", *OF_MIBRAIN)
 
 
@@ -49,8 +52,13 @@ def analyze(
         raise NeurozooError(f"The result would overwrite {source}. Choose another --out.")
     table = _table(name, source, dict(reading), dict(settings), data, checkpoint)
     write_csv(table, paths[0])
-    plots.save_figure(getattr(plots, name)(table), paths[1])
-    return _SUMMARIES.get(name, pd.DataFrame.head)(table, 12), paths
+    parts = {paths.pop(): table}
+    if name in _BY_SUBJECT and table["subject"].nunique() > 1:
+        subjects = enumerate(table.groupby("subject", sort=False), 1)
+        parts = {out / f"{name}-{number}-{slug(subject)}.{figure}": own for number, (subject, own) in subjects}
+    for path, own in parts.items():
+        plots.save_figure(getattr(plots, name)(own), path)
+    return _SUMMARIES.get(name, pd.DataFrame.head)(table, 12), [*paths, *parts]
 
 
 def _table(
@@ -58,9 +66,9 @@ def _table(
 ) -> pd.DataFrame:
     function: Callable[..., pd.DataFrame] = getattr(analysis, name)
     if name in OF_TABLES:
-        return function(
-            _channel_scores(Path(source), reading.get("electrodes")), **checked_arguments("setting", function, settings)
-        )
+        arguments = checked_arguments("setting", function, settings)
+        arguments |= {"score": column_key(arguments["score"])} if "score" in arguments else {}
+        return function(_channel_scores(Path(source), reading.get("electrodes"), arguments.get("score")), **arguments)
     if name == "acoustic_contamination":
         if "audio" not in reading or reading.keys() - {"audio", "electrodes"}:
             raise NeurozooError("acoustic_contamination takes an unfiltered recording, its --audio, and no trials.")
@@ -69,6 +77,8 @@ def _table(
         {"decoder", "epochs", "val_fraction", "seed"} if name == "channel_contribution" else set()
     )
     arguments = checked_arguments("setting", function, {key: settings.pop(key) for key in own & settings.keys()})
+    if not isinstance(settings.get("where", {}), dict):
+        raise NeurozooError("Choose trials as --set where.COLUMN=VALUE.")
     where = settings.pop("where", {}) | {
         key[6:]: settings.pop(key) for key in list(settings) if key.startswith("where.")
     }
@@ -88,16 +98,23 @@ def _held_out(decoder: Any, cohort: Cohort) -> np.ndarray | None:
     return unseen if len(unseen) else None
 
 
-def _channel_scores(path: Path, electrodes: Path | None) -> pd.DataFrame:
+def _channel_scores(path: Path, electrodes: Path | None, score: str | None) -> pd.DataFrame:
     """A row per channel, as in `channel_contribution.csv`, with its own positions or those of `electrodes`."""
-    table = read_table(path, lambda names: "name" in names, "a column 'name'").typed()
-    if "simulated" in table:
-        table["simulated"] = table["simulated"].astype(str).str.lower() == "true"
+    read = read_table(path, lambda names: "name" in names, "a column 'name'")
+    table = read.cells.reset_index(drop=True)
+    for column in {"simulated", "significant", "stable", "x", "y", "z", "improvement", "f1", score} & set(
+        table.columns
+    ):
+        flags = table[column].astype(str).str.lower()
+        table[column] = flags == "true" if flags.isin(["true", "false"]).all() else read.numbers(str(column))
     if electrodes is None:
         return table
-    places = read_channels(electrodes)[["name", "x", "y", "z"]]
-    found = places.reindex(match_names(names := list(table["name"].unique()), list(places["name"]))).assign(name=names)
-    return table.drop(columns=["x", "y", "z"], errors="ignore").merge(found, on="name")
+    if "subject" in table and table["subject"].nunique() > 1:
+        raise NeurozooError(
+            f"{path} holds several subjects, and {electrodes} is one's. Give each its table as it is read."
+        )
+    places = joined(channel_table(list(table["name"].unique())), read_channels(electrodes), str(electrodes))
+    return table.drop(columns=["x", "y", "z"], errors="ignore").merge(places[["name", "x", "y", "z"]], on="name")
 
 
 def _contaminated(table: pd.DataFrame, count: int) -> pd.DataFrame:

@@ -73,7 +73,7 @@ def ranking(sweep: Sweep, statistics: pd.DataFrame) -> Board:
         f"p is from a one-sided {_TESTS[first['test']]} against chance, with Holm's correction."
         + " An interval from so few subjects is too narrow." * (1 < counts[0] < 6)
         + " The decoders were not all scored on the same subjects, so compare them in pairs." * (len(counts) > 1),
-        *dict.fromkeys(filter(None, statistics["caution"])),
+        *dict.fromkeys(filter(None, statistics["caution"][statistics["control"] == ""])),
     ]
     header = ["decoder", first["metric"].replace("_", " "), "95% interval", "chance", "p", "mean rank", "parameters"]
     return Board([*header, "time a fit", "runs"], rows, notes=notes)

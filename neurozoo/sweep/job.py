@@ -75,6 +75,8 @@ class Job:
         except Exception as error:
             with noticing_full_disk(store.folder):
                 store.write_failure(name, error)
+            if not isinstance(error, NeurozooError):
+                return  # such as a GPU out of memory, after which the fit can go on
         shutil.rmtree(store.progress(name), ignore_errors=True)
 
     @contextmanager

@@ -18,11 +18,13 @@ def _splits(sweep: Sweep, stated: bool) -> set[tuple[str, str]]:
     }
 
 
-def _settings(sweep: Sweep) -> dict[str, set[str]]:
-    """What each label stands for, whatever the seed."""
-    found = defaultdict(set)
+def _settings(sweep: Sweep) -> dict[str, dict[str, str]]:
+    """What each label stands for in each fold, whatever the seed."""
+    found: dict[str, dict[str, str]] = defaultdict(dict)
     for run in sweep.done:
-        found[run["decoder"]].add(digest([run["split_key"], run["settings"] | {"seed": None}]))
+        fold = digest([run["condition"], run["subjects"], run["fold"]])
+        found[run["decoder"]][fold] = digest([run["split_key"], run["settings"] | {"seed": None}])
+        found[run["decoder"]][run["condition"]] = digest(run["settings"] | {"seed": None, "source": None})
     return found
 
 
@@ -48,7 +50,8 @@ def merged(sweeps: Sequence[Sweep]) -> Sweep:
         name += f" {number}" * (name in result.recipes)
         result.recipes[name], labels = sweep.recipe, {}
         for label, own in _settings(sweep).items():
-            same = own <= known.setdefault(label, own) or own >= known[label]
+            same = all(known.setdefault(label, {}).get(key, value) == value for key, value in own.items())
+            known[label] |= own if same else {}
             labels[label] = label if same else f"{label} ({name})"
         for run in [*sweep.done, *sweep.unfinished]:
             run = run | {"decoder": labels.get(run["decoder"], run["decoder"])}

@@ -5,6 +5,7 @@ from typing import Any
 
 from neurozoo.data.cohort import Cohort
 from neurozoo.datasets import load_dataset
+from neurozoo.datasets.registry import is_prepared
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.io.bids import is_bids_root
 from neurozoo.io.reading import Reading, read_trials
@@ -34,7 +35,7 @@ def prepared(
         cohorts = [load_dataset(**dataset or {}) for dataset in datasets.values()]
     elif data is not None:
         raise NeurozooError(f"--data goes with a recipe, and {source} is a recording.")
-    elif (path / "cohort.json").exists() or (path / "trials.json").exists():
+    elif is_prepared(path):
         if given := [*reading, *settings]:
             raise NeurozooError(f"{source} holds trials that are cut already, so {listing(given)} cannot apply.")
         cohorts = [load_dataset("saved", path)]

@@ -117,14 +117,17 @@ def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None,
     fold = run.fold
     cohort, split = fold.cohort, fold.split
     with _seeded(run.seed), tracked(run, wandb) as tracker:
-        decoder = fitted(run, device, logger=tracker.logger, resume=resume)
+        decoder = fitted(run, device, logger=tracker.logger, resume=resume, keep_progress=True)
         tested = decoder.evaluate(cohort, split.test, split.train)
         probabilities = np.concatenate([evaluation.probabilities for evaluation in tested], axis=1)
         if not np.isfinite(probabilities).all():
             raise NeurozooError("Training diverged: the test predictions are not finite.")
         validated = decoder.evaluate(cohort, split.val, split.train) if len(split.val) else []
         scores = {"test": _scores(cohort, split.test, tested), "val": _scores(cohort, split.val, validated)}
-        more, extras = SentenceScorer(run.sentences, fold, tested, validated).results() if run.sentences else ([], {})
+        balanced = decoder.config.class_weight == "balanced"
+        more, extras = (
+            SentenceScorer(run.sentences, fold, tested, validated, balanced).results() if run.sentences else ([], {})
+        )
         scores["test"] += more
         tracker.log_scores(scores["test"])
     record = {

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from neurozoo.data.labels import distinct
 from neurozoo.decoders.evaluation import Evaluation, Measured
 from neurozoo.language.calibration import Calibration, shares
 from neurozoo.language.candidates import CandidateDecoder
@@ -20,7 +21,9 @@ CLOSED = " [closed lexicon]"
 class SentenceScorer:
     """Chance is what comes out when each character is given the probabilities of a random test trial."""
 
-    def __init__(self, config: Sentences, fold: Fold, tested: list[Evaluation], validated: list[Evaluation]) -> None:
+    def __init__(
+        self, config: Sentences, fold: Fold, tested: list[Evaluation], validated: list[Evaluation], balanced: bool
+    ) -> None:
         table, split = fold.cohort.table, fold.split
         self.config, self.sentences = config, config.find(table, split.test)
         self.search = config.search(table, self.sentences, split.test)
@@ -31,11 +34,13 @@ class SentenceScorer:
         self.calibrations = {}
         for target in config.targets:
             labels = fold.cohort.labels(target)
+            # With balanced class weights, the classifier has learnt as if all classes were equally common.
+            trained = distinct(labels[split.train]) if balanced else labels[split.train]
             own = next((own for own in validated if own.target == target), None)
             self.calibrations[target] = (
-                Calibration.fit(_frame(own), labels[split.val], labels[split.train])
+                Calibration.fit(_frame(own), labels[split.val], trained)
                 if own and config.calibrate
-                else Calibration(priors=shares(labels[split.train]) if config.calibrate else None)
+                else Calibration(priors=shares(trained) if config.calibrate else None)
             )
 
     def _evidence(self, calibrated: bool) -> list[Evidence]:

@@ -31,7 +31,7 @@ class Outcome:
 
 class Store:
     def __init__(self, folder: Path) -> None:
-        self.folder, self.scratch = folder, folder / ".scratch"
+        self.folder, self.scratch = folder, folder / ".neurozoo-scratch"
 
     def progress(self, name: str) -> Path:
         """The folder of a run's unfinished fit."""

@@ -184,3 +184,20 @@ def test_every_analysis_from_the_shell(cli):
         assert status == 0 and pd.read_csv(path.with_suffix(".csv"))["simulated"].all(), text
         assert "(simulated data)" in path.with_suffix(".svg").read_text(encoding="utf-8")
     assert "Did you mean 'max_lag'" in cli("analyze", "speaking_listening", "both", "--set", "maxlag=1")[1]
+
+
+def test_a_leak_as_loud_as_an_artefact_is_still_found():
+    recording = leaky(0, interval=4)
+    recording.raw._data += 0.01 * signal.resample_poly(recording.audio, 1, 16)
+    with pytest.warns(nz.NeurozooWarning, match="falls in artefacts"):
+        assert analysis.acoustic_contamination(recording.raw, recording.audio)["p"][0] < 0.001
+
+
+def test_noise_follows_no_audio_and_has_no_stable_lag_in_a_narrow_range():
+    rng, table = np.random.default_rng(0), {"task": BOTH["tasks"] * 100, "syllable": np.arange(200) // 20}
+    audio = np.hanning(1600) * rng.standard_normal((200, 1600))
+    trials = nz.Trials(
+        rng.standard_normal((200, 8, 500)), 500, table, [f"A{n + 1}" for n in range(8)], tracks={"audio": audio}
+    )
+    assert analysis.shaft_power(trials)["p"].min() > 0.01
+    assert not analysis.speaking_listening(trials, max_lag=0.15, min_r=0)["stable"].any()

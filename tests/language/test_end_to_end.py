@@ -7,6 +7,7 @@ import pytest
 import neurozoo as nz
 from neurozoo.data.sentences import readings
 from neurozoo.language import FINALS, INITIALS
+from neurozoo.language.corpus import clauses, lines_of
 
 SENTENCES = ["我想喝水", "我想喝水", "今天很好"]
 
@@ -92,3 +93,15 @@ def test_bad_files_at_the_shell(cli, sure):
     ]:
         status, text = cli("language", *arguments)
         assert status == 2 and message in text
+
+
+def test_an_unnamed_column_of_no_initial_and_rows_outside_sentences(cli, sure):
+    for name, table in zip("if", sure("ba wo yao shui ba"), strict=True):
+        table.rename(columns={"-": ""}).assign(sentence=[None, "s", "s", "s", None]).to_csv(f"{name}.csv")
+    assert cli("language", "decode", "i.csv", "f.csv", "--out", "out.csv")[0] == 0
+    assert pd.read_csv("out.csv")["syllables"].tolist() == ["wo yao shui"]
+
+
+def test_big5_text_is_read():
+    Path("text.txt").write_bytes("今天天氣很好，我們一起去公園。".encode("big5"))
+    assert clauses(lines_of("text.txt")) == ["今天天气很好", "我们一起去公园"]

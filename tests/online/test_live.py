@@ -133,3 +133,12 @@ def test_streaming_from_the_shell(cli, train_on, recording):
     before = Path("log.csv").read_bytes()
     assert cli("stream", "own", "--replay", "short_raw.fif", "--out", "log.csv")[0] == 2
     assert Path("log.csv").read_bytes() == before and "either --lsl" in cli("stream", "own")[1]
+
+
+def test_samples_that_come_late_together_are_no_loss():
+    timeline, numbers = Timeline(1000), np.arange(2080.0)
+    stamps = numbers / 1000 + np.r_[np.zeros(2000), np.repeat([0.06, 0.04, 0.02, 0], 20)]
+    items = [
+        item for part in (slice(2000), slice(2000, None)) for item in timeline.add(numbers[None, part], stamps[part])
+    ]
+    assert np.array_equal(np.hstack([piece.samples[0] for piece in items]), numbers)

@@ -140,3 +140,37 @@ def test_a_recipe_names_a_checkpoint_and_keeps_its_own(pretrained, trials, make_
         nz.benchmark("start", trials, **options)
     with pytest.raises(nz.NeurozooError, match="freeze would have no effect on eegnet"):
         nz.create_decoder("eegnet", trials, target="label", freeze=True)
+
+
+def test_an_ensembles_decoders_meet_by_onset(train_on, recording):
+    everything = train_on()[0]
+    trials = nz.read_trials(recording.raw, None, (0, 1.6), "high_gamma", where={"label": list("飘问")})
+    some = nz.create_decoder("linear", trials, target="tone").fit(trials, nz.make_splits(trials, target="tone")[0])
+    taken = recording.events["word"].isin(list("飘问"))
+    table = nz.Ensemble([some, everything]).predict(recording.raw, target="word")
+    np.testing.assert_allclose(table, everything.predict(recording.raw)[taken])
+
+
+def test_a_known_implant_with_a_bad_channel_is_still_known():
+    decoder, raw = (
+        nz.load_pretrained("mibrain_small.simulated"),
+        nz.Simulator(n_words=12, n_blocks=1).recording("sim02").raw,
+    )
+    expected = decoder.predict(raw, subject="sim02")
+    raw.info["bads"] = raw.ch_names[:1]
+    with pytest.warns(nz.NeurozooWarning, match="marked bad"):
+        assert decoder.predict(raw).equals(expected)
+
+
+def test_fine_tuning_from_the_shell_takes_the_checkpoints_reading_and_names_no_patient(cli, recording):
+    recording.raw.save("s_raw.fif", verbose="error")
+    settings = ["--set", "epochs=1", "--set", "where.subject=s_raw", "--set", "where.label=[飘, 问]", "--no-score"]
+    status, text = cli("train", "s_raw.fif", "--decoder", "eegnet.eegmmidb", *settings, "--out", "own")
+    tuned, card = nz.load_pretrained("own"), Path("own/README.md").read_text(encoding="utf-8")
+    assert (
+        status == 0
+        and "mirror" in text
+        and tuned.task.preprocess == nz.load_pretrained("eegnet.eegmmidb").task.preprocess
+    )
+    assert "s_raw" not in card and len(tuned.predict("s_raw.fif")) == 12
+    assert {path.name for path in Path().iterdir()} == {"cache", "own", "s_raw.fif"}

@@ -63,6 +63,8 @@ def test_exports_keep_labels_as_text(sweep, cli):
     assert ODD in svg_texts(next(Path("out/export").glob("*subjects.svg")))
     assert [path.read_bytes()[:4] for path in Path("out/export").glob("*.pdf")] == [b"%PDF"] * 4
     if shutil.which("pdflatex"):
+        assert "ctex" in latex
+        latex = latex.replace("张三", "")
         Path("paper.tex").write_text(
             rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{latex}\end{{document}}".replace(
                 "{document}%", "{document}\n%"
@@ -131,3 +133,12 @@ def test_the_page_in_a_browser(sweep):
             page.click("summary")
             assert page.evaluate(OUTSIDE) == [] and complaints == []
         assert ODD in page.inner_text("table")
+
+
+def test_two_halves_of_one_sweep_merge_into_it(trials):
+    nz.benchmark("linear", trials, folds=4, out="a", progress=False)
+    shutil.copytree("a", "b")
+    for number, run in enumerate(sorted(Path("a/runs").iterdir())):
+        shutil.rmtree(Path("ab"[number % 2], "runs", run.name))
+    nz.write_report(["a", "b"], "both")
+    assert pd.read_csv("both/statistics.csv")[["decoder", "runs_done"]].to_numpy().tolist() == [["linear", 4]]

@@ -19,7 +19,7 @@ def bench(trials, **options):
 def test_submitted_runs_give_the_local_scores(trials):
     results = bench(trials, out="a b;c", slurm={"executor": "local", "max_jobs": 1})
     pd.testing.assert_frame_equal(results, bench(trials))
-    assert not Path("a b;c/.scratch").exists()
+    assert not Path("a b;c/.neurozoo-scratch").exists()
 
 
 @pytest.fixture

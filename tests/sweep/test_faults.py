@@ -94,7 +94,7 @@ def test_ctrl_c_stops_the_workers_and_two_jobs_give_what_one_does(sweep):
         process.send_signal(signal.SIGINT)
         assert process.wait() == 130 and "Traceback" not in process.stderr.read()
     assert len(workers) == 2 and not any(worker.is_running() for worker in workers)
-    assert not Path("out/.scratch").exists()
+    assert not Path("out/.neurozoo-scratch").exists()
     Path("slow").unlink()
     sweep(jobs=2, threads=1)
     assert_same("out", "clean")
@@ -176,8 +176,29 @@ def test_any_fit_resumes_to_the_same_weights(name, settings, monkeypatch):
     whole = fitted()
     with pytest.raises(KeyboardInterrupt):
         fitted(Stop(len(whole.history) - 2), resume="progress")
-    resumed = fitted(Stop(0), resume="progress")
+    (path,) = Path("progress").glob("fit-*.ckpt")
+    saved, resumed = path.read_bytes(), fitted(Stop(0), resume="progress")
+    assert not list(Path("progress").iterdir())
     assert resumed.predict(cohort).equals(whole.predict(cohort)) and resumed.history == whole.history
-    Path("progress/fit.ckpt").write_bytes(Path("progress/fit.ckpt").read_bytes()[:-100])
+    path.write_bytes(saved[:-100])
     with pytest.warns(nz.NeurozooWarning, match="starts over"):
         assert fitted(resume="progress").predict(cohort).equals(whole.predict(cohort))
+
+
+def test_a_terminated_fit_does_not_exit_as_if_it_were_done(trials, split):
+    class Terminate(Callback):
+        def on_train_batch_start(self, trainer, *arguments):
+            signal.getsignal(signal.SIGTERM)(signal.SIGTERM, None)
+
+    with pytest.raises(SystemExit) as stop:
+        nz.create_decoder("eegnet", trials, target="label").fit(trials, split, [Terminate()])
+    assert stop.value.code == 143
+
+
+def test_another_fit_does_not_take_over_saved_progress(trials, monkeypatch):
+    monkeypatch.setattr(resume, "SHORTEST_INTERVAL", 0)
+    for split in nz.make_splits(trials, target="label")[:2]:
+        decoder = nz.create_decoder("eegnet", trials, target="label", epochs=4)
+        with pytest.raises(KeyboardInterrupt):
+            decoder.fit(trials, split, [Stop(1)], resume="progress")
+    assert len(list(Path("progress").iterdir())) == 2

@@ -40,6 +40,7 @@ def post_train(
     download: bool = False,
     device: str = "auto",
     trainer: dict[str, Any] | None = None,
+    encoding: str | None = None,
     **settings: Any,
 ) -> Path:
     """Teach a causal language model to turn candidates into sentences, and give the folder of the last stage.
@@ -52,7 +53,7 @@ def post_train(
         settings: those of `PostTraining`.
     """
     config, out, source = PostTraining(**settings), Path(out).expanduser(), locate(model, download)
-    if not (sentences := filtered(lines_of(corpus), config.longest)):
+    if not (sentences := filtered(lines_of(corpus, encoding), config.longest)):
         raise NeurozooError(f"No sentence of the corpus is 2 to {config.longest} Chinese characters and nothing else.")
     shaping = {k: v for k, v in config.to_json().items() if k not in ("stages", "save_every", "gradient_checkpointing")}
     key = digest([model_digest(source), sentences, shaping])
