@@ -1,9 +1,9 @@
 """A training step, the augmentations, start-up and a whole sweep, each beside braindecode's.
 
-python benchmarks/against_braindecode.py [EEGMMIDB_FOLDER]
+python benchmarks/against_braindecode.py                   # the first three
+python benchmarks/against_braindecode.py EEGMMIDB_FOLDER   # the sweep
 """
 
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -26,9 +26,9 @@ def timed(work):
     return time.perf_counter() - start
 
 
-def medians(works, repeats):
-    """In turns, so that a busy moment slows all of them."""
-    return list(map(statistics.median, zip(*[list(map(timed, works)) for _ in range(repeats + 1)][1:], strict=True)))
+def fastest(works, repeats):
+    """Each one's best time. They take turns, so that a busy spell slows all of them."""
+    return list(map(min, zip(*[list(map(timed, works)) for _ in range(repeats + 1)][1:], strict=True)))
 
 
 def show(name, ours, theirs):
@@ -52,7 +52,7 @@ def training_step():
         return steps
 
     networks = nz.create_decoder("eegnet", n_channels=61, n_times=320, n_classes=48), EEGNet(61, 48, 320)
-    show("EEGNet step", *(own / 5 for own in medians(list(map(stepper, networks)), 9)))
+    show("EEGNet step", *(own / 5 for own in fastest(list(map(stepper, networks)), 9)))
 
 
 def augmentations():
@@ -65,7 +65,7 @@ def augmentations():
         "mixup": (ours.Mixup(p=1), augmentation.Mixup(0.4)),
     }
     times = {
-        name: medians([lambda own=own: own({"x": x, "y": shares}), lambda other=other: other(x, y)], 9)
+        name: fastest([lambda own=own: own({"x": x, "y": shares}), lambda other=other: other(x, y)], 9)
         for name, (own, other) in pairs.items()
     }
     for name, pair in (times | {"all four": np.sum(list(times.values()), axis=0)}).items():
@@ -75,12 +75,12 @@ def augmentations():
 def start_up():
     commands = [["-m", "neurozoo", "--help"], ["-c", "import neurozoo"], ["-c", "import braindecode"]]
     runs = [lambda own=own: subprocess.run([sys.executable, *own], capture_output=True, check=True) for own in commands]
-    usage, imported, theirs = medians(runs, 3)
+    usage, imported, theirs = fastest(runs, 3)
     show("neurozoo --help", usage, theirs)
     show("import neurozoo", imported, theirs)
 
 
-def sweep(folder, seeds=3):
+def sweep(folder, seeds=2):
     """Both get prepared trials, and the same folds, batch, epochs and optimiser. Ours also writes its report."""
     cohort, accuracies = nz.load_dataset("eegmmidb", folder), []
     x = np.concatenate([trials.signals for trials in cohort.values()])
@@ -109,8 +109,9 @@ def sweep(folder, seeds=3):
 
 if __name__ == "__main__":
     print(f"{torch.get_num_threads()} threads")
-    training_step()
-    augmentations()
-    start_up()
     if sys.argv[1:]:
         sweep(sys.argv[1])
+    else:
+        training_step()
+        augmentations()
+        start_up()

@@ -46,7 +46,7 @@ def timed(work):
 def peak(dtype):
     """Operations a second in a large matrix product."""
     a = torch.randn(2048, 2048, device=DEVICE).to(dtype)
-    return 2 * 2048**3 / min(timed(lambda: a @ a) for _ in range(8))
+    return 2 * 2048**3 / min(timed(lambda: a @ a) for _ in range(20))
 
 
 def stepper(name, stack, plain, **settings):
@@ -74,7 +74,11 @@ def stepper(name, stack, plain, **settings):
         decoder.configure_gradient_clipping(optimizer)
         optimizer.step()
 
-    return step, speed
+    # Three times the forward pass: torch counts the backward pass of a grouped convolution as if it had no groups.
+    with FlopCounterMode(display=False) as counter, torch.no_grad():
+        if plain:
+            decoder.training_loss(batch)
+    return step, speed, 3 * counter.get_total_flops()
 
 
 if __name__ == "__main__":
@@ -83,15 +87,15 @@ if __name__ == "__main__":
     print(f"{torch.get_num_threads()} threads; peak GFLOP/s:", {name: round(own / 1e9) for name, own in peaks.items()})
     for name in [word for word in sys.argv[1:] if "=" not in word] or SHAPES:
         with ExitStack() as stack:
-            plain, _ = stepper(name, stack, True, precision="float32", memory_format="contiguous", compile=False)
-            fast, speed = stepper(name, stack, False, **settings)
-            with FlopCounterMode(display=False) as counter:
-                first = timed(plain)
-            fast()
+            plain, _, operations = stepper(
+                name, stack, True, precision="float32", memory_format="contiguous", compile=False
+            )
+            fast, speed, _ = stepper(name, stack, False, **settings)
+            first, _ = timed(plain), fast()
             theirs, ours = map(
                 min, zip(*[(timed(plain), timed(fast)) for _ in range(2 if first > 2 else 5)], strict=True)
             )
-        share = counter.get_total_flops() / ours / peaks[speed.precision]
+        share = operations / ours / peaks[speed.precision]
         print(
             f"{name} {SHAPES.get(name, '')} {speed}: {ours:.3f} s against {theirs:.3f} s, "
             f"{theirs / ours:.2f} times faster, {share:.0%} of peak",

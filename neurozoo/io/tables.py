@@ -82,7 +82,8 @@ class Table:
         values = {text: parse_number(text, mark or ".") for text in cells.dropna().unique()}
         for line, text in cells.items():
             if not is_absent(text) and values[text] is None:
-                raise NeurozooError(f"{self.path}, line {line}: {column} must be a number, but is {text!r:.60}.")
+                name = self.header.get(column, column)
+                raise NeurozooError(f"{self.path}, line {line}: {name} must be a number, but is {text!r:.60}.")
         return np.array([values.get(text) for text in cells], dtype=float)
 
     def typed(self) -> pd.DataFrame:

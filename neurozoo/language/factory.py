@@ -60,7 +60,7 @@ class _Ngram(_WithModel):
     margin: PositiveFloat | None = None
     lm_weight: float | None = None
     rescore: Source | None = None
-    weight: float = 0.3
+    weight: float = 0.5
     depth: PositiveInt = 10
 
     def key(self) -> Any:

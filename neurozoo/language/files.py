@@ -20,6 +20,7 @@ from neurozoo.language.syllables import FINALS, INITIALS, TONES
 from neurozoo.settings import checked_arguments
 
 KINDS = ("initial", "final", "tone")
+_KNOWN = {*INITIALS, *FINALS, *TONES}
 _NO_CLASS = re.compile(r"sentence|trial|target|index|column_\d+|unnamed_\d+")
 
 
@@ -34,6 +35,11 @@ def _probabilities(table: Table, kind: str) -> tuple[pd.DataFrame, list[str]]:
     typed = {key: table.header.get(key, key).removeprefix("'") for key in table.cells}
     classes = {key: name[2:] for key, name in typed.items() if name.lower().startswith("p_")}
     classes = classes or {key: name for key, name in typed.items() if name == "-" or not _NO_CLASS.fullmatch(key)}
+    classes = {  # without any column of remarks
+        key: name
+        for key, name in classes.items()
+        if class_name(name) in _KNOWN or table.cells[key].str.match(r"[0-9.,]+$", na=False).any()
+    }
     if kind == "initial" and "-" not in classes.values():  # pypinyin's name for no initial is empty
         unnamed = (key for key in table.cells if key.startswith("column_") and key not in classes)
         classes |= {key: "-" for key in unnamed if table.cells[key].str.match(r"[01]?[.,]\d|\d(\.\d+)?[eE]-").any()}

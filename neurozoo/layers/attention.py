@@ -30,9 +30,10 @@ class SelfAttention(nn.Module):
         q, k, v = (
             part(x).unflatten(2, (self.heads, -1)).transpose(1, 2) for part in (self.query, self.key, self.value)
         )
-        if self.training and self.dropout and x.device.type == "cpu" and q.dtype == torch.bfloat16:
-            # With dropout, torch has no fused kernel for a CPU, and would go back to float32.
-            attended = dropout((q * q.shape[3] ** -0.5 @ k.transpose(2, 3)).softmax(dim=3), self.dropout) @ v
+        if self.training and x.device.type == "cpu" and q.dtype == torch.bfloat16 and x.shape[1] <= 256:
+            # For few tokens on a CPU, torch's fused kernel is slower, and with dropout goes back to float32.
+            weights = (q * q.shape[3] ** -0.5 @ k.transpose(2, 3)).softmax(dim=3)
+            attended = (dropout(weights, self.dropout) if self.dropout else weights) @ v
         else:
             attended = F.scaled_dot_product_attention(q, k, v, dropout_p=self.dropout if self.training else 0.0)
         return self.out(attended.transpose(1, 2).flatten(2))

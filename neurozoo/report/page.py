@@ -19,7 +19,7 @@ def write_page(sweep: Sweep, sections: Sequence[Section], path: Path) -> None:
         sweep=sweep,
         sections=sections,
         recipes={
-            title: yaml.safe_dump(recipe, allow_unicode=True, sort_keys=False, default_flow_style=None)
+            title: yaml.safe_dump(recipe, allow_unicode=True, sort_keys=False, default_flow_style=None, width=10_000)
             for title, recipe in sweep.recipes.items()
         },
         versions=dict.fromkeys(f"{name} {number}" for run in sweep.done for name, number in run["versions"].items()),

@@ -97,7 +97,9 @@ def test_bad_files_at_the_shell(cli, sure):
 
 def test_an_unnamed_column_of_no_initial_and_rows_outside_sentences(cli, sure):
     for name, table in zip("if", sure("ba wo yao shui ba"), strict=True):
-        table.rename(columns={"-": ""}).assign(sentence=[None, "s", "s", "s", None]).to_csv(f"{name}.csv")
+        table.rename(columns={"-": ""}).assign(sentence=[None, "s", "s", "s", None], remarks="checked").to_csv(
+            f"{name}.csv"
+        )
     assert cli("language", "decode", "i.csv", "f.csv", "--out", "out.csv")[0] == 0
     assert pd.read_csv("out.csv")["syllables"].tolist() == ["wo yao shui"]
 

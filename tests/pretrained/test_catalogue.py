@@ -32,7 +32,9 @@ def test_a_simulated_checkpoint_decodes_a_new_recording_and_says_what_it_is(name
     settings, target = SIMULATED[name]
     recording = nz.Simulator(n_blocks=2, **settings).recording("sim01")
     predicted = nz.load_pretrained(name).predict(recording.raw, target=target).idxmax(axis=1)
-    assert (predicted == recording.events[target]).mean() > 3 * recording.events[target].value_counts(normalize=True).max()
+    assert (predicted == recording.events[target]).mean() > 3 * recording.events[target].value_counts(
+        normalize=True
+    ).max()
     assert "will not decode a real brain" in (CATALOGUE / name / "README.md").read_text(encoding="utf-8")
 
 

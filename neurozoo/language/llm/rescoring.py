@@ -35,7 +35,7 @@ class Rescored(SentenceDecoder):
 
     decoder: SentenceDecoder
     model: LanguageModel
-    weight: float = 0.3
+    weight: float = 0.5
     depth: int = 10
 
     def __post_init__(self) -> None:
