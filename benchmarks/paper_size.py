@@ -29,8 +29,8 @@ SHAPES = {
     "masd": (48, 61, 320),
     "mibrain": (64, 64, 1536),
     "duin": (32, 16, 3000),
-    "brainbert": (8, 4, 1536),
-    "brant": (16, 8, 1536),
+    "brainbert": (4, 4, 1536),
+    "brant": (8, 8, 1536),
 }
 DEVICE, CLASSES = find_device(), 11
 

@@ -1,6 +1,5 @@
 """How to run a fit fast on this machine. `docs/performance.md` has the measurements behind each choice."""
 
-import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,9 +17,10 @@ LONG = 2_000  # steps; a shorter fit does not earn back the minutes of compiling
 
 
 def can_compile(device: torch.device) -> bool:
-    if device.type == "cuda":
-        return find_spec("triton") is not None and torch.cuda.get_device_capability(device)[0] >= 7
-    return device.type == "cpu" and shutil.which("g++") is not None
+    """On a CPU it takes minutes, and gains nothing."""
+    return (
+        device.type == "cuda" and find_spec("triton") is not None and torch.cuda.get_device_capability(device)[0] >= 7
+    )
 
 
 @dataclass(frozen=True)

@@ -59,3 +59,13 @@ def test_attention_in_bf16_is_attention():
     with torch.autocast("cpu", torch.bfloat16):
         own = layer(x)
     assert torch.allclose(own.float(), layer.eval()(x), atol=0.02)
+
+
+def test_moderntcn_in_bf16_is_the_same_network():
+    network, x = (
+        nz.create_decoder("moderntcn_small", n_channels=3, n_times=90, n_classes=4, mlp_ratio=2).eval(),
+        torch.randn(5, 3, 90),
+    )
+    with torch.autocast("cpu", torch.bfloat16):
+        own = network.network.forward_features(x)
+    assert torch.allclose(own.float(), network.network.forward_features(x), atol=0.01)

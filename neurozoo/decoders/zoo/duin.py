@@ -41,6 +41,7 @@ class DuIN(nn.Module):
         filters: of the convolutions within a patch.
     """
 
+    compiles = True
     positions: Tensor
 
     def __init__(

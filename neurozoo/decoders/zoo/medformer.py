@@ -68,6 +68,7 @@ class Medformer(nn.Module):
         form: the MLP is twice as wide as the tokens in `released`, and four times in `paper`.
     """
 
+    compiles = True
     channel_tags: Tensor
 
     def __init__(

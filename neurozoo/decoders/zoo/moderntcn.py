@@ -1,6 +1,9 @@
 """ModernTCN (Luo and Wang, "ModernTCN: A modern pure convolution structure for general time series
 analysis"), as sized in the brain-to-text paper."""
 
+from typing import Any
+
+import torch
 from pydantic import PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
@@ -20,6 +23,11 @@ def _grouped_mlp(rows: int, groups: int, ratio: int, dropout: float) -> nn.Modul
     return nn.Sequential(expand, nn.GELU(), nn.Dropout(dropout), shrink)
 
 
+def _product(layer: Any, x: Tensor) -> Tensor:
+    """A grouped pointwise convolution of (groups, features, points)."""
+    return torch.baddbmm(layer.bias.view(layer.groups, -1, 1), layer.weight.view(layer.groups, -1, x.shape[1]), x)
+
+
 class Block(nn.Module):
     """Mixes (batch, channels, width, patches) over time, then over features, then over channels."""
 
@@ -32,8 +40,14 @@ class Block(nn.Module):
         self.over_channels = _grouped_mlp(rows, width, ratio, dropout)
         self.inner_skips = form == "paper"
 
-    def _mixed(self, mlp: nn.Module, x: Tensor) -> Tensor:
-        mixed = mlp(x.flatten(1, 2)).view(x.shape)
+    def _mixed(self, mlp: Any, x: Tensor) -> Tensor:
+        if x.device.type == "cpu" and x.dtype == torch.bfloat16:
+            # As batched matrix products: a CPU's grouped convolutions make little use of bf16.
+            expand, activate, drop, shrink = mlp
+            rows = _product(shrink, drop(activate(_product(expand, x.permute(1, 2, 0, 3).flatten(2)))))
+            mixed = rows.unflatten(2, (x.shape[0], -1)).permute(2, 0, 1, 3)
+        else:
+            mixed = mlp(x.flatten(1, 2)).view(x.shape)
         return x + mixed if self.inner_skips else mixed
 
     def forward(self, x: Tensor) -> Tensor:
@@ -62,6 +76,8 @@ class ModernTCN(nn.Module):
         widths: features per channel in each stage of `depth` blocks, with `kernels` patches of reach.
         form: `paper` adds a skip connection around each MLP.
     """
+
+    compiles = True
 
     def __init__(
         self,

@@ -73,6 +73,7 @@ class NeuroSketch(nn.Module):
         form: `paper` has no MLP, ReLU in the stem and Mish in the blocks, and a stem that ends at `widths[0]`.
     """
 
+    compiles = True
     channels_last = True
 
     def __init__(

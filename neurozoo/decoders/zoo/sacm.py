@@ -57,6 +57,8 @@ class SACM(Retriever):
             `lags` and `n_lags`; the deep network starts silent, and learns what that leaves.
     """
 
+    compiles = True
+
     def __init__(
         self,
         n_channels: int,
