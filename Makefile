@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/neurozoo bench quickstart
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 check: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -154,3 +154,10 @@ def make_qwen(tmp_path_factory):
 @pytest.fixture(scope="session")
 def qwen(make_qwen):
     return make_qwen()
+
+
+@pytest.fixture(autouse=True)
+def few_figures(request, monkeypatch):
+    """Drawing takes longer than most tests' fits, so only the tests that look at a report's figures have them."""
+    if not (request.path.parent.name == "report" or "bench_prints" in request.node.name):
+        monkeypatch.setattr("neurozoo.report.sections.MAX_DRAWN", 0)

@@ -1,1 +1,5 @@
-"""Results as tables, figures and one HTML page."""
+"""Results and analyses as tables, figures and one HTML page."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, ["plots"])

@@ -215,7 +215,7 @@ def test_trials_cut_or_preprocessed_otherwise_are_warned_of(trials):
     decoder = nz.create_decoder("linear", trials.replace(info={"preprocess": [{"envelope": {}}]}), "label")
     for changes, message in [
         ({"tmin": -1}, "starts at -1 s"),
-        ({"info": {"preprocess": []}}, "preprocessed otherwise"),
+        ({"info": {"preprocess": [{"zscore": {}}]}}, "preprocessed otherwise"),
     ]:
         with pytest.warns(nz.NeurozooWarning, match=message):
             decoder.predict(trials.replace(**changes))
