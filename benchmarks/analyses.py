@@ -10,9 +10,9 @@ from scipy import stats
 
 import neurozoo as nz
 from neurozoo.data.cohort import as_cohort
-from neurozoo.decoders.contribution import grouped_predictions
-from neurozoo.decoders.datamodule import Signals
+from neurozoo.decoders.batches.datamodule import Signals
 from neurozoo.decoders.task import Task
+from neurozoo.sweep.channel_contribution import grouped_predictions
 
 
 def contribution():

@@ -14,10 +14,10 @@ import torch
 from torch.utils.flop_counter import FlopCounterMode
 
 import neurozoo as nz
-from neurozoo.decoders.hardware import find_device
-from neurozoo.decoders.training import make_optimizer
 from neurozoo.layers import dropout
-from neurozoo.sweep.recipe_files import parse_assignment
+from neurozoo.sweep.recipe.files import parse_assignment
+from neurozoo.training.devices import find_device
+from neurozoo.training.settings import make_optimizer
 
 # Batch, channels and samples. Windows and channels are cut where a step would take minutes on a CPU.
 SHAPES = {

@@ -12,7 +12,7 @@ import pandas as pd
 import psutil
 
 import neurozoo as nz
-from neurozoo.sweep.job import Job
+from neurozoo.sweep.executors.job import Job
 
 USUAL = {"trials": 200, "subjects": 6, "seeds": 2}
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import neurozoo as nz
-from neurozoo.data.sentences import syllables_of
+from neurozoo.data.mandarin.sentences import syllables_of
 from neurozoo.language import BeamSearch, InputMethod, simulated_classifiers
 
 STRENGTHS = {"85% and 80%": (3.055, 3.037), "60% and 50%": (2.163, 2.098)}

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from neurozoo.decoders.overview import HEADER, overview
+from neurozoo.api.decoder_table import HEADER, overview
 
 
 def with_decoder_table(page: str) -> str:

@@ -3,13 +3,23 @@
 import inspect
 import json
 import os
+import re
+import textwrap
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Self, get_args, get_type_hints
+from typing import Any, Self, TypeVar, get_args, get_type_hints
 
 import numpy as np
 import pydantic
 
 from neurozoo.errors import NeurozooError, unknown
+
+Documented = TypeVar("Documented", bound=Callable[..., Any])
+
+Json = dict[str, Any]
+"""A mapping that can be written as JSON: a recipe, a stored record, or the arguments of a network."""
+
+Entry = str | Json
+"""One item of a recipe, written as a name alone or as a mapping of `name` and its settings."""
 
 
 class Settings(pydantic.BaseModel):
@@ -99,3 +109,47 @@ def plain(value: Any, what: str = "A setting") -> Any:
         )
 
     return json.loads(json.dumps(value, default=convert))
+
+
+def entry_mapping(entry: object) -> Json:
+    """An entry in its long form: `"eegnet"` becomes `{"name": "eegnet"}`, and a mapping is copied."""
+    return dict(entry) if isinstance(entry, Mapping) else {"name": entry}
+
+
+def split_entry(entry: object) -> tuple[Any, Json]:
+    """An entry's name, which is None if it has none, and its settings."""
+    settings = entry_mapping(entry)
+    return settings.pop("name", None), settings
+
+
+def described_fields(model: type[Settings]) -> dict[str, str]:
+    """What each field means, from the `Attributes:` in the docstrings of the class and of its bases."""
+    descriptions: dict[str, str] = {}
+    for base in reversed(model.__mro__):
+        section = inspect.cleandoc(base.__doc__ or "").partition("Attributes:\n")[2].partition("\n\n")[0]
+        for names, text in re.findall(r"^(\w[\w, ]*): (.*(?:\n .*)*)", textwrap.dedent(section), re.MULTILINE):
+            descriptions |= dict.fromkeys(names.split(", "), " ".join(text.split()))
+    return {name: descriptions.get(name, "") for name in model.model_fields}
+
+
+def lists_keywords(*models: type[Settings], without: Iterable[str] = ()) -> Callable[[Documented], Documented]:
+    """For a function that passes its `**` keywords on to `models`: add each, with its default, to the docstring.
+
+    Those that the function names itself are left out, and so are those in `without`.
+    """
+
+    def document(function: Documented) -> Documented:
+        skipped, lines = {*without, *arguments_of(function)[0]}, {}
+        for model in models:
+            for name, description in described_fields(model).items():
+                field = model.model_fields[name]
+                default = field.get_default(call_default_factory=True)
+                shown = "{}" if isinstance(default, Settings) else repr(default)
+                ending = "It must be given." if field.is_required() else f"The default is `{shown}`."
+                if name not in skipped:
+                    text = f"{name}: {description} {ending}"
+                    lines[name] = textwrap.fill(text, 110, initial_indent=" " * 4, subsequent_indent=" " * 8)
+        function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), "", "Keyword Args:", *lines.values()])
+        return function
+
+    return document

@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 import neurozoo as nz
-from neurozoo.decoders.training import Training
 from neurozoo.io.reading import Reading
-from neurozoo.language.experiment import Sentences
-from neurozoo.sweep.recipe import Recipe
+from neurozoo.sweep.recipe.schema import Recipe
+from neurozoo.sweep.recipe.sentences import Sentences
+from neurozoo.training.settings import Training
 
 
 def block(page, language="python"):

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from neurozoo.data.pinyin import PLACES
+from neurozoo.data.mandarin.pinyin import PLACES
 from neurozoo.errors import NeurozooError
 
 

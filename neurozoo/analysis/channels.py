@@ -10,10 +10,10 @@ from neurozoo.analysis.subjects import PLACE, for_each_subject, need_columns
 from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.labels import as_list
 from neurozoo.data.trials import Trials
-from neurozoo.decoders.contribution import TIERS, Contribution
 from neurozoo.errors import NeurozooError, warn
 from neurozoo.metrics.statistics import cliffs_delta
 from neurozoo.settings import check_names
+from neurozoo.sweep.channel_contribution import TIERS, Contribution
 
 
 def channel_contribution(data: Trials | Cohort, target: str | Sequence[str] = "label", **settings: Any) -> pd.DataFrame:

@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal, stats
 
+from neurozoo.data.channel_names import match_names
 from neurozoo.data.events import continuous_spans
-from neurozoo.data.names import match_names
 from neurozoo.data.trials import SIMULATED
 from neurozoo.errors import NeurozooError, warn
 from neurozoo.io.audio import AUDIO_RATE, Sound

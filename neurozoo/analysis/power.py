@@ -6,10 +6,10 @@ from pydantic import PositiveInt
 from scipy import stats
 
 from neurozoo.analysis.subjects import for_each_subject
+from neurozoo.data.channel_names import match_names
 from neurozoo.data.channels import standard_montage
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.labels import distinct
-from neurozoo.data.names import match_names
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError
 

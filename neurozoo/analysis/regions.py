@@ -13,8 +13,8 @@ import torch
 from torch import Tensor
 
 from neurozoo.data.cohort import Cohort
-from neurozoo.decoders.datamodule import class_indices
-from neurozoo.decoders.decoder import Decoder
+from neurozoo.decoders.batches.datamodule import class_indices
+from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.multi_subject import MultiSubjectDecoder
 from neurozoo.errors import NeurozooError
 

@@ -34,7 +34,7 @@ def analyze(
     assignments: Assignments = None,
 ) -> None:
     """Run one of the papers' analyses, and write its table and figure."""
-    from neurozoo.report.analyses import analyze
+    from neurozoo.api.analyze import analyze
 
     reading = given(events=events, electrodes=electrodes, audio=audio, window=window, preprocess=preprocess)
     settings = given(target=target or None) | parsed(assignments)

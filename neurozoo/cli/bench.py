@@ -9,8 +9,8 @@ from neurozoo.cli.options import Assignments, Device, parsed
 from neurozoo.cli.printing import print_table
 
 if TYPE_CHECKING:
-    from neurozoo.sweep.plan import Run
-    from neurozoo.sweep.results import Sweep
+    from neurozoo.sweep.planning.plan import Run
+    from neurozoo.sweep.results.tables import Sweep
 
 
 def bench(
@@ -37,7 +37,7 @@ def bench(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the runs, and train nothing.")] = False,
 ) -> None:
     """Run a recipe's missing runs, and print the leaderboard."""
-    from neurozoo.bench import plan_recipe, run_sweep
+    from neurozoo.api.benchmark import plan_recipe, run_sweep
 
     overrides = parsed(assignments)
     title, values, runs = plan_recipe(recipe, trial, data=data, decoders=decoders or [], overrides=overrides)
@@ -55,7 +55,7 @@ def bench(
 
 
 def _print_plan(runs: "list[Run]", out: Path) -> None:
-    from neurozoo.sweep.store import Store
+    from neurozoo.sweep.results.store import Store
 
     states = ["done" if Store(out).is_done(run.name, run.keep) else "to do" for run in runs]
     rows = [

@@ -46,13 +46,13 @@ def train(
     assignments: Assignments = None,
 ) -> None:
     """Train one decoder on all the data, and save it as a checkpoint."""
-    from neurozoo import training
+    from neurozoo.api.train import train as train_and_save
 
     reading = given(events=events, electrodes=electrodes, audio=audio, window=window, preprocess=preprocess)
     settings = ({"target": target} if target else {}) | parsed(assignments)
     command = _command(source, data, decoder, reading, settings)
     options: dict[str, Any] = {"data": data, "decoder": decoder, "score": score, "command": command, "device": device}
-    for name, value in training.train(
+    for name, value in train_and_save(
         source, out, reading=reading, settings=settings, devices=devices, **options
     ).items():
         typer.echo(f"{name}: {value}")
@@ -86,9 +86,9 @@ def predict(
     assignments: Assignments = None,
 ) -> None:
     """Write each trial's probabilities as CSV. Several checkpoints are averaged."""
+    from neurozoo.api.predict import prediction_table
     from neurozoo.io.writing import csv_text
     from neurozoo.pretrained.loading import load_pretrained
-    from neurozoo.pretrained.prediction import prediction_table
 
     options = parsed(assignments, ("events", "subject", "path", "ensemble", "data")) | (
         {"electrodes": electrodes} if electrodes else {}

@@ -34,8 +34,8 @@ def prepare(
     assignments: Assignments = None,
 ) -> None:
     """Read, preprocess and cut trials into the cache."""
+    from neurozoo.api.prepare import HEADER, prepared, summary
     from neurozoo.storage import cache_root
-    from neurozoo.sweep.preparation import HEADER, prepared, summary
 
     reading = given(events=events, electrodes=electrodes, audio=audio, window=window, preprocess=preprocess)
     cohorts = prepared(source, data, reading, parsed(assignments), out)

@@ -22,7 +22,7 @@ def train(
     assignments: Assignments = None,
 ) -> None:
     """Train an n-gram model for the joint search, on a CPU."""
-    from neurozoo.bundle import check_destination
+    from neurozoo.checkpoints.folder import check_destination
     from neurozoo.io.text import read_text
     from neurozoo.language import NgramDecoder
 
@@ -69,7 +69,7 @@ def decode(
     assignments: Assignments = None,
 ) -> None:
     """Turn tables of probabilities, with a row per character, into sentences."""
-    from neurozoo.language.files import decode_files
+    from neurozoo.language.probability_files import decode_files
 
     settings = parsed(assignments, ("name",)) | ({"model": model} if model else {})
     print_frame(decode_files(tables, decoder, settings, n_best, words, tones), out, inputs=tables)

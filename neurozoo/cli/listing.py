@@ -10,7 +10,7 @@ from neurozoo.errors import unknown
 
 
 def _decoders() -> None:
-    from neurozoo.decoders.overview import HEADER, overview
+    from neurozoo.api.decoder_table import HEADER, overview
 
     print_table(HEADER, overview())
 
@@ -23,14 +23,14 @@ def _datasets() -> None:
 
 
 def _recipes() -> None:
-    from neurozoo.sweep.recipe_files import find_recipe, list_recipes, read_recipe
+    from neurozoo.sweep.recipe.files import find_recipe, list_recipes, read_recipe
 
     rows = [(name, read_recipe(find_recipe(name)).get("description", "")) for name in list_recipes()]
     print_table(["recipe", "description"], rows)
 
 
 def _checkpoints() -> None:
-    from neurozoo.hub import describe_checkpoints
+    from neurozoo.checkpoints.hub import describe_checkpoints
 
     print_table(["checkpoint", "size", "description"], describe_checkpoints())
 

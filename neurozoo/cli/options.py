@@ -25,7 +25,7 @@ Assignments = Annotated[
 
 def parsed(assignments: list[str] | None, taken: tuple[str, ...] = ()) -> dict[str, Any]:
     """`taken` are names that the command fills in itself."""
-    from neurozoo.sweep.recipe_files import parse_assignment
+    from neurozoo.sweep.recipe.files import parse_assignment
 
     settings = dict(map(parse_assignment, assignments or []))
     for key in settings.keys() & set(taken):

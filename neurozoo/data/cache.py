@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from filelock import FileLock
 
-from neurozoo.data import store
+from neurozoo.data import trials_format as store
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.settings import plain

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from neurozoo.data.channel_names import match_names, parse_names, scalp_electrodes
 from neurozoo.data.labels import column_text
-from neurozoo.data.names import match_names, parse_names, scalp_electrodes
 from neurozoo.errors import NeurozooError, listing
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from neurozoo.data.cohort import Cohort, as_cohort
-from neurozoo.data.folds import deal, hold_out
 from neurozoo.data.labels import as_list, distinct, find_column
 from neurozoo.data.overlap import chains, overlapping_rows
+from neurozoo.data.stratification import deal, hold_out
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.settings import Settings

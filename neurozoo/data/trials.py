@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from neurozoo.data import memory, store
+from neurozoo.data import memory
+from neurozoo.data import trials_format as store
 from neurozoo.data.channels import brain_channels, channel_table, positions_of, shared_names
 from neurozoo.data.events import annotated_events, first_samples, usable_events, window_length
-from neurozoo.data.frames import frame_to_json
 from neurozoo.data.labels import column_text, distinct, matching_rows
+from neurozoo.data.table_json import frame_to_json
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.settings import plain
 from neurozoo.storage import digest

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import signal
 
-from neurozoo.data.pinyin import MANNERS, PLACES, articulation
+from neurozoo.data.mandarin.pinyin import MANNERS, PLACES, articulation
 from neurozoo.io.audio import AUDIO_RATE
 from neurozoo.targets.mel import log_mel
 

@@ -12,9 +12,9 @@ from pydantic import Field
 from scipy import fft
 
 from neurozoo.data.channels import channel_table
-from neurozoo.data.mandarin import Convention, mandarin_labels
-from neurozoo.data.pinyin import WORDS48, articulation, split_syllable
-from neurozoo.data.sentences import plain_text, readings
+from neurozoo.data.mandarin.labels import Convention, mandarin_labels
+from neurozoo.data.mandarin.pinyin import WORDS48, articulation, split_syllable
+from neurozoo.data.mandarin.sentences import plain_text, readings
 from neurozoo.data.trials import SIMULATED
 from neurozoo.datasets.simulated_meg import lead_field, sensors
 from neurozoo.datasets.simulated_speech import band_levels, spoken

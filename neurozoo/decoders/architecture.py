@@ -8,9 +8,9 @@ from torch import nn
 
 from neurozoo.callbacks.named import choose_callbacks
 from neurozoo.decoders.task import Task
-from neurozoo.decoders.training import CLASSIFIER_KEYS, Training
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.settings import arguments_of, check_names, checked_arguments, plain
+from neurozoo.training.settings import CLASSIFIER_KEYS, Training
 
 SIZES = ("n_channels", "n_times", "n_classes")
 _FROM_DATA = (*SIZES, "sfreq", "channel_names", "implants")

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
-from neurozoo.decoders.decoder import Decoder
+from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.factory import create_decoder
 from neurozoo.decoders.registry import Builder, find_architecture
 from neurozoo.errors import NeurozooError, listing

@@ -7,14 +7,14 @@ from neurozoo.callbacks.mirror import mirrored_channels
 from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.labels import as_list
 from neurozoo.data.trials import Trials
-from neurozoo.decoders import saving
 from neurozoo.decoders.architecture import Architecture
-from neurozoo.decoders.decoder import Decoder
+from neurozoo.decoders.classifier import Decoder
+from neurozoo.decoders.parts import saving
 from neurozoo.decoders.registry import Builder, find_architecture
 from neurozoo.decoders.task import Task
-from neurozoo.decoders.training import Training
-from neurozoo.decoders.transfer import aligned, check_unchanged, transfer
 from neurozoo.errors import NeurozooError, warn
+from neurozoo.pretrained.fine_tuning import aligned, check_unchanged, transfer
+from neurozoo.training.settings import Training
 
 
 def create_decoder(

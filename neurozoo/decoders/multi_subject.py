@@ -12,10 +12,10 @@ from torch import Tensor, nn
 from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
-from neurozoo.decoders.datamodule import SCALING_SAMPLES, chunks
-from neurozoo.decoders.implants import CohortDataModule, CohortSignals, Placement
+from neurozoo.decoders.batches.datamodule import SCALING_SAMPLES, chunks
+from neurozoo.decoders.batches.implants import CohortDataModule, CohortSignals, Placement
+from neurozoo.decoders.pretraining import TwoStageDecoder
 from neurozoo.decoders.task import Implant
-from neurozoo.decoders.two_stage import TwoStageDecoder
 from neurozoo.errors import NeurozooError, unknown, warn
 from neurozoo.layers.scaling import ChannelScaler
 

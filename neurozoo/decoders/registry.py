@@ -11,13 +11,13 @@ from typing import Any, TypeVar, overload
 
 from torch import nn
 
-from neurozoo.bundle import read_bundle
-from neurozoo.decoders import zoo
+from neurozoo import zoo
+from neurozoo.checkpoints.folder import read_bundle
+from neurozoo.checkpoints.hub import find_checkpoint, list_checkpoints, names_checkpoint
 from neurozoo.decoders.architecture import Architecture
-from neurozoo.decoders.foreign import LIBRARIES
-from neurozoo.decoders.user_files import load_from_file, split_reference
 from neurozoo.errors import NeurozooError, unknown
-from neurozoo.hub import find_checkpoint, list_checkpoints, names_checkpoint
+from neurozoo.external.timm_models import LIBRARIES
+from neurozoo.external.user_files import load_from_file, split_reference
 from neurozoo.settings import check_names
 
 Builder = Callable[..., nn.Module]

@@ -10,17 +10,17 @@ from torch.nn import functional as F
 
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.labels import as_list
-from neurozoo.decoders.datamodule import Signals, TrialsDataModule, chunks, class_indices
-from neurozoo.decoders.decoder import Decoder
+from neurozoo.decoders.batches.datamodule import Signals, TrialsDataModule, chunks, class_indices
+from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.evaluation import Evaluation, Measured
 from neurozoo.decoders.task import Task
-from neurozoo.decoders.training import CLASSIFIER_KEYS
 from neurozoo.errors import NeurozooError
 from neurozoo.layers.gathering import all_pairs
 from neurozoo.layers.lagged import Lagged
 from neurozoo.layers.losses import cosines, info_nce
 from neurozoo.metrics.matching import match_outcomes
 from neurozoo.targets.features import Features, Spec, as_encoder, features_of, words_of
+from neurozoo.training.settings import CLASSIFIER_KEYS
 
 Normalize = Literal["trial", "training"]
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from neurozoo.data.channel_names import match_names, parse_names
 from neurozoo.data.channels import COLUMNS, between, channel_table
 from neurozoo.data.labels import column_key, column_text
-from neurozoo.data.names import match_names, parse_names
 from neurozoo.data.regions import REGIONS, region_of
 from neurozoo.errors import NeurozooError, listing, unknown, warn
 from neurozoo.io.tables import read_table

@@ -11,9 +11,9 @@ import mne
 import numpy as np
 import pandas as pd
 
+from neurozoo.data.channel_names import match_names
 from neurozoo.data.events import annotated_events
 from neurozoo.data.labels import column_key, distinct
-from neurozoo.data.names import match_names
 from neurozoo.errors import NeurozooError, listing, unknown, warn
 from neurozoo.io.tables import MAX_BYTES, read_table
 from neurozoo.io.text import read_text

@@ -11,12 +11,12 @@ import pandas as pd
 from pydantic import Field, PositiveFloat
 
 from neurozoo.data.cache import cached_trials
+from neurozoo.data.channel_names import match_names
 from neurozoo.data.channels import brain_channels, channel_table, positions_of
 from neurozoo.data.events import Window, continuous_spans, marks_damage
-from neurozoo.data.frames import frame_to_json
 from neurozoo.data.labels import as_list, as_text, column_text, distinct, matching_rows
-from neurozoo.data.mandarin import Convention, with_mandarin_labels
-from neurozoo.data.names import match_names
+from neurozoo.data.mandarin.labels import Convention, with_mandarin_labels
+from neurozoo.data.table_json import frame_to_json
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.audio import Sound, open_sound

@@ -13,9 +13,9 @@ from typing import Any, Literal, TypeAlias
 import mne
 from pydantic import PositiveFloat
 
+from neurozoo.data.channel_names import auxiliary_type, match_names, parse_names
 from neurozoo.data.channels import INTRACRANIAL_TYPES
 from neurozoo.data.labels import column_text
-from neurozoo.data.names import auxiliary_type, match_names, parse_names
 from neurozoo.errors import NeurozooError, listing, unknown, warn
 from neurozoo.io import bids
 from neurozoo.io.electrodes import read_channels

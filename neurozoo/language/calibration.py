@@ -11,7 +11,7 @@ from scipy import optimize, special
 
 from neurozoo.data.labels import as_text
 from neurozoo.errors import NeurozooError, listing, unknown
-from neurozoo.language.evidence import FLOOR, Table, as_frame, checked_probabilities
+from neurozoo.language.mandarin.evidence import FLOOR, Table, as_frame, checked_probabilities
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import PositiveFloat, PositiveInt
 
-from neurozoo.bundle import read_bundle
-from neurozoo.hub import find_checkpoint
-from neurozoo.language.base import SentenceDecoder
-from neurozoo.language.beam import BeamSearch
-from neurozoo.language.candidates import CandidateDecoder
-from neurozoo.language.ime import InputMethod
-from neurozoo.language.joint import Search
+from neurozoo.checkpoints.folder import read_bundle
+from neurozoo.checkpoints.hub import find_checkpoint
 from neurozoo.language.llm.remote import RemoteModel
 from neurozoo.language.llm.two_stage import TwoStage
-from neurozoo.language.ngram_decoder import KIND, NgramDecoder
+from neurozoo.language.mandarin.candidates import CandidateDecoder
+from neurozoo.language.mandarin.decoder import SentenceDecoder
+from neurozoo.language.mandarin.input_method import InputMethod
+from neurozoo.language.mandarin.ngram_decoder import KIND, NgramDecoder
+from neurozoo.language.mandarin.ngram_search import Search
+from neurozoo.language.mandarin.syllable_search import BeamSearch
 from neurozoo.settings import Settings, check_names
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from neurozoo.data.sentences import plain_text
+from neurozoo.data.mandarin.sentences import plain_text
 from neurozoo.errors import NeurozooError
 
 HIGH_QUALITY = 0.3

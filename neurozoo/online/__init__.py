@@ -3,6 +3,6 @@
 from neurozoo.online.lsl import LSLStream
 from neurozoo.online.replay import Replay
 from neurozoo.online.session import Prediction, Session
-from neurozoo.online.source import Marker, Notice, Piece, Source
+from neurozoo.online.streams import Marker, Notice, Piece, Source
 
 __all__ = ["LSLStream", "Marker", "Notice", "Piece", "Prediction", "Replay", "Session", "Source"]

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from neurozoo.data.trials import Trials
-from neurozoo.decoders.decoder import Decoder
-from neurozoo.decoders.inputs import finished, input_channels, known_subject, stored_reading
+from neurozoo.decoders.classifier import Decoder
+from neurozoo.decoders.parts.recordings import finished, input_channels, known_subject, stored_reading
 from neurozoo.errors import NeurozooError, listing, warn
-from neurozoo.online.source import Piece, Source
+from neurozoo.online.streams import Piece, Source
 from neurozoo.preprocessing import CausalChain, as_steps
 from neurozoo.preprocessing.causal import is_causal
 from neurozoo.preprocessing.step import Layout

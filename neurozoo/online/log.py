@@ -8,7 +8,7 @@ import pandas as pd
 from neurozoo.errors import NeurozooError
 from neurozoo.io.writing import csv_text
 from neurozoo.online.session import Prediction
-from neurozoo.online.source import Notice
+from neurozoo.online.streams import Notice
 
 
 def logged(session: Iterable[Prediction | Notice], path: Path | None) -> Iterator[Prediction | Notice]:

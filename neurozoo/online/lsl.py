@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from neurozoo.data.channel_names import auxiliary_type
 from neurozoo.data.channels import BRAIN_TYPES, channel_table
-from neurozoo.data.names import auxiliary_type
 from neurozoo.errors import NeurozooError, listing, unknown
 from neurozoo.io.electrodes import joined, read_channels
-from neurozoo.online.source import Marker, Notice, Piece
+from neurozoo.online.streams import Marker, Notice, Piece
 from neurozoo.online.timeline import Timeline
 
 _POLL_SECONDS = 0.002

@@ -13,7 +13,7 @@ from neurozoo.errors import NeurozooError
 from neurozoo.io.events import Events
 from neurozoo.io.reading import Reading, open_session
 from neurozoo.io.recordings import Source
-from neurozoo.online.source import Marker, Notice, Piece
+from neurozoo.online.streams import Marker, Notice, Piece
 
 _READ_SECONDS = 5
 

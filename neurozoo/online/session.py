@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from neurozoo.decoders.decoder import Decoder
+from neurozoo.decoders.classifier import Decoder
 from neurozoo.errors import NeurozooError
-from neurozoo.language.ngram_decoder import NgramDecoder
+from neurozoo.language.mandarin.ngram_decoder import NgramDecoder
 from neurozoo.online.listener import Listener
-from neurozoo.online.source import Marker, Notice, Piece, Source
+from neurozoo.online.streams import Marker, Notice, Piece, Source
 from neurozoo.pretrained.ensemble import by_target
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from neurozoo.online.source import Notice, Piece
+from neurozoo.online.streams import Notice, Piece
 
 BRIDGED = 0.1  # a loss up to this many seconds is filled in; after a longer one the filters start over
 _KEPT = 30.0  # seconds of stamps, for markers that come late

@@ -7,8 +7,8 @@ import pandas as pd
 
 from neurozoo.data.cohort import as_cohort
 from neurozoo.data.trials import Trials
-from neurozoo.decoders.decoder import Decoder
-from neurozoo.decoders.inputs import ROW, is_recording
+from neurozoo.decoders.classifier import Decoder
+from neurozoo.decoders.parts.recordings import ROW, is_recording
 from neurozoo.errors import NeurozooError, listing, unknown
 
 

@@ -17,8 +17,8 @@ from torch import Tensor, nn
 
 from neurozoo.callbacks import TTA
 from neurozoo.callbacks.shift import shifted
-from neurozoo.decoders import saving
-from neurozoo.decoders.decoder import Decoder
+from neurozoo.decoders.classifier import Decoder
+from neurozoo.decoders.parts import saving
 from neurozoo.errors import NeurozooError, unknown, warn
 from neurozoo.storage import new_file
 

@@ -4,9 +4,9 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from neurozoo.bundle import read_bundle
+from neurozoo.checkpoints.folder import read_bundle
+from neurozoo.checkpoints.hub import find_checkpoint
 from neurozoo.errors import NeurozooError
-from neurozoo.hub import find_checkpoint
 from neurozoo.language.factory import create_sentence_decoder
 
 Source = str | os.PathLike[str]
@@ -37,9 +37,9 @@ def load_pretrained(
 
 def load_signal_decoder(source: Source, architecture: Any = None, *, device: str = "cpu", check: bool = True) -> Any:
     """`load_pretrained`, where a decoder of sentences will not do."""
-    from neurozoo.decoders import saving
-    from neurozoo.decoders.decoder import Decoder
-    from neurozoo.decoders.hardware import numbered_device
+    from neurozoo.decoders.classifier import Decoder
+    from neurozoo.decoders.parts import saving
+    from neurozoo.training.devices import numbered_device
 
     folder = find_checkpoint(source)
     if read_bundle(folder)["kind"] in _SENTENCE_DECODERS:

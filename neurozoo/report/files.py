@@ -17,9 +17,9 @@ from neurozoo.report.sections import Section, sections_of
 from neurozoo.report.style import save_figure
 from neurozoo.settings import check_names
 from neurozoo.storage import slug, write_text
-from neurozoo.sweep.merging import merged
-from neurozoo.sweep.results import Sweep
-from neurozoo.sweep.store import Store
+from neurozoo.sweep.results.merging import merged
+from neurozoo.sweep.results.store import Store
+from neurozoo.sweep.results.tables import Sweep
 
 Folder = str | os.PathLike[str]
 EXPORTS = ("md", "tex", "svg", "pdf", "png")

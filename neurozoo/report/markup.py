@@ -2,8 +2,8 @@
 
 import re
 
-from neurozoo.data.sentences import han_only
-from neurozoo.decoders.card import markdown_text
+from neurozoo.checkpoints.card import markdown_text
+from neurozoo.data.mandarin.sentences import han_only
 from neurozoo.report.tables import Board
 
 _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {c: f"{{{c}}}" for c in "[]*"}

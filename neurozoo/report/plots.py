@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from scipy.spatial import ConvexHull
 
 from neurozoo.analysis.contamination import shuffled_indices
-from neurozoo.decoders.contribution import TIERS
 from neurozoo.errors import NeurozooError
 from neurozoo.report.style import figure_of, label, marked, panels
 from neurozoo.report.style import save_figure as save_figure
+from neurozoo.sweep.channel_contribution import TIERS
 
 MAX_PANELS = 48
 

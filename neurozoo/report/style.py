@@ -16,7 +16,7 @@ import pandas as pd
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 
-from neurozoo.data.sentences import HAN
+from neurozoo.data.mandarin.sentences import HAN
 from neurozoo.errors import NeurozooError
 from neurozoo.storage import new_file
 

@@ -9,8 +9,8 @@ from typing import ClassVar
 import numpy as np
 from pydantic import NonNegativeInt, PositiveInt
 
-from neurozoo.data.mandarin import read_syllable
-from neurozoo.data.pinyin import articulation, split_syllable
+from neurozoo.data.mandarin.labels import read_syllable
+from neurozoo.data.mandarin.pinyin import articulation, split_syllable
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.storage import stable_digest
 from neurozoo.targets.encoder import Encoder, Transformer

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from neurozoo.data.cache import cached_arrays
-from neurozoo.data.mandarin import read_syllable, simplified
+from neurozoo.data.mandarin.labels import read_syllable, simplified
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.io.audio import Sound, read_audio
 from neurozoo.settings import Settings

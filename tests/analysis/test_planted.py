@@ -11,7 +11,7 @@ from sklearn.metrics import f1_score
 
 import neurozoo as nz
 from neurozoo import analysis
-from neurozoo.decoders.contribution import weighted_f1
+from neurozoo.sweep.channel_contribution import weighted_f1
 
 UNREFERENCED = {"high_gamma": {"reference": "none"}}  # an average would spread each response over every channel
 

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import neurozoo as nz
-from neurozoo.data.mandarin import with_mandarin_labels
+from neurozoo.data.mandarin.labels import with_mandarin_labels
 
 # MASD's and SACM's 48 words: character, pinyin, tone, initial, final, initial_8, final_class.
 WORDS = """

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neurozoo as nz
+from neurozoo.data.channel_names import auxiliary_type, match_names
 from neurozoo.data.channels import channel_table
-from neurozoo.data.names import auxiliary_type, match_names
 from neurozoo.data.regions import region_of
 
 

@@ -11,7 +11,7 @@ from torch import nn
 from torch.utils.data import DataLoader, TensorDataset
 
 import neurozoo as nz
-from neurozoo.decoders.trainer import quiet_trainer
+from neurozoo.training.trainer import quiet_trainer
 
 
 class Normed(nn.Sequential):

@@ -2,7 +2,7 @@ import pytest
 import torch
 from torch import nn
 
-from neurozoo.decoders.zoo.eegnet import EEGNet
+from neurozoo.zoo.eegnet import EEGNet
 
 
 def textbook(n_channels, n_times, kernel):

@@ -5,9 +5,9 @@ import pytest
 import torch
 
 import neurozoo as nz
-from neurozoo.decoders.training import make_optimizer
 from neurozoo.layers.attention import SelfAttention
 from neurozoo.layers.folding import fold
+from neurozoo.training.settings import make_optimizer
 
 FOUR = ["neurosketch", "moderntcn", "medformer", "multiresgru"]
 

@@ -7,8 +7,8 @@ import pytest
 import torch
 
 import neurozoo as nz
-from neurozoo.decoders import two_stage
-from neurozoo.sweep.plan import plan
+from neurozoo.decoders import pretraining as two_stage
+from neurozoo.sweep.planning.plan import plan
 
 QUICK = {"epochs": 25, "pretrain_epochs": 0, "lr": 0.01, "callbacks": False}
 

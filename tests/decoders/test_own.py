@@ -9,7 +9,7 @@ import torch
 
 import neurozoo as nz
 from neurozoo.decoders import registry
-from neurozoo.decoders.source import source_digest
+from neurozoo.external.code_hash import source_digest
 
 NETS = """
 from torch import nn

@@ -11,7 +11,7 @@ from torch.nn import functional as F
 import neurozoo as nz
 from neurozoo.layers import lagged
 from neurozoo.layers.losses import info_nce
-from neurozoo.sweep.plan import plan
+from neurozoo.sweep.planning.plan import plan
 
 ENVELOPE = {"audio": "track", "lags": (0, 0.06), "n_lags": 4}
 

@@ -2,9 +2,9 @@ import pytest
 import torch
 
 import neurozoo as nz
-from neurozoo.decoders import speed
 from neurozoo.layers.attention import SelfAttention
 from neurozoo.layers.dropout import FastDropout
+from neurozoo.training import speed
 
 CPU = torch.device("cpu")
 

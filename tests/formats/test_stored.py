@@ -9,10 +9,11 @@ import pandas as pd
 import pytest
 
 import neurozoo as nz
-from neurozoo import bundle
-from neurozoo.data import cohort, store
-from neurozoo.decoders import checkpoint
-from neurozoo.sweep import store as sweep_store
+from neurozoo.checkpoints import folder as bundle
+from neurozoo.checkpoints import trainer_file as checkpoint
+from neurozoo.data import cohort
+from neurozoo.data import trials_format as store
+from neurozoo.sweep.results import store as sweep_store
 
 SAMPLES = Path(__file__).parent / "samples"
 VERSIONS = {

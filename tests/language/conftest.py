@@ -3,7 +3,7 @@ import itertools
 import pandas as pd
 import pytest
 
-from neurozoo.data.pinyin import split_syllable
+from neurozoo.data.mandarin.pinyin import split_syllable
 from neurozoo.language import FINALS, INITIALS, SYLLABLES
 
 CHARACTERS = "我你爱看书猫"

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import neurozoo as nz
-from neurozoo.data.sentences import readings
+from neurozoo.data.mandarin.sentences import readings
 from neurozoo.language import FINALS, INITIALS
-from neurozoo.language.corpus import clauses, lines_of
+from neurozoo.language.mandarin.corpus import clauses, lines_of
 
 SENTENCES = ["我想喝水", "我想喝水", "今天很好"]
 

@@ -7,9 +7,9 @@ import torch
 
 import neurozoo as nz
 from neurozoo.language import InputMethod, LanguageModel, NgramDecoder, Rescored, create_sentence_decoder
-from neurozoo.language.corpus import filtered
 from neurozoo.language.llm import model as model_module
 from neurozoo.language.llm.rescoring import log_probabilities
+from neurozoo.language.mandarin.corpus import filtered
 from neurozoo.metrics import candidate_scores, character_error_rate
 
 

@@ -9,7 +9,7 @@ import torch
 from lightning import Callback, Trainer
 
 import neurozoo as nz
-from neurozoo.data.sentences import syllables_of
+from neurozoo.data.mandarin.sentences import syllables_of
 from neurozoo.language import (
     SYLLABLES,
     CandidateDecoder,

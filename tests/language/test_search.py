@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neurozoo as nz
-from neurozoo.data.pinyin import split_syllable
+from neurozoo.data.mandarin.pinyin import split_syllable
 from neurozoo.language import FINALS, INITIALS, SYLLABLES, BeamSearch, Calibration, Lexicon, NgramDecoder
-from neurozoo.language.ngram import STEP
+from neurozoo.language.mandarin.ngram_model import STEP
 
 FEW = ["ba", "bu", "ma", "mu", "a", "wu"]
 TEXT = ["爸爸不骂马", "妈妈骂马吗", "跟根给内", "给跟跟", "嫩根内", "内给跟根"]

@@ -3,10 +3,10 @@ from pathlib import Path
 import pytest
 
 import neurozoo as nz
-from neurozoo.hub import CATALOGUE
-from neurozoo.sweep.recipe import normalised, variants
-from neurozoo.sweep.recipe_files import read_recipe
-from neurozoo.training import CATALOGUE_RECIPES
+from neurozoo.api.train import CATALOGUE_RECIPES
+from neurozoo.checkpoints.hub import CATALOGUE
+from neurozoo.sweep.recipe.files import read_recipe
+from neurozoo.sweep.recipe.schema import normalised, variants
 
 SIMULATED = {
     "eegnet.simulated": ({"signal": 1.5}, "initial"),

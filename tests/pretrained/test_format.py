@@ -11,7 +11,7 @@ from safetensors.torch import load_file
 from torch import nn
 
 import neurozoo as nz
-from neurozoo.decoders import saving
+from neurozoo.decoders.parts import saving
 
 
 @pytest.fixture

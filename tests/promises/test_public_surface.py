@@ -13,24 +13,24 @@ import pytest
 import typer
 
 import neurozoo as nz
+from neurozoo.api.analyze import NAMES as ANALYSES
 from neurozoo.callbacks.named import CALLBACKS
+from neurozoo.checkpoints.card import Card
 from neurozoo.cli import app
 from neurozoo.data.splits import Protocol
 from neurozoo.datasets.registry import DATASETS
-from neurozoo.decoders.card import Card
-from neurozoo.decoders.contribution import Contribution
 from neurozoo.decoders.registry import find_architecture
-from neurozoo.decoders.training import Training
 from neurozoo.io.reading import Reading
-from neurozoo.language.experiment import Sentences
 from neurozoo.language.factory import METHODS
-from neurozoo.language.joint import Search
-from neurozoo.language.smoothing import Smoothing
+from neurozoo.language.mandarin.ngram_search import Search
+from neurozoo.language.mandarin.smoothing import Smoothing
 from neurozoo.preprocessing.presets import PRESETS, STEPS
-from neurozoo.report.analyses import NAMES as ANALYSES
-from neurozoo.sweep.cluster import Slurm
-from neurozoo.sweep.recipe import Entry, Recipe
+from neurozoo.sweep.channel_contribution import Contribution
+from neurozoo.sweep.recipe.schema import Entry, Recipe
+from neurozoo.sweep.recipe.sentences import Sentences
+from neurozoo.sweep.recipe.slurm_resources import Slurm
 from neurozoo.targets.features import OF_SOUND, OF_WORDS
+from neurozoo.training.settings import Training
 
 RELEASED = Path(__file__).with_name("released_surface.txt")
 MODULES = ("analysis", "callbacks", "language", "metrics", "online", "plots", "preprocessing")

@@ -10,7 +10,7 @@ from sklearn.metrics import accuracy_score
 from torch import nn
 
 import neurozoo as nz
-from neurozoo.sweep import job
+from neurozoo.sweep.executors import job
 
 
 class Tiny(nn.Sequential):

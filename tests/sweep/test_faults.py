@@ -17,8 +17,9 @@ import torch
 from lightning import Callback
 
 import neurozoo as nz
-from neurozoo.callbacks import resume
-from neurozoo.sweep import processes, store
+from neurozoo.sweep.executors import processes
+from neurozoo.sweep.results import store
+from neurozoo.training import resume
 
 NETWORK = """
 import os, signal, time

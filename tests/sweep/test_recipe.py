@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neurozoo as nz
-from neurozoo.sweep.recipe import normalised, variants, with_setting
-from neurozoo.sweep.recipe_files import find_recipe, parse_assignment, parse_yaml, read_recipe
+from neurozoo.sweep.recipe.files import find_recipe, parse_assignment, parse_yaml, read_recipe
+from neurozoo.sweep.recipe.schema import normalised, variants, with_setting
 
 
 @pytest.mark.parametrize("name", nz.list_recipes())

@@ -14,8 +14,8 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from neurozoo.data.channel_names import auxiliary_type
 from neurozoo.data.events import GAP
-from neurozoo.data.names import auxiliary_type
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.lazy import VOLTS, LazyRaw, Recording
 from neurozoo.io.text import decode_all

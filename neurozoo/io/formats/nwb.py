@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from neurozoo.data.names import auxiliary_type
+from neurozoo.data.channel_names import auxiliary_type
 from neurozoo.errors import NeurozooError, listing, unknown
 from neurozoo.io.audio import Sound
 from neurozoo.io.electrodes import read_channels

@@ -9,7 +9,7 @@ from lightning import LightningDataModule
 from torch import Tensor
 from torch.utils.data import DataLoader
 
-from neurozoo.data.sentences import syllables_of
+from neurozoo.data.mandarin.sentences import syllables_of
 from neurozoo.errors import NeurozooError
 from neurozoo.language.llm.generation import LocalModel, letter_ids
 from neurozoo.language.llm.model import LanguageModel, left_padded

@@ -7,12 +7,12 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from neurozoo.data.mandarin import simplified
-from neurozoo.data.sentences import han_only
+from neurozoo.data.mandarin.labels import simplified
+from neurozoo.data.mandarin.sentences import han_only
 from neurozoo.errors import NeurozooError
-from neurozoo.language.candidates import Options
 from neurozoo.language.llm.model import LanguageModel, left_padded
 from neurozoo.language.llm.prompts import LETTERS, PICKS
+from neurozoo.language.mandarin.candidates import Options
 
 _CACHE_NAMES = ("cache", "past_key_values", "cache_params")  # by model, and by release of transformers
 

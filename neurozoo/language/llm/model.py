@@ -9,14 +9,14 @@ from typing import Any
 
 import torch
 
-from neurozoo.bundle import CARD, RECORD, new_bundle, read_bundle
-from neurozoo.decoders.hardware import find_device, has_bf16
+from neurozoo.checkpoints.folder import CARD, RECORD, new_bundle, read_bundle
 from neurozoo.errors import NeurozooError
 from neurozoo.io.text import check_file
 from neurozoo.language.llm.prompts import Prompts
-from neurozoo.language.syllables import SYLLABLES
+from neurozoo.language.mandarin.syllables import SYLLABLES
 from neurozoo.storage import stable_digest, write_text
 from neurozoo.targets.pretrained import folder_digest, loading, model_folder
+from neurozoo.training.devices import find_device, has_bf16
 
 DEFAULT_MODEL = "Qwen/Qwen2.5-7B-Instruct"
 KIND = "llm"

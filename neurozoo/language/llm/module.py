@@ -6,11 +6,11 @@ import torch
 from lightning import LightningModule
 from torch import Tensor, nn
 
-from neurozoo.decoders.training import optimization
 from neurozoo.errors import NeurozooError
 from neurozoo.language.llm.datamodule import IGNORED
 from neurozoo.language.llm.model import LanguageModel
 from neurozoo.language.llm.settings import PostTraining
+from neurozoo.training.settings import optimization
 
 
 class _AddedTokens(nn.Module):

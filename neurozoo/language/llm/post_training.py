@@ -8,17 +8,17 @@ import torch
 from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.utilities.seed import isolate_rng
 
-from neurozoo.bundle import RECORD, read_bundle
-from neurozoo.callbacks.resume import intact, save_progress
-from neurozoo.decoders.hardware import find_device
-from neurozoo.decoders.trainer import quiet_trainer
+from neurozoo.checkpoints.folder import RECORD, read_bundle
 from neurozoo.errors import NeurozooError
-from neurozoo.language.corpus import Text, filtered, lines_of
 from neurozoo.language.llm.datamodule import PostTrainingData
 from neurozoo.language.llm.model import DEFAULT_MODEL, KIND, LanguageModel, locate, model_digest
 from neurozoo.language.llm.module import PostTrainer
 from neurozoo.language.llm.settings import STAGES, PostTraining, Stage
+from neurozoo.language.mandarin.corpus import Text, filtered, lines_of
 from neurozoo.storage import check_replaceable, digest
+from neurozoo.training.devices import find_device
+from neurozoo.training.resume import intact, save_progress
+from neurozoo.training.trainer import quiet_trainer
 
 
 class _SaveProgress(Callback):

@@ -4,7 +4,7 @@ import string
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from neurozoo.language.candidates import Options
+from neurozoo.language.mandarin.candidates import Options
 
 LETTERS = string.ascii_uppercase
 PICKS = 3

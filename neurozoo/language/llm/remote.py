@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from neurozoo.data.mandarin import simplified
-from neurozoo.data.sentences import han_only
+from neurozoo.data.mandarin.labels import simplified
+from neurozoo.data.mandarin.sentences import han_only
 from neurozoo.errors import NeurozooError, warn
-from neurozoo.language.candidates import Options
 from neurozoo.language.llm.prompts import LETTERS, PICKS, Prompts
+from neurozoo.language.mandarin.candidates import Options
 
 KEY_VARIABLE = "NEUROZOO_API_KEY"
 MAX_REPLY_BYTES = 1_000_000

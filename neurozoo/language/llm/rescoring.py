@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import torch
 
-from neurozoo.language.base import Hypothesis, SentenceDecoder, check_n_best
-from neurozoo.language.evidence import Evidence
 from neurozoo.language.llm.model import LanguageModel, left_padded
+from neurozoo.language.mandarin.decoder import Hypothesis, SentenceDecoder, check_n_best
+from neurozoo.language.mandarin.evidence import Evidence
 
 
 @torch.inference_mode()

@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field, PositiveInt
 
-from neurozoo.decoders.training import Training
 from neurozoo.settings import Settings
+from neurozoo.training.settings import Training
 
 Stage = Literal["translation", "ranking", "correction"]
 STAGES: tuple[Stage, ...] = ("translation", "ranking", "correction")

@@ -6,9 +6,9 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from neurozoo.data.sentences import syllables_of
-from neurozoo.language.corpus import words_of
-from neurozoo.language.syllables import NUMBER, SYLLABLES
+from neurozoo.data.mandarin.sentences import syllables_of
+from neurozoo.language.mandarin.corpus import words_of
+from neurozoo.language.mandarin.syllables import NUMBER, SYLLABLES
 
 BANDS = ((0.0, 0.3), (0.3, 0.6), (0.6, 0.9))
 BAND_WEIGHTS = (2, 2, 1)

@@ -6,8 +6,8 @@ from itertools import cycle, islice
 from typing import Protocol
 
 from neurozoo.errors import NeurozooError
-from neurozoo.language.candidates import Options
 from neurozoo.language.llm.prompts import LETTERS, PICKS
+from neurozoo.language.mandarin.candidates import Options
 
 
 class Answerer(Protocol):

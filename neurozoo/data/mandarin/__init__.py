@@ -1,0 +1,1 @@
+"""Mandarin text as labels: syllables, initials, finals and tones."""

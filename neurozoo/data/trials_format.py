@@ -1,0 +1,64 @@
+"""The format of saved trials: `signals.npy` and any `track0.npy`, ... beside `trials.json`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neurozoo.data import memory
+from neurozoo.data.table_json import frame_from_json, frame_to_json
+from neurozoo.errors import NeurozooError
+from neurozoo.storage import check_replaceable, file_digest, new_folder, read_record, write_record
+
+VERSION = 1
+
+
+def write_array(path: Path, array: np.ndarray) -> str:
+    with path.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": array.shape})
+        for trial in memory.each(array):
+            file.write(trial.astype("<f4", copy=False).data)
+    return file_digest(path)
+
+
+def _read_array(path: Path, expected: str) -> np.ndarray:
+    if file_digest(path) != expected:
+        raise ValueError(f"{path.name} is not what was saved")
+    return np.load(path, mmap_mode="r", allow_pickle=False)
+
+
+def write_trials(
+    path: Path,
+    signals: np.ndarray,
+    table: pd.DataFrame,
+    channels: pd.DataFrame,
+    tracks: dict[str, np.ndarray],
+    **facts: Any,
+) -> None:
+    """Takes the arguments of `Trials`."""
+    check_replaceable(path, "trials.json")
+    with new_folder(path) as folder:
+        content = facts | {
+            "table": frame_to_json(table),
+            "channels": frame_to_json(channels),
+            "signals_sha256": write_array(folder / "signals.npy", signals),
+            "tracks_sha256": {k: write_array(folder / f"track{i}.npy", v) for i, (k, v) in enumerate(tracks.items())},
+        }
+        write_record(folder / "trials.json", "trials", VERSION, content)
+
+
+def read_trials(path: Path) -> dict[str, Any]:
+    """Gives the arguments of `Trials`."""
+    record = read_record(path / "trials.json", "trials", VERSION)
+    try:
+        signals, tracks = _read_array(path / "signals.npy", record["signals_sha256"]), record["tracks_sha256"]
+        return {
+            "signals": signals,
+            "table": frame_from_json(record["table"], signals.shape[0]),
+            "channels": frame_from_json(record["channels"], signals.shape[1]),
+            "tracks": {k: _read_array(path / f"track{i}.npy", v) for i, (k, v) in enumerate(tracks.items())},
+            **{key: record[key] for key in ("sfreq", "tmin", "info")},
+        }
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise NeurozooError(f"The trials in {path} are damaged: {error}") from None

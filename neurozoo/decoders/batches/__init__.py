@@ -1,0 +1,1 @@
+"""From trials to batches: the DataModules and what they read with."""

@@ -1,0 +1,174 @@
+"""From a file, a Raw, Epochs or unprocessed trials to trials as a decoder's own were made."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neurozoo.data.channel_names import match_names
+from neurozoo.data.channels import channel_table, positions_of, shared_names
+from neurozoo.data.labels import column_text
+from neurozoo.data.trials import Trials
+from neurozoo.decoders.task import Reading as Stored
+from neurozoo.decoders.task import Task
+from neurozoo.errors import NeurozooError, listing, warn
+
+ROW = "event"
+"""The column that numbers each trial's event from 0, so that dropped trials leave gaps."""
+
+
+def stored_reading(task: Task) -> Stored:
+    """What the decoder's trials said of how they were read, or else the window that they span."""
+    if task.channels is None or task.sfreq is None:
+        raise NeurozooError("This decoder was made from bare sizes, and does not know its channels or rate yet.")
+    return task.reading or Stored(window=(task.tmin, task.tmin + task.n_times / task.sfreq))
+
+
+def known_subject(task: Task, names: Sequence[str], brain: pd.DataFrame, subject: str | None) -> str | None:
+    """Of several implants: `subject`, or else the one whose channels are all among `names` and cover `brain`."""
+    if subject is not None or not task.implants:
+        return subject
+    recorded = {name: [channel.name for channel in own.inputs] for name, own in task.implants.items() if own.inputs}
+    alike = [
+        name
+        for name, own in recorded.items()
+        if None not in [*match_names(own, names), *match_names(list(brain["name"]), own)]
+    ]
+    if len(alike) != 1 and recorded:
+        warn(f"These channels are taken as an unseen subject's. For one of {listing(recorded)}, give 'subject'.")
+    return alike[0] if len(alike) == 1 else None
+
+
+def is_recording(data: Any) -> bool:
+    import mne
+
+    return isinstance(data, str | os.PathLike | mne.io.BaseRaw)
+
+
+def input_channels(
+    task: Task, names: Sequence[str], brain: pd.DataFrame, subject: str | None = None
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The table of channels to preprocess, under the decoder's names for them, and their places among `names`.
+
+    They are those that its own recordings had, in that order, since a common average depends on every one.
+    """
+    implant = (task.implants or {}).get(subject or "")
+    inputs = implant.inputs if implant else None if task.implants else stored_reading(task).inputs
+    if inputs is None:
+        return brain, positions_of(list(brain["name"]), names)
+    table = channel_table(pd.DataFrame([channel.to_json() for channel in inputs]))
+    places = match_names(list(table["name"]), names)
+    present, needed = np.array([place is not None for place in places]), _needed(task, table, implant)
+    if (needed & ~present).any():
+        raise NeurozooError(
+            f"Missing channels: {listing(table['name'][needed & ~present])}. The data has {listing(names)}."
+        )
+    return table[present].reset_index(drop=True), np.array([place for place in places if place is not None])
+
+
+def _needed(task: Task, inputs: pd.DataFrame, implant: Any) -> np.ndarray:
+    schemes = {step["reference"]["to"] for step in task.preprocess or () if "reference" in step}
+    if schemes - {"bipolar"}:
+        return np.ones(len(inputs), dtype=bool)
+    used = implant.channels if implant else task.channels or []
+    contacts = [contact for name in used if schemes for contact in name.split("-")]
+    names = list(inputs["name"])
+    places = {*match_names(used, names), *match_names(list(dict.fromkeys(contacts)), names)}
+    return np.array([place in places for place in range(len(names))])
+
+
+def as_trials(data: Any, task: Task, events: Any = None, subject: str | None = None, **options: Any) -> Trials:
+    """`options` are those of `read_trials`, such as `electrodes` or `unit`."""
+    import mne
+
+    if is_recording(data):
+        if task.preprocess is None:
+            warn("This decoder's trials had no record of their preprocessing, so the recording is cut as it is.")
+        return _from_recording(data, task, events, subject, **options)
+    if not isinstance(data, Trials | mne.BaseEpochs):
+        raise NeurozooError(f"Expected a recording's path, a Raw, Epochs or Trials; got {type(data).__name__}.")
+    if events is not None or options:
+        raise NeurozooError(f"{listing(options or ['events'])} is for a recording; these trials are cut already.")
+    if isinstance(data, Trials):
+        return _from_windows(data, task, subject) if data.info.get("preprocess") == [] and task.preprocess else data
+    wanted = [channel.name for channel in stored_reading(task).inputs or ()] or task.channels or []
+    if bad := shared_names(data.info["bads"], wanted):
+        warn(f"The decoder needs channels that are marked bad, and uses them: {listing(bad)}.")
+        data = data.copy()
+        data.info["bads"] = [name for name in data.info["bads"] if name not in bad]
+    return _from_windows(Trials.from_epochs(data), task, subject)
+
+
+def own_events(events: pd.DataFrame, stored: Stored, chosen: bool) -> pd.DataFrame:
+    """Events under the decoder's names for them. Unless `chosen`, only those of the kinds it was trained on."""
+    if stored.labels and "label" in events:
+        labels = pd.Series(column_text(events, "label"), events.index)
+        events = events.assign(label=labels.replace(stored.labels))
+        if not chosen and labels.isin(stored.labels).any():
+            events = events[labels.isin(stored.labels)]
+    return events.reset_index(drop=True).assign(**{ROW: np.arange(len(events))})
+
+
+def _from_recording(
+    source: Any, task: Task, events: Any, subject: str | None, electrodes: Any = None, **options: Any
+) -> Trials:
+    from neurozoo.io.epoching import cut_trials
+    from neurozoo.io.reading import Reading, open_session
+
+    if fixed := options.keys() & {"window", "preprocess", "pad_to"}:
+        raise NeurozooError(f"{listing(sorted(fixed))} is fixed by how the decoder was trained.")
+    stored = stored_reading(task)
+    reading = Reading(**{"window": stored.window, "mandarin": False} | options)
+    session = open_session(source, events, electrodes, reading, trigger=stored.trigger)
+    raw, subject = session.recording.raw, known_subject(task, session.recording.raw.ch_names, session.channels, subject)
+    try:
+        channels, places = input_channels(task, raw.ch_names, session.channels, subject)
+    except NeurozooError as error:
+        raise NeurozooError(f"{session.name}: {error}") from None
+    if bad := [raw.ch_names[place] for place in places if raw.ch_names[place] in raw.info["bads"]]:
+        warn(f"{session.name}: the decoder needs channels that are marked bad, and uses them: {listing(bad)}.")
+    table = own_events(session.events, stored, chosen=events is not None)
+    trials = cut_trials(raw, table, stored.window, task.preprocess, channels, session.name, stored.pad_to, picks=places)
+    return finished(trials, task, subject, session.name)
+
+
+def _from_windows(trials: Trials, task: Task, subject: str | None) -> Trials:
+    """Each window is mirrored at both ends, and all are preprocessed as one recording."""
+    import mne
+
+    from neurozoo.io.epoching import cut_trials
+
+    stored, subject = stored_reading(task), known_subject(task, trials.channel_names, trials.channels, subject)
+    if not task.preprocess:
+        return finished(trials, task, subject, "The epochs")
+    warn("Preprocessing trials that are already cut differs at their edges from training. Prefer the whole recording.")
+    channels, places = input_channels(task, trials.channel_names, trials.channels, subject)
+    window = (task.tmin, task.tmin + task.n_times / (task.sfreq or 1)) if stored.pad_to is None else stored.window
+    if window == "duration":
+        raise NeurozooError(
+            "This decoder cuts each trial to its own duration, so it needs the recording and its events."
+        )
+    trials.span(*window)
+    # Each event falls on a whole second, and so on a sample of any new rate.
+    n, second, event = trials.n_times, round(trials.sfreq), round(-trials.tmin * trials.sfreq)
+    before = n + -(n + event) % second
+    mirrored = np.pad(trials.signals[:, places], [(0, 0), (0, 0), (before, n + -(before + 2 * n) % second)], "reflect")
+    raw = mne.io.RawArray(np.concatenate(mirrored, axis=1), mne.create_info(len(places), trials.sfreq), verbose="error")
+    events = pd.DataFrame({"onset": (mirrored.shape[2] * np.arange(len(trials)) + before + event) / trials.sfreq})
+    cut = cut_trials(
+        raw, events, window, task.preprocess, channels, "The epochs", stored.pad_to, picks=range(len(places))
+    )
+    return finished(cut.replace(table=trials.table), task, subject, "The epochs")
+
+
+def finished(trials: Trials, task: Task, subject: str | None, source: str) -> Trials:
+    """Cropped to the decoder's window, and marked as `subject`'s."""
+    if not np.isclose(trials.sfreq, task.sfreq or trials.sfreq):
+        raise NeurozooError(f"{source}: the signal is at {trials.sfreq:g} Hz, and the decoder takes {task.sfreq:g} Hz.")
+    if trials.n_times != task.n_times:
+        trials = trials.crop(task.tmin, task.tmin + task.n_times / trials.sfreq)
+    if subject is not None:
+        trials.info["subject"] = subject
+    return trials

@@ -1,1 +1,0 @@
-"""One file per architecture. The registry imports every module in this package."""

@@ -1,0 +1,1 @@
+"""From probabilities of initials and finals to Chinese sentences."""

@@ -1,0 +1,51 @@
+"""The 416 toneless syllables of Hanyu Pinyin, with ü as v, and their strict initials and finals."""
+
+from functools import cache
+
+from neurozoo.data.mandarin.pinyin import split_syllable
+
+# What may follow each spelled initial.
+_RHYMES = {
+    "": "a ai an ang ao e ê ei en eng er o ou",
+    "b": "a ai an ang ao ei en eng i ian iao ie in ing o u",
+    "p": "a ai an ang ao ei en eng i ian iao ie in ing o ou u",
+    "m": "a ai an ang ao e ei en eng i ian iao ie in ing iu o ou u",
+    "f": "a an ang ei en eng o ou u",
+    "d": "a ai an ang ao e ei en eng i ian iang iao ie ing iu ong ou u uan ui un uo",
+    "t": "a ai an ang ao e ei eng i ian iao ie ing ong ou u uan ui un uo",
+    "n": "a ai an ang ao e ei en eng i ia ian iang iao ie in ing iu ong ou u uan un uo v ve",
+    "l": "a ai an ang ao e ei eng i ia ian iang iao ie in ing iu o ong ou u uan un uo v van ve vn",
+    "g": "a ai an ang ao e ei en eng ong ou u ua uai uan uang ui un uo",
+    "k": "a ai an ang ao e ei en eng ong ou u ua uai uan uang ui un uo",
+    "h": "a ai an ang ao e ei en eng ong ou u ua uai uan uang ui un uo",
+    "j": "i ia ian iang iao ie in ing iong iu u uan ue un",
+    "q": "i ia ian iang iao ie in ing iong iu u uan ue un",
+    "x": "i ia ian iang iao ie in ing iong iu u uan ue un",
+    "zh": "a ai an ang ao e ei en eng i ong ou u ua uai uan uang ui un uo",
+    "ch": "a ai an ang ao e en eng i ong ou u ua uai uan uang ui un uo",
+    "sh": "a ai an ang ao e ei en eng i ong ou u ua uai uan uang ui un uo",
+    "r": "an ang ao e en eng i ong ou u uan ui un uo",
+    "z": "a ai an ang ao e ei en eng i ong ou u uan ui un uo",
+    "c": "a ai an ang ao e en eng i ong ou u uan ui un uo",
+    "s": "a ai an ang ao e ei en eng i ong ou u uan ui un uo",
+    "y": "a an ang ao e i in ing ong ou u uan ue un",
+    "w": "a ai an ang ei en eng o u",
+}
+
+SYLLABLES = tuple(sorted(start + rhyme for start, rhymes in _RHYMES.items() for rhyme in rhymes.split()))
+PARTS = {syllable: split_syllable(syllable) for syllable in SYLLABLES}
+INITIALS = tuple(sorted({initial for initial, _ in PARTS.values()}))
+FINALS = tuple(sorted({final for _, final in PARTS.values()}))
+TONES = ("1", "2", "3", "4", "5")
+NUMBER = {syllable: number for number, syllable in enumerate(SYLLABLES)}
+
+
+@cache
+def tonal_syllables() -> tuple[str, ...]:
+    """Those that some character has, such as `ma3`; the neutral tone is 5."""
+    from pypinyin.contrib.tone_convert import to_tone3
+    from pypinyin.pinyin_dict import pinyin_dict
+
+    marked = {reading for readings in pinyin_dict.values() for reading in readings.split(",")}
+    spelled = {to_tone3(reading, neutral_tone_with_five=True) for reading in marked}
+    return tuple(sorted(reading for reading in spelled if reading[:-1] in NUMBER))

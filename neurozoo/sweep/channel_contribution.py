@@ -1,0 +1,133 @@
+"""The brain-to-text paper's channel contribution: how well each channel decodes on its own."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import torch
+from lightning.pytorch.utilities.seed import isolate_rng
+from pydantic import Field, NonNegativeInt, PositiveInt
+from scipy import stats
+
+from neurozoo.data.cohort import Cohort
+from neurozoo.data.splits import Split
+from neurozoo.data.stratification import hold_out
+from neurozoo.decoders.batches.datamodule import Signals, chunks, class_indices
+from neurozoo.decoders.factory import build_decoder
+from neurozoo.decoders.registry import find_architecture
+from neurozoo.decoders.task import Task
+from neurozoo.errors import NeurozooError
+from neurozoo.layers.grouped import GroupedMLP
+from neurozoo.settings import Settings
+from neurozoo.zoo.linear import Linear
+
+DRAWS = 5_000
+TIERS = {"low": 0.0, "medium": 0.5, "high": 1.0}
+"""The improvement over chance at which each begins."""
+
+
+class Contribution(Settings):
+    """
+    Attributes:
+        decoder: a name or `{name: ..., settings}`, trained channel by channel. By default a small MLP on each channel's
+            time bins and band powers, all trained at once for `epochs`.
+        tier: as channel selection, the lowest that is kept.
+    """
+
+    method: Literal["contribution"] = "contribution"
+    tier: Literal["low", "medium", "high"] = "high"
+    decoder: Any = None
+    epochs: PositiveInt = 100
+    val_fraction: float = Field(0.2, gt=0, le=0.5)
+    seed: NonNegativeInt = 0
+
+    def measure(self, cohort: Cohort, rows: np.ndarray, names: Sequence[str], target: str) -> pd.DataFrame:
+        """A row per channel. Only `rows` are read: some of them train, and the rest are scored."""
+        rows = rows[pd.notna(cohort.labels(target)[rows])]
+        task = Task.of(Cohort({subject: cohort[subject] for subject in cohort.locate(rows)} or cohort), [target])
+        task = task.replace(channels=list(names), n_channels=len(names))
+        labels = class_indices(cohort, task, rows)[:, 0]
+        held = hold_out(labels, _blocks(cohort, rows), self.val_fraction, self.seed)
+        if held.sum() < 2 or len(set(labels[~held])) < 2:
+            raise NeurozooError(f"{len(rows)} trials are too few to measure each channel's contribution to {target!r}.")
+        if self.decoder is None:
+            predicted = grouped_predictions(Signals(cohort, task), rows, labels, held, self.epochs, self.seed)
+        else:
+            split = Split(rows[~held], rows[:0], rows[held])
+            predicted = np.array([self._alone(cohort, split, task, name) for name in names])
+        return scored(predicted, labels[held], labels, np.random.default_rng(self.seed)).assign(name=list(names))
+
+    def _alone(self, cohort: Cohort, split: Split, task: Task, channel: str) -> np.ndarray:
+        entry = dict(self.decoder) if isinstance(self.decoder, dict) else {"name": self.decoder}
+        architecture = find_architecture(entry.pop("name", ""))
+        arguments, config = architecture.settings(entry)
+        with isolate_rng():
+            torch.manual_seed(self.seed)
+            own = task.replace(channels=[channel], n_channels=1)
+            decoder = build_decoder(architecture, own, arguments, config.replace(patience=None)).fit(cohort, split)
+        return decoder.probabilities(cohort, split.test).argmax(axis=1)
+
+
+def _blocks(cohort: Cohort, rows: np.ndarray) -> np.ndarray | None:
+    """Whole blocks are held out where there are enough, as in any other split."""
+    if not all("block" in trials.table for trials in cohort.values()):
+        return None
+    codes = np.unique(cohort.labels("block")[rows].astype(str), return_inverse=True)[1]
+    return codes if codes.max(initial=0) >= 2 else None
+
+
+def grouped_predictions(
+    signals: Signals, rows: np.ndarray, labels: np.ndarray, held: np.ndarray, epochs: int, seed: int
+) -> np.ndarray:
+    """(channels, held trials) classes. Each channel's result is what it would be if it were trained alone."""
+    generator, scale = torch.Generator().manual_seed(seed), signals[rows[~held][:64]].double().std(dim=(0, 2))[:, None]
+    with torch.random.fork_rng(devices=[]):
+        extract = Linear(1, signals[rows[:1]].shape[2], 1, bins=(12,)).forward_features
+    parts = (signals[part] / scale.clamp(min=1e-30).float() for part in chunks(rows, 32))
+    x = torch.cat([extract(part.flatten(0, 1)[:, None]).unflatten(0, part.shape[:2]) for part in parts])
+    spread, mean = torch.std_mean(x[~held], dim=0)
+    x = ((x - mean) / spread.clamp(min=1e-6)).transpose(0, 1)
+    train, y = x[:, ~held], torch.from_numpy(labels[~held])
+    network = GroupedMLP(len(x), x.shape[2], int(labels.max()) + 1, 16, generator)
+    optimizer = torch.optim.AdamW(network.parameters(), lr=0.01, weight_decay=0.3, fused=True)
+    with torch.enable_grad():
+        for _ in range(epochs):
+            for batch in torch.randperm(len(y), generator=generator).split(64):
+                noise = torch.randn(len(batch), x.shape[2], generator=generator)  # against learning trials by heart
+                logits = network(train.index_select(1, batch).add_(noise, alpha=0.7))
+                # The gradient of each channel's cross-entropy, written out: it is a third of the time otherwise.
+                error = logits.detach().softmax(dim=2).sub_(torch.eye(logits.shape[2])[y[batch]])
+                optimizer.zero_grad()
+                logits.backward(error.div_(len(batch)))
+                optimizer.step()
+    return network(x[:, held]).argmax(dim=2).numpy()
+
+
+def _f1_weights(predicted: np.ndarray, truth: np.ndarray, n_classes: int) -> np.ndarray:
+    """(rows, trials, classes) whose sum over the true classes is each row's support-weighted F1."""
+    chosen, support = predicted[..., None] == np.arange(n_classes), np.bincount(truth, minlength=n_classes)
+    return chosen * (2 * support / len(truth) / np.maximum(support + chosen.sum(axis=1, keepdims=True), 1))
+
+
+def weighted_f1(predicted: np.ndarray, truth: np.ndarray, n_classes: int) -> np.ndarray:
+    return _f1_weights(predicted, truth, n_classes)[:, np.arange(len(truth)), truth].sum(axis=1)
+
+
+def scored(predicted: np.ndarray, truth: np.ndarray, labels: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+    n_classes = int(max(labels.max(), predicted.max())) + 1
+    f1, weights = (
+        weighted_f1(predicted, truth, n_classes),
+        _f1_weights(predicted, truth, n_classes).reshape(len(predicted), -1),
+    )
+    guessed = [weighted_f1(rng.choice(labels, (100, len(truth))), truth, n_classes) for _ in range(DRAWS // 100)]
+    # Among many channels, one alone needs a smaller p than 5,000 permutations can give.
+    rounds, matched = max(DRAWS // 100, len(predicted) // 2), np.zeros(len(predicted))
+    for _ in range(rounds):
+        shuffled = rng.permuted(np.tile(truth, (100, 1)), axis=1)[..., None] == np.arange(n_classes)
+        matched += (shuffled.reshape(100, -1) @ weights.T >= f1 - 1e-9).sum(axis=0)
+    chance, p = float(np.mean(guessed)), (matched + 1) / (100 * rounds + 1)
+    improvement = f1 / chance - 1
+    tiers = pd.cut(improvement, [-np.inf, *TIERS.values(), np.inf], right=False, labels=["none", *TIERS]).astype(str)
+    columns = {"f1": f1, "chance": chance, "improvement": improvement, "tier": tiers, "p": p}
+    return pd.DataFrame(columns | {"significant": stats.false_discovery_control(p) < 0.05})

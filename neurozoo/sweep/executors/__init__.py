@@ -1,0 +1,1 @@
+"""Where the runs are done: in this process, in worker processes or on a SLURM cluster."""

@@ -1,0 +1,126 @@
+"""Runs in worker processes on this machine. One that dies takes no other with it."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+from collections import Counter, deque
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+import torch
+
+from neurozoo.errors import NeurozooError, warn
+from neurozoo.sweep.executors.job import Job
+from neurozoo.sweep.planning.plan import Run
+from neurozoo.training.devices import available_threads, find_device
+
+ATTEMPTS = 2
+
+Replies = SimpleQueue[tuple["_Worker", dict[str, Any] | None]]
+
+
+def search_path() -> str:
+    """For another Python process to import what this one can."""
+    return os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)
+
+
+def worker_environment(slot: int, threads: int, device: str) -> dict[str, str]:
+    settings = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
+    if find_device(device).type == "cuda":
+        visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+        cards = visible.split(",") if visible else list(map(str, range(torch.cuda.device_count())))
+        settings["CUDA_VISIBLE_DEVICES"] = cards[slot % len(cards)]
+    return settings | {"PYTHONPATH": search_path()}
+
+
+class _Worker:
+    """It is sent the number of a run, and replies with a line of JSON. No reply means that it has died."""
+
+    def __init__(self, path: Path, environment: dict[str, str], replies: Replies) -> None:
+        self.environment, self.number = environment, -1
+        command = [sys.executable, "-P", "-m", "neurozoo.sweep.executors.worker", str(path)]
+        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        # In a session of its own, so that Ctrl-C reaches the sweep alone.
+        self.process = subprocess.Popen(command, env=os.environ | environment, start_new_session=True, **pipes)
+        threading.Thread(target=self._listen, args=(replies,), daemon=True).start()
+
+    def _listen(self, replies: Replies) -> None:
+        assert self.process.stdout
+        with self.process.stdout as lines:
+            for line in lines:
+                with suppress(ValueError):  # whatever was printed as Python started
+                    replies.put((self, json.loads(line)))
+        replies.put((self, None))
+
+    def send(self, number: int) -> None:
+        self.number = number
+        with suppress(OSError):  # its death is on its way as a reply
+            print(number, file=self.process.stdin, flush=True)
+
+    def stop(self) -> int:
+        self.process.kill()
+        with suppress(OSError):
+            assert self.process.stdin
+            self.process.stdin.close()
+        return self.process.wait()
+
+
+def in_parallel(job: Job) -> Iterator[Run]:
+    """Each run as it ends."""
+    resources, count = job.resources, min(job.resources.jobs, len(job.runs))
+    threads = resources.threads or max(available_threads() // resources.jobs, 1)
+    replies: Replies = SimpleQueue()
+    waiting, deaths = deque(range(len(job.runs))), Counter[int]()
+    with replace(job, resources=resources.replace(threads=threads)).written() as path:
+        workers: set[_Worker] = set()
+
+        def start(environment: dict[str, str]) -> None:
+            workers.add(worker := _Worker(path, environment, replies))
+            worker.send(waiting.popleft())
+
+        try:
+            for slot in range(count):
+                start(worker_environment(slot, threads, resources.device))
+            while workers:
+                worker, reply = replies.get()
+                if worker not in workers:
+                    continue
+                number = worker.number
+                if reply is not None:
+                    _pass_on(reply)
+                    if waiting:
+                        worker.send(waiting.popleft())
+                    else:
+                        workers.remove(worker)
+                        worker.stop()
+                    yield job.runs[number]
+                    continue
+                workers.remove(worker)
+                status = worker.process.wait()
+                worker.stop()
+                deaths[number] += 1
+                if deaths[number] < ATTEMPTS:
+                    waiting.appendleft(number)
+                else:
+                    how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
+                    cause = NeurozooError(f"Its worker {how}, twice. If memory ran out, use fewer jobs.")
+                    job.store.write_failure(job.runs[number].name, cause)
+                    yield job.runs[number]
+                if waiting:
+                    start(worker.environment)
+        finally:
+            for worker in workers:
+                worker.stop()
+
+
+def _pass_on(reply: dict[str, Any]) -> None:
+    for message in reply["warnings"]:
+        warn(message)
+    if reply["fatal"]:
+        raise NeurozooError(reply["fatal"])

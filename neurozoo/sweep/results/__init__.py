@@ -1,0 +1,1 @@
+"""What a sweep stores, and the tables that are read from it."""

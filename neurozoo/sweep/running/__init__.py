@@ -1,0 +1,1 @@
+"""One run: fit a decoder on a fold, and score it."""

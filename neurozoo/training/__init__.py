@@ -1,0 +1,1 @@
+"""How any decoder is trained: the settings, optimisers, schedules, devices and the `Trainer`."""

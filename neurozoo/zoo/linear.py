@@ -1,0 +1,117 @@
+"""The linear baseline: ridge regression on the binned signal and its band power.
+
+It is solved exactly. The penalty, the features to use and the temperature of its probabilities
+are all chosen by leave-one-out loss on the training trials, so there is nothing to tune.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+import torch
+from pydantic import NonNegativeInt, PositiveInt
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from neurozoo.decoders.classifier import Decoder
+from neurozoo.decoders.closed_form import Solved
+from neurozoo.decoders.registry import register
+from neurozoo.layers.ridge import ridge_path
+from neurozoo.training.presets import Sizes
+
+PENALTIES = np.logspace(-2.5, 2, 10).tolist()
+TEMPERATURES = torch.logspace(-1, 3, 33, device="cpu")
+
+
+class Linear(nn.Module):
+    """
+    Args:
+        bins: the signal is averaged in this many time bins, at each resolution listed.
+        bands: octaves of log power, counted down from the Nyquist frequency; 0 for none.
+        power_bins: time bins of the band power.
+    """
+
+    def __init__(
+        self,
+        n_channels: int,
+        n_times: int,
+        n_classes: int,
+        bins: Sizes = (4, 10),
+        bands: NonNegativeInt = 5,
+        power_bins: PositiveInt = 3,
+    ) -> None:
+        super().__init__()
+        self.bins = [min(count, n_times) for count in bins]
+        self.power_bins = min(power_bins, n_times)
+        n_freqs = n_times // self.power_bins // 2 + 1
+        edges = sorted({max(n_freqs >> octave, 1) for octave in range(bands + 1)})
+        self.bands = list(pairwise(edges))
+        self.groups = [n_channels * count for count in (*self.bins, len(self.bands) * self.power_bins) if count]
+        self.head = nn.Linear(sum(self.groups), n_classes)
+
+    def forward_features(self, x: Tensor) -> Tensor:
+        """(batch, channels, times) to (batch, features), one group of features after another."""
+        features = [F.adaptive_avg_pool1d(x, count) for count in self.bins]
+        if self.bands:
+            length = x.shape[-1] // self.power_bins
+            pieces = x.float().unfold(-1, length, length)[:, :, : self.power_bins]
+            window = torch.hann_window(length + 2, periodic=False, device=x.device)[1:-1]
+            power = torch.fft.rfft((pieces - pieces.mean(-1, keepdim=True)) * window, norm="ortho").abs().square()
+            features.append(torch.stack([power[..., a:b].mean(-1) for a, b in self.bands], -1).add(1e-8).log())
+        return torch.cat([group.flatten(1) for group in features], dim=1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.head(self.forward_features(x))
+
+    @torch.no_grad()
+    def solve(self, features: Tensor, shares: Tensor, weights: Tensor, outputs: slice) -> None:
+        """Fit the `outputs` of the head to (trials, classes) shares, weighing each trial."""
+        weights = weights / weights.mean()
+        mean, prior = weights @ features / len(weights), weights @ shares / len(weights)
+        spread = features.std(dim=0, correction=0)
+        inverse = torch.where(spread > 1e-5 * mean.abs(), 1 / spread, 0)
+        bias = prior.clamp(min=1e-6).log()
+        group_of = torch.arange(len(self.groups)).repeat_interleave(torch.tensor(self.groups))
+        best = torch.inf
+        for used in [group_of == group for group in range(len(self.groups))] + [group_of >= 0]:
+            x = (features[:, used] - mean[used]) * inverse[used] / used.sum().sqrt()
+            for coefficients, held_out in ridge_path(x, shares - prior, weights, PENALTIES):
+                logits = TEMPERATURES[:, None, None] * held_out + bias
+                loss, index = (-(logits.log_softmax(-1) * shares).sum(-1) @ weights).min(dim=0)
+                if loss < best:
+                    best, weight = float(loss), torch.zeros(shares.shape[1], features.shape[1])
+                    weight[:, used] = TEMPERATURES[index] * coefficients.T * inverse[used] / used.sum().sqrt()
+        self.head.weight[outputs] = weight.to(self.head.weight)
+        self.head.bias[outputs] = (bias - weight @ mean).to(self.head.bias)
+
+
+class LinearDecoder(Solved, Decoder):
+    """Gathers one epoch of batches, solves for the weights, and stops the `Trainer`."""
+
+    training_keys = ("class_weight", "scaling", "clamp")
+
+    def on_train_epoch_start(self) -> None:
+        super().on_train_epoch_start()
+        self._seen: list[tuple[Tensor, Tensor]] = []
+
+    def training_step(self, batch: dict[str, Tensor], batch_idx: int) -> Tensor:
+        trainer, batch = self.trainer, self.prepare(batch)
+        with torch.autocast(self.device.type, enabled=False):
+            self._seen.append((self.networks()[0].forward_features(batch["x"].float()).cpu(), batch["y"].cpu()))
+            last = trainer.is_last_batch or batch_idx + 1 == trainer.num_training_batches
+            if last or trainer.global_step + 1 == trainer.max_steps:
+                self._solve()
+        return super().training_step(batch, batch_idx)
+
+    def _solve(self) -> None:
+        features, shares = (torch.cat(part).float() for part in zip(*self._seen, strict=True))
+        networks, start = self.networks(), 0
+        parts = zip(self._per_target(shares), self._per_target(self.class_weights.cpu()), strict=True)
+        for number, (y, class_weights) in enumerate(parts):
+            network, first = (networks[number], 0) if len(networks) > 1 else (networks[0], start)
+            network.solve(features, y, y @ class_weights, slice(first, first + y.shape[1]))
+            start += y.shape[1]
+        # The epoch's loss is that of the solution, and not of the random weights before it.
+        self._seen, self._losses = [], []
+
+
+register(Linear, "linear", paper="Baseline", module=LinearDecoder, epochs=1, batch_size=256)

@@ -1,0 +1,191 @@
+"""MASD, modality-assisted speech decoding (Jia et al., "Magnetoencephalography (MEG) Based Non-Invasive
+Chinese Speech Decoding").
+
+Two EEGNets feed one classifier. In training, one's features are also drawn toward those of the spoken
+word, and the other's toward those of the written word. At test time only the brain signal is used.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
+from torch import Tensor, nn
+
+from neurozoo.data.cohort import Cohort
+from neurozoo.decoders.batches.datamodule import TrialsDataModule
+from neurozoo.decoders.classifier import Decoder
+from neurozoo.decoders.registry import register
+from neurozoo.decoders.task import Task
+from neurozoo.errors import NeurozooError
+from neurozoo.layers.gathering import all_pairs
+from neurozoo.layers.losses import cosines, info_nce
+from neurozoo.targets.features import Features, Spec, as_encoder, as_voice, features_of, words_of
+from neurozoo.targets.text import RandomCodes
+from neurozoo.training.presets import Dropout
+from neurozoo.training.settings import CLASSIFIER_KEYS
+from neurozoo.zoo.eegnet import EEGNet
+
+Size = tuple[PositiveInt, PositiveInt, PositiveInt]
+BRANCHES = ("speech", "text")
+
+# A branch's (f1, depth, f2) and loss weight. Nothing is projected: 10 x f2 features (at 320 samples) face the target's.
+_BY_ENCODER: dict[str, tuple[Size, float]] = {
+    "mel": ((4, 3, 12), 1 / 6),
+    "wav2vec2": ((17, 6, 102), 0.5),
+    "hubert": ((19, 4, 76), 0.5),
+    "whisper": ((17, 3, 51), 0.5),
+    "fasttext": ((6, 5, 30), 0.25),
+    "bert": ((19, 4, 76), 1.0),
+}
+_OTHERWISE: tuple[Size, float] = ((4, 3, 12), 0.25)
+
+
+def _usual(spec: Spec) -> tuple[Size, float]:
+    return _BY_ENCODER.get(as_encoder(spec).name, _OTHERWISE)
+
+
+class MASD(nn.Module):
+    """
+    Args:
+        speech, text: each branch's frozen encoder, or None for no such branch. Its size (f1, depth, f2)
+            and loss weight follow from the encoder unless they are given.
+        voice: where the speech comes from: None for each trial's own audio, `espeak`, a folder of
+            recordings, or `{model: ...}` for text-to-speech.
+        words: the column of what was said; by default `word` or the like, else the target.
+        random_codes: a control, in which each word's targets are random.
+    """
+
+    def __init__(
+        self,
+        n_channels: int,
+        n_times: int,
+        n_classes: int,
+        speech: Spec | None = "wav2vec2",
+        text: Spec | None = "bert",
+        voice: Spec | None = None,
+        words: str | None = None,
+        speech_size: Size | None = None,
+        text_size: Size | None = None,
+        speech_weight: NonNegativeFloat | None = None,
+        text_weight: NonNegativeFloat | None = None,
+        random_codes: bool = False,
+        temperature: PositiveFloat = 0.01,
+        kernel: PositiveInt = 100,
+        dropout: Dropout = 0.25,
+    ) -> None:
+        super().__init__()
+        branches: dict[str, EEGNet] = {}
+        for name, spec, size in zip(BRANCHES, (speech, text), (speech_size, text_size), strict=True):
+            if spec is not None:
+                branches[name] = EEGNet(n_channels, n_times, 1, *(size or _usual(spec)[0]), kernel, dropout)
+                del branches[name].head
+        self.branches: Any = nn.ModuleDict(branches)
+        self.head = nn.Linear(sum(branch.n_features for branch in branches.values()), n_classes)
+
+    def forward_features(self, x: Tensor) -> Tensor:
+        """(batch, channels, times) to the speech features followed by the text features."""
+        return torch.cat([branch.forward_features(x) for branch in self.branches.values()], dim=1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.head(self.forward_features(x))
+
+
+class AssistedDataModule(TrialsDataModule):
+    """Adds `speech` and `text` (batch, features), `match` (batch, batch), and `item`, equal for repeats of a word."""
+
+    targets: dict[str, Tensor]
+    items: Tensor
+
+    def batch(self, rows: np.ndarray) -> dict[str, Tensor]:
+        paired = {name: values[rows] for name, values in self.targets.items()}
+        return super().batch(rows) | paired | {"match": torch.eye(len(rows)), "item": self.items[rows]}
+
+
+def _features(cohort: Cohort, task: Task, arguments: dict[str, Any]) -> tuple[np.ndarray, dict[str, Features]]:
+    words, found = words_of(cohort, arguments["words"], next(iter(task.labels))), {}
+    if len(set(words)) < 2:
+        raise NeurozooError("All trials have the same word, so there is nothing to contrast. Name a column as 'words'.")
+    for seed, name in enumerate(BRANCHES):
+        if arguments[name] is not None and arguments[f"{name}_weight"]:
+            encoder = as_encoder(arguments[name])
+            if arguments["random_codes"]:
+                encoder = RandomCodes(features=encoder.width(), seed=seed)
+            found[name] = features_of(cohort, encoder, words, as_voice(arguments["voice"]))
+    return words, found
+
+
+class MASDDecoder(Decoder):
+    """Cross-entropy plus each branch's weighted InfoNCE. Early stopping watches the cross-entropy alone."""
+
+    network: MASD
+    datamodule_class = AssistedDataModule
+    training_keys = tuple(key for key in CLASSIFIER_KEYS if key != "trunk")
+
+    @classmethod
+    def completed(cls, arguments: dict[str, Any]) -> dict[str, Any]:
+        as_voice(arguments["voice"])
+        used = [name for name in BRANCHES if arguments[name] is not None]
+        if not used:
+            raise NeurozooError("MASD needs a speech or a text branch. For no assistance, set their weights to 0.")
+        unset = [name for name in used if arguments[f"{name}_weight"] is None]
+        return arguments | {f"{name}_weight": _usual(arguments[name])[1] for name in unset}
+
+    @classmethod
+    def offline(cls, arguments: dict[str, Any]) -> dict[str, Any]:
+        plain = {"speech": "mel", "text": "phonetic"}
+        return {k: v for k, v in plain.items() if arguments[k] is not None and not as_encoder(arguments[k]).offline}
+
+    @classmethod
+    def inputs_key(cls, cohort: Cohort, task: Task, arguments: dict[str, Any]) -> str:
+        return " ".join(features.key for features in _features(cohort, task, arguments)[1].values())
+
+    def equip(self, data: Any) -> None:
+        words, found = _features(data.cohort, self.task, self.arguments)
+        if found and None in words[data.split.train]:
+            raise NeurozooError("Some training trials have no word. Name a complete column as 'words'.")
+        data.items, data.targets = torch.from_numpy(np.unique(words.astype(str), return_inverse=True)[1]), {}
+        for name, features in found.items():
+            # The mean over time comes first: taken after z-scoring over time, as the authors do, it is zero.
+            pooled = torch.tensor(
+                np.array([values.reshape(len(values), -1).mean(axis=1) for values in features.values])
+            )
+            spread, mean = torch.std_mean(pooled[np.unique(features.index[data.split.train])], dim=0, correction=0)
+            data.targets[name] = torch.where(spread > 1e-6, (pooled - mean) / spread, 0)[features.index]
+
+    def training_loss(self, batch: dict[str, Tensor]) -> Tensor:
+        features = self.unbatched(self.network.forward_features, batch["x"])
+        loss, start = self.loss(self.network.head(features), batch["y"]), 0
+        for name, branch in self.network.branches.items():
+            own, start = features[:, start : start + branch.n_features], start + branch.n_features
+            if weight := self.arguments[f"{name}_weight"]:
+                if name not in batch:
+                    raise NeurozooError("MASD trains on speech and text too: use decoder.datamodule(trials, split).")
+                shared = min(own.shape[1], batch[name].shape[1])
+                sides = own[:, :shared], batch[name][:, :shared]
+                brain, target, match, same = all_pairs(*sides, batch["item"], batch["match"], self.processes)
+                loss = loss + weight * info_nce(cosines(brain, target) / self.arguments["temperature"], match, same)
+        return loss
+
+
+_TRAINING: dict[str, Any] = {
+    "paper": "MASD (Jia et al.)",
+    "module": MASDDecoder,
+    "trunk": "shared",
+    "epochs": 100,
+    "patience": 50,
+    "batch_size": 48,
+    "schedule": "constant",
+    "warmup": 0,
+    "scaling": "robust",
+    "clamp": 15,
+}
+register(MASD, "masd", needs="speech, wav2vec 2.0, BERT", **_TRAINING)
+register(
+    MASD,
+    "masd_small",
+    needs="speech",
+    speech="mel",
+    text="phonetic",
+    **_TRAINING | {"epochs": 50, "patience": 15, "lr": 3e-3},
+)

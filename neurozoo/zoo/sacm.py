@@ -1,0 +1,102 @@
+"""SACM (Wang et al., "SACM: SEEG-Audio Contrastive Matching for Chinese Speech Decoding")."""
+
+from typing import Any
+
+from pydantic import PositiveFloat, PositiveInt
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from neurozoo.decoders.registry import register
+from neurozoo.decoders.retrieval import Normalize, RetrievalDecoder, Retriever
+from neurozoo.layers.lagged import Lagged
+from neurozoo.targets.features import Spec, as_encoder
+from neurozoo.training.presets import Dropout
+
+_TRAINING: dict[str, Any] = {
+    "paper": "SACM (Wang et al.)",
+    "module": RetrievalDecoder,
+    "trunk": "shared",
+    "epochs": 200,
+    "patience": 20,
+    "batch_size": 48,
+    "lr": 3e-4,
+    "weight_decay": 0,
+    "schedule": "constant",
+    "warmup": 0,
+    "scaling": "robust",
+    "clamp": 15,
+}
+
+
+class Block(nn.Module):
+    """Two dilated convolutions, inside a skip connection after the first block, and a gate."""
+
+    def __init__(self, before: int, width: int, number: int) -> None:
+        super().__init__()
+        first, second = (2 ** ((2 * number + offset) % 5) for offset in (0, 1))
+        self.convolutions = nn.Sequential(
+            nn.Conv1d(before, width, 3, padding=first, dilation=first),
+            nn.BatchNorm1d(width),
+            nn.GELU(),
+            nn.Conv1d(width, width, 3, padding=second, dilation=second),
+            nn.BatchNorm1d(width),
+        )
+        self.skip, self.gate = number > 0, nn.Conv1d(width, 2 * width, 3, padding=1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        y = self.convolutions(x)
+        return F.glu(self.gate(F.gelu(x + y if self.skip else y)), dim=1)
+
+
+@register("sacm", needs="audio, HuBERT, a GPU", **_TRAINING)
+class SACM(Retriever):
+    """
+    Args:
+        audio: the frozen encoder whose features are predicted; `n_features` follows from it.
+        linear_start: for little data. Adds the map of `ridge_retrieval`, solved before training, with
+            `lags` and `n_lags`; the deep network starts silent, and learns what that leaves.
+    """
+
+    compiles = True
+
+    def __init__(
+        self,
+        n_channels: int,
+        n_times: int,
+        n_classes: int,
+        sfreq: float = 200.0,
+        audio: Spec = "hubert",
+        n_features: PositiveInt | None = None,
+        normalize: Normalize = "trial",
+        temperature: PositiveFloat = 0.05,
+        stem: PositiveInt = 270,
+        width: PositiveInt = 320,
+        depth: PositiveInt = 5,
+        dropout: Dropout = 0.5,
+        linear_start: bool = False,
+        lags: tuple[float, float] = (-0.2, 0.4),
+        n_lags: PositiveInt = 13,
+    ) -> None:
+        n_features = n_features or as_encoder(audio).width()
+        super().__init__(n_times, n_classes, n_features, normalize, temperature)
+        self.stem = nn.Sequential(
+            nn.Conv1d(n_channels, stem, 1), nn.Dropout(dropout), nn.Conv1d(stem, stem, 1), nn.Conv1d(stem, stem, 1)
+        )
+        self.blocks = nn.Sequential(*(Block(width if number else stem, width, number) for number in range(depth)))
+        output = nn.Conv1d(2 * width, n_features, 1)
+        self.head = nn.Sequential(nn.Conv1d(width, 2 * width, 1), nn.GELU(), output)
+        for layer in self.modules():
+            if isinstance(layer, nn.Conv1d) and layer.bias is not None:
+                nn.init.xavier_normal_(layer.weight)
+                nn.init.zeros_(layer.bias)
+        if linear_start:
+            self.linear = Lagged(n_channels, n_features, lags, n_lags, sfreq)
+            nn.init.zeros_(output.weight)
+
+    def forward_features(self, x: Tensor) -> Tensor:
+        deep = self.head(self.blocks(self.stem(x)))
+        return deep if self.linear is None else deep + self.linear(x)
+
+
+_SMALL = {"audio": {"name": "mel", "bands": 16}, "stem": 32, "width": 32, "depth": 3, "dropout": 0.2}
+register(SACM, "sacm_small", needs="audio", **_TRAINING | _SMALL | {"epochs": 60, "lr": 2e-3})
