@@ -10,7 +10,7 @@ from scipy import stats
 
 import neurozoo as nz
 from neurozoo.data.cohort import as_cohort
-from neurozoo.decoders.batches.datamodule import Signals
+from neurozoo.decoders.batches.signals import Signals
 from neurozoo.decoders.task import Task
 from neurozoo.sweep.channel_contribution import grouped_predictions
 

@@ -17,7 +17,7 @@ import neurozoo as nz
 from neurozoo.layers import dropout
 from neurozoo.sweep.recipe.files import parse_assignment
 from neurozoo.training.devices import find_device
-from neurozoo.training.settings import make_optimizer
+from neurozoo.training.optimizers import make_optimizer
 
 # Batch, channels and samples. Windows and channels are cut where a step would take minutes on a CPU.
 SHAPES = {

@@ -6,8 +6,8 @@ from . import online as online
 from . import preprocessing as preprocessing
 from .api.benchmark import benchmark as benchmark
 from .api.benchmark import run_recipe as run_recipe
-from .checkpoints.hub import list_checkpoints as list_checkpoints
-from .checkpoints.hub import push_to_hub as push_to_hub
+from .checkpoints.catalogue import list_checkpoints as list_checkpoints
+from .checkpoints.catalogue import push_to_hub as push_to_hub
 from .data.cohort import Cohort as Cohort
 from .data.mandarin.labels import mandarin_labels as mandarin_labels
 from .data.regions import REGIONS as REGIONS
@@ -18,11 +18,12 @@ from .datasets import list_datasets as list_datasets
 from .datasets import load_dataset as load_dataset
 from .datasets import register_dataset as register_dataset
 from .datasets.simulator import Simulator as Simulator
+from .decoders.base import BaseDecoder as BaseDecoder
 from .decoders.classifier import Decoder as Decoder
 from .decoders.contract import check_decoder as check_decoder
 from .decoders.factory import create_decoder as create_decoder
+from .decoders.register import register as register
 from .decoders.registry import list_decoders as list_decoders
-from .decoders.registry import register as register
 from .errors import NeurozooError as NeurozooError
 from .errors import NeurozooWarning as NeurozooWarning
 from .io.audio import read_audio as read_audio

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from neurozoo.data.cohort import Cohort
-from neurozoo.decoders.batches.datamodule import class_indices
+from neurozoo.decoders.batches.classes import class_indices
 from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.multi_subject import MultiSubjectDecoder
 from neurozoo.errors import NeurozooError
@@ -35,7 +35,7 @@ class _Subject:
 def _subjects(decoder: Any, cohort: Cohort, rows: np.ndarray | None) -> Iterator[_Subject]:
     if not isinstance(decoder, MultiSubjectDecoder):
         raise NeurozooError("The region analyses need a MIBRAIN decoder.")
-    cohort = decoder.identified(cohort)
+    cohort = decoder.cohort_of(cohort)
     subjects = cohort.labels("subject")
     rows = (
         np.flatnonzero(pd.notna(cohort.labels(next(iter(decoder.task.labels))))) if rows is None else np.asarray(rows)

@@ -8,7 +8,7 @@ import pandas as pd
 from neurozoo.data.cohort import as_cohort
 from neurozoo.datasets import load_dataset
 from neurozoo.datasets.registry import is_prepared
-from neurozoo.decoders.parts.recordings import ROW
+from neurozoo.decoders.parts.recordings import EVENT_NUMBER
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.pretrained.ensemble import Ensemble
 
@@ -35,7 +35,7 @@ def prediction_table(
 ) -> pd.DataFrame:
     """A row per target and trial: the event's columns, `target`, `predicted`, and `p_<class>` for each class."""
     about, means = ensemble.decode(_opened(path, subject), events, subject=subject, **options)
-    about = about.drop(columns=ROW, errors="ignore")
+    about = about.drop(columns=EVENT_NUMBER, errors="ignore")
     about = about.rename(
         columns=lambda name: f"event_{name}" if name.startswith("p_") or name in ("target", "predicted") else name
     )
@@ -46,4 +46,4 @@ def prediction_table(
         .join(mean.add_prefix("p_"))
         for target, mean in means.items()
     ]
-    return pd.concat(parts).rename_axis(ROW).reset_index()
+    return pd.concat(parts).rename_axis(EVENT_NUMBER).reset_index()

@@ -16,11 +16,11 @@ from neurozoo.checkpoints.folder import check_destination
 from neurozoo.data.labels import as_list, as_text, distinct
 from neurozoo.data.splits import Split
 from neurozoo.datasets.registry import is_prepared
-from neurozoo.decoders.factory import starting_point
 from neurozoo.decoders.registry import find_architecture
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.io.reading import Reading
 from neurozoo.language.mandarin.ngram_decoder import NgramDecoder
+from neurozoo.pretrained.fine_tuning import starting_point
 from neurozoo.settings import Settings
 from neurozoo.sweep.planning.plan import Run, plan
 from neurozoo.sweep.recipe.files import SHIPPED, find_recipe, names_recipe, read_recipe

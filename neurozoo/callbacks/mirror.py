@@ -1,7 +1,7 @@
 """Swapping the left and right of the scalp."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import torch
 from lightning import LightningModule, Trainer
@@ -25,8 +25,12 @@ def mirrored_channels(names: Sequence[str]) -> list[int]:
 class Mirror(Augmentation):
     """Mirrors a random half of the trials of a scalp recording, for a neurozoo decoder.
 
-    The two classes in `swap`, such as `left` and `right`, change places in a mirrored trial.
     Use it only where the hemispheres play the same part, which is not so for speech.
+
+    Args:
+        p: The probability that a batch is augmented.
+        swap: Two classes, such as `left` and `right`, that change places in a mirrored trial.
+        seed: Sets the random draws. Without it, torch's seed does.
     """
 
     def __init__(self, p: Share = 1.0, swap: tuple[str, str] | None = None, seed: Seed = None) -> None:
@@ -34,20 +38,32 @@ class Mirror(Augmentation):
         self.swap = swap
         self._orders: dict[str, list[int]] = {}
 
+    def suits(self, channel_names: Sequence[str], labels: Mapping[str, Sequence[str]]) -> bool:
+        """Say whether these channels have opposites, and whether each target's classes hold those in `swap`."""
+        try:
+            self._orders_for(channel_names, labels)
+        except NeurozooError:
+            return False
+        return True
+
     def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         task = getattr(pl_module, "task", None)
         if task is None or not task.channels or task.implants:
             raise NeurozooError("Mirror needs a decoder made from trials, with one set of channels for all subjects.")
-        channels = mirrored_channels(task.channels)
+        self._orders = self._orders_for(task.channels, task.labels)
+
+    def _orders_for(self, channel_names: Sequence[str], labels: Mapping[str, Sequence[str]]) -> dict[str, list[int]]:
+        """The order of the channels and of the classes in a mirrored trial."""
+        channels = mirrored_channels(channel_names)
         if channels == sorted(channels):
-            raise NeurozooError(f"Mirror found no pair such as C3 and C4 among: {listing(task.channels)}.")
-        names = [name for classes in task.labels.values() for name in classes]
+            raise NeurozooError(f"Mirror found no pair such as C3 and C4 among: {listing(channel_names)}.")
+        names = [name for classes in labels.values() for name in classes]
         check_names("class", self.swap or (), names)
         order = list(range(len(names)))
         if self.swap:
             first, second = map(names.index, self.swap)
             order[first], order[second] = second, first
-        self._orders = {"x": channels, "y": order}
+        return {"x": channels, "y": order}
 
     def augment(self, batch: Batch) -> None:
         chosen = torch.from_numpy(self.rng.permutation(len(batch["x"]))[self.rng.integers(2) :: 2].copy())

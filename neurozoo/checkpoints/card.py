@@ -1,25 +1,32 @@
-"""A checkpoint's model card."""
+"""A checkpoint's model card: the fields that its maker fills in, and the README that is written from them."""
 
 import re
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 from pydantic import Field
 
+from neurozoo.data.simulation_marks import mark_if_simulated
 from neurozoo.errors import listing
-from neurozoo.settings import Settings
+from neurozoo.settings import Json, Settings
 from neurozoo.version import __version__
 
-if TYPE_CHECKING:
-    from neurozoo.decoders.classifier import Decoder
-
-SIMULATED = (
+SIMULATED_WARNING = (
     "**Trained on simulated data.** This checkpoint shows the workflow, and will not decode a real brain. "
     "Its scores say nothing about real brains either."
 )
 
 
 class Card(Settings):
-    """What only the maker knows. `scores` maps what was measured to its value."""
+    """What only the maker of a checkpoint knows about it.
+
+    Attributes:
+        description: What the decoder is for, in a sentence or two.
+        data: The recordings that it was trained on, and who made them.
+        licence: The terms on which others may use it.
+        scores: What was measured, mapped to its value. After `Trainer.test`, the logged scores are used.
+        command: The command that made it.
+        note: Anything that a reader of the scores should know.
+    """
 
     description: str = ""
     data: str = ""
@@ -34,39 +41,50 @@ def markdown_text(value: object) -> str:
     return re.sub(r"([\\`*\[\]<>|#&$~]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", " ".join(str(value).split()))
 
 
-def model_card(decoder: "Decoder", card: Card) -> str:
-    task = decoder.task
-    steps = [
-        name + (f" ({', '.join(f'{k} {v}' for k, v in settings.items() if v is not None)})" if settings else "")
-        for step in task.preprocess or ()
-        for name, settings in step.items()
-    ]
-    channels = (
-        f"each of {len(task.implants)} subjects' own" if task.implants else listing(task.channels or ["unnamed"], 300)
-    )
-    seconds = f" at {task.sfreq:g} Hz, from {task.tmin:g} s after the event" if task.sfreq else ""
-    facts = {
-        "Parameters": f"{sum(parameter.numel() for parameter in decoder.parameters()):,}",
-        "Channels": channels,
-        "Window": f"{task.n_times} samples{seconds}",
-        "Preprocessing": "not recorded" if task.preprocess is None else ", ".join(steps) or "none",
-        **{f"Classes of {target}": listing(names, 300) for target, names in task.labels.items()},
-    }
+def model_card(record: Json, n_parameters: int) -> str:
+    """The README of a decoder's checkpoint, from the record that is saved beside it."""
+    card, simulated = Card(**record["card"]), record["task"]["simulated"]
     scores = {name: f"{value:.3f}" if isinstance(value, float) else value for name, value in card.scores.items()}
     parts = [
         "---\nlibrary_name: neurozoo\n---",
-        f"# {markdown_text(decoder.architecture.name)}",
-        SIMULATED * task.simulated,
+        f"# {markdown_text(record['architecture'])}",
+        SIMULATED_WARNING if simulated else "",
         markdown_text(card.description),
-        "\n".join(f"- {markdown_text(name)}: {markdown_text(value)}" for name, value in facts.items()),
+        _bullets({"Parameters": f"{n_parameters:,}", **_task_facts(record["task"])}),
         f"## Data\n\n{markdown_text(card.data) or 'Not stated.'}",
         f"## Licence\n\n{markdown_text(card.licence) or 'Not stated.'}",
-        "## Scores" + " (simulated data)" * task.simulated,
-        "\n".join(f"- {markdown_text(name)}: {markdown_text(value)}" for name, value in scores.items())
-        or "None were given.",
+        mark_if_simulated("## Scores", simulated),
+        _bullets(scores) or "None were given.",
         markdown_text(card.note),
         "## Command",
         "\n".join(f"    {line}" for line in card.command.splitlines()) or "Not stated.",
         f"Saved by neurozoo {__version__}. Open it with `neurozoo.load_pretrained`.",
     ]
     return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def _bullets(facts: Mapping[str, str]) -> str:
+    return "\n".join(f"- {markdown_text(name)}: {markdown_text(value)}" for name, value in facts.items())
+
+
+def _task_facts(task: Json) -> dict[str, str]:
+    if task["implants"]:
+        channels = f"each of {len(task['implants'])} subjects' own"
+    else:
+        channels = listing(task["channels"] or ["unnamed"], 300)
+    timing = f" at {task['sfreq']:g} Hz, from {task['tmin']:g} s after the event" if task["sfreq"] else ""
+    classes = task["classes"] or {"label": range(task["n_classes"])}
+    return {
+        "Channels": channels,
+        "Window": f"{task['n_times']} samples{timing}",
+        "Preprocessing": "not recorded" if task["preprocess"] is None else _steps_text(task["preprocess"]),
+        **{f"Classes of {target}": listing(names, 300) for target, names in classes.items()},
+    }
+
+
+def _steps_text(steps: list[Json]) -> str:
+    texts = []
+    for name, settings in (item for step in steps for item in step.items()):
+        values = ", ".join(f"{key} {value}" for key, value in settings.items() if value is not None)
+        texts.append(f"{name} ({values})" if settings else name)
+    return ", ".join(texts) or "none"

@@ -1,21 +1,21 @@
-"""Reading the checkpoints that a `Trainer` writes for a decoder."""
+"""The `.ckpt` file that a Lightning `Trainer` writes for a decoder."""
 
 import os
 import pickle
-from typing import Any
 
 import torch
 
 from neurozoo.errors import NeurozooError
+from neurozoo.settings import Json
 
 VERSION = 1
 
 
-def stamp(saved: dict[str, Any]) -> None:
+def stamp_version(saved: Json) -> None:
     saved["neurozoo_version"] = VERSION
 
 
-def read(path: str | os.PathLike[str]) -> dict[str, Any]:
+def read_trainer_file(path: str | os.PathLike[str]) -> Json:
     try:
         saved = torch.load(path, map_location="cpu", weights_only=True)
     except pickle.UnpicklingError:

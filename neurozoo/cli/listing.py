@@ -30,7 +30,7 @@ def _recipes() -> None:
 
 
 def _checkpoints() -> None:
-    from neurozoo.checkpoints.hub import describe_checkpoints
+    from neurozoo.checkpoints.catalogue import describe_checkpoints
 
     print_table(["checkpoint", "size", "description"], describe_checkpoints())
 

@@ -1,1 +1,1 @@
-"""The decoders. `zoo/` holds one file per architecture; the modules here serve them all."""
+"""The LightningModules around a network: a base, a file for each kind of decoder, and how one is made by name."""

@@ -1,39 +1,61 @@
-"""An architecture: a way to build a network, and the settings that it comes with."""
+"""An architecture: a way to build a network, the kind of decoder that trains it, and its default settings."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Protocol
 
-from torch import nn
+from torch import Tensor, nn
 
 from neurozoo.callbacks.named import choose_callbacks
+from neurozoo.decoders.parts.extra_inputs import ExtraInputs
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError, listing
-from neurozoo.settings import arguments_of, check_names, checked_arguments, plain
-from neurozoo.training.settings import CLASSIFIER_KEYS, Training
+from neurozoo.settings import Json, arguments_of, check_names, checked_arguments, plain
+from neurozoo.training.settings import Training
+
+Builder = Callable[..., nn.Module]
+"""A network's class, or a function that gives a network."""
 
 SIZES = ("n_channels", "n_times", "n_classes")
 _FROM_DATA = (*SIZES, "sfreq", "channel_names", "implants")
+
+
+class DecoderKind(Protocol):
+    """A subclass of `BaseDecoder`, as far as an architecture needs to know it."""
+
+    @property
+    def training_keys(self) -> tuple[str, ...]: ...
+
+    @property
+    def extra_inputs(self) -> ExtraInputs: ...
+
+    @property
+    def by_subject(self) -> bool: ...
+
+    def __call__(self, architecture: "Architecture", task: Task, arguments: Json, config: Training) -> Any: ...
+
+    def from_weights(
+        self, architecture: "Architecture", stored: Json, weights: dict[str, Tensor], name: str
+    ) -> Any: ...
 
 
 @dataclass(frozen=True)
 class Architecture:
     """
     Attributes:
-        build: takes `n_channels`, `n_times`, `n_classes` (`sfreq` and `channel_names` too, if it
-            names them); gives a network.
-        defaults: arguments of `build` and training settings, side by side.
-        module: the LightningModule that trains the network, if not the plain `Decoder`.
-        start, label: the checkpoint's folder or the decoder whose weights it starts from, and what that is called.
+        build: Takes `n_channels`, `n_times` and `n_classes`, and gives a network. It is also given `sfreq` and
+            `channel_names` if it names them.
+        module: The kind of decoder that trains the network.
+        defaults: Arguments of `build` and training settings, side by side.
+        label: What results call it, if not `name`.
     """
 
     name: str
-    build: Callable[..., nn.Module]
-    defaults: Mapping[str, Any] = field(default_factory=dict)
+    build: Builder
+    module: DecoderKind
+    defaults: Json = field(default_factory=dict)
     paper: str = ""
     needs: str = ""
-    module: Any = None
-    start: Any = None
     label: str = ""
 
     @property
@@ -43,72 +65,53 @@ class Architecture:
     @property
     def training_keys(self) -> tuple[str, ...]:
         """The training settings that have an effect on this decoder."""
-        return (*getattr(self.module, "training_keys", CLASSIFIER_KEYS), *["freeze"] * (self.start is not None))
+        return self.module.training_keys
 
-    def trained(
-        self, start: Any, label: str, arguments: Mapping[str, Any], training: Mapping[str, Any]
-    ) -> "Architecture":
-        """The architecture of a trained decoder, with that decoder's settings as its defaults."""
-        solved = "epochs" not in self.training_keys
-        defaults = {
-            **_without_downloads(arguments),
-            **training,
-            "pretrain_epochs": 0,
-            "freeze": "all" if solved else "none",
-        }
-        return replace(self, defaults=defaults, start=start, label=label)
-
-    def settings(self, *changes: Mapping[str, Any]) -> tuple[dict[str, Any], Training]:
+    def settings(self, *changes: Mapping[str, object]) -> tuple[Json, Training]:
         """The network's arguments and the training settings: the defaults, then each of `changes`."""
-        merged: dict[str, Any] = {"callbacks": {}}
+        merged: Json = {"callbacks": {}}
         for layer in (self.defaults, *changes):
             callbacks = choose_callbacks(merged["callbacks"], layer.get("callbacks", {}))
             merged |= {**layer, "callbacks": callbacks}
-        if idle := [key for c in changes for key in c if key in Training.model_fields.keys() - self.training_keys]:
-            raise NeurozooError(f"{listing(idle)} would have no effect on {self.name}.")
+        unused_keys = Training.model_fields.keys() - self.training_keys
+        if ineffective := [key for change in changes for key in change if key in unused_keys]:
+            raise NeurozooError(f"{listing(ineffective)} would have no effect on {self.name}. Leave it out.")
         training = {key: merged.pop(key) for key in Training.model_fields if key in merged}
-        if self.start is not None and "epochs" not in self.training_keys and training["freeze"] != "all":
-            raise NeurozooError(
-                f"{self.name} is solved anew, so there is nothing to fine-tune. Name {self.name} itself."
-            )
-        named, open_ended = arguments_of(self.build)
-        if given := merged.keys() & set(_FROM_DATA):
-            raise NeurozooError(f"{listing(given)} comes from the data, and is no setting of {self.name}.")
-        own = [name for name in named if name not in _FROM_DATA]
-        if not open_ended:
-            check_names(f"{self.name} setting", merged, [*own, *self.training_keys])
+        return self.module.extra_inputs.complete_arguments(self._checked_arguments(merged)), Training(**training)
+
+    def _checked_arguments(self, arguments: Json) -> Json:
+        if fixed := arguments.keys() & set(_FROM_DATA):
+            raise NeurozooError(f"{listing(fixed)} comes from the data, and is no setting of {self.name}.")
+        parameters, takes_any_name = arguments_of(self.build)
+        settable = {name: parameter for name, parameter in parameters.items() if name not in _FROM_DATA}
+        if not takes_any_name:
+            check_names(f"{self.name} setting", arguments, [*settable, *self.training_keys])
         if self.built_in:
             # Written out in full, so that a checkpoint outlives a change of default.
-            defaults = {name: named[name].default for name in own if named[name].default is not named[name].empty}
-            merged = checked_arguments("setting", self.build, defaults | merged)
-        arguments = plain(merged, f"A setting of {self.name}")
-        return self.module.completed(arguments) if self.module else arguments, Training(**training)
+            defaults = {name: p.default for name, p in settable.items() if p.default is not p.empty}
+            arguments = checked_arguments("setting", self.build, defaults | arguments)
+        return dict(plain(arguments, f"A setting of {self.name}"))
 
-    def offline(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+    def without_downloads(self, settings: Json) -> Json:
         """`settings`, with encoders that need no download in place of those that do."""
         defaults = {name: parameter.default for name, parameter in arguments_of(self.build)[0].items()}
-        return {**settings, **(self.module.offline({**defaults, **self.defaults, **settings}) if self.module else {})}
+        return settings | self.module.extra_inputs.without_downloads(defaults | self.defaults | settings)
 
-    def network(self, task: Task, n_classes: int, arguments: Mapping[str, Any]) -> nn.Module:
-        named, open_ended = arguments_of(self.build)
-        if not open_ended and (missing := [name for name in SIZES if name not in named]):
+    def decoder(self, task: Task, arguments: Json, config: Training) -> Any:
+        """A new decoder of this architecture's kind."""
+        return self.module(self, task, arguments, config)
+
+    def network(self, task: Task, n_classes: int, arguments: Json) -> nn.Module:
+        """A new network, with random weights."""
+        parameters, takes_any_name = arguments_of(self.build)
+        if not takes_any_name and (missing := [name for name in SIZES if name not in parameters]):
             raise NeurozooError(
                 f"{self.name} must take the arguments n_channels, n_times and n_classes; it lacks {listing(missing)}."
             )
-        sizes: dict[str, Any] = {
-            "n_channels": task.n_channels,
-            "n_times": task.n_times,
-            "n_classes": n_classes,
-        }
-        known = {"sfreq": task.sfreq, "channel_names": task.channels, "implants": task.implants}
-        sizes |= {name: value for name, value in known.items() if name in named and value is not None}
-        network = self.build(**sizes, **arguments)
+        sizes = {"n_channels": task.n_channels, "n_times": task.n_times, "n_classes": n_classes}
+        offered = {"sfreq": task.sfreq, "channel_names": task.channels, "implants": task.implants}
+        wanted = {name: value for name, value in offered.items() if name in parameters and value is not None}
+        network = self.build(**sizes, **wanted, **arguments)
         if not isinstance(network, nn.Module):
             raise NeurozooError(f"{self.name} must give a torch.nn.Module, but gave {type(network).__name__}.")
         return network
-
-
-def _without_downloads(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Whoever trained a checkpoint may have allowed a download. That is no consent of whoever loads it."""
-    kept = {key: value for key, value in arguments.items() if key != "download"}
-    return {key: _without_downloads(value) if isinstance(value, Mapping) else value for key, value in kept.items()}

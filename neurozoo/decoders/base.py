@@ -1,65 +1,80 @@
-"""The part of `Decoder` that Lightning drives: batches, losses and logged scores."""
+"""`BaseDecoder`: what every kind of decoder shares. It makes no assumption about what the network outputs."""
 
-import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import islice
-from typing import Any, ClassVar
+import os
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
-from lightning import LightningModule
+from lightning import Callback, LightningModule
+from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 from torch.utils.data import DataLoader
 
-from neurozoo.checkpoints import trainer_file as checkpoint
+from neurozoo.callbacks import KeepBest
+from neurozoo.callbacks.named import build_callbacks
 from neurozoo.checkpoints.card import Card
+from neurozoo.checkpoints.catalogue import push_to_hub
+from neurozoo.checkpoints.trainer_file import read_trainer_file, stamp_version
 from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.labels import as_list
 from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
-from neurozoo.decoders.architecture import Architecture
-from neurozoo.decoders.batches.datamodule import SCALING_SAMPLES, Signals, TrialsDataModule
+from neurozoo.decoders.architecture import Architecture, Builder
+from neurozoo.decoders.batches.datamodule import SplitDataModule
+from neurozoo.decoders.batches.fields import Batch, as_fields, scaling_sample
+from neurozoo.decoders.evaluation import Evaluation
+from neurozoo.decoders.parts.extra_inputs import ExtraInputs
+from neurozoo.decoders.parts.progress_files import ProgressFiles
+from neurozoo.decoders.parts.recordings import FIXED_OPTIONS, Signal, as_trials
+from neurozoo.decoders.parts.saving import save_if_faithful
+from neurozoo.decoders.parts.scale_check import warn_of_scale
+from neurozoo.decoders.parts.seen_trials import SeenTrials
+from neurozoo.decoders.registry import stored_architecture
 from neurozoo.decoders.task import Task
-from neurozoo.errors import NeurozooError, listing
-from neurozoo.layers.gathering import gathered
-from neurozoo.layers.losses import soft_target_loss
+from neurozoo.errors import NeurozooError
+from neurozoo.io.events import Events
+from neurozoo.io.reading import Reading
 from neurozoo.layers.scaling import ChannelScaler
-from neurozoo.metrics import score
-from neurozoo.training.settings import CLASSIFIER_KEYS, Training, optimization
+from neurozoo.settings import Json, lists_keywords
+from neurozoo.training.history import TrainingLog
+from neurozoo.training.optimizers import optimizer_and_schedule
+from neurozoo.training.settings import Training
+from neurozoo.training.speed import Speed
+from neurozoo.training.trainer import run_fit, training_device
 
 
-class SideBySide(nn.ModuleList):
-    """One network per target, with their logits joined."""
+class BaseDecoder(LightningModule):
+    """Scaling, a network, and their training and saving. Make one with `create_decoder`.
 
-    def forward(self, x: Tensor) -> Tensor:
-        return torch.cat([network(x) for network in self], dim=1)
+    A kind of decoder is a subclass. It names its `datamodule_class` and `training_keys`, and writes `forward`,
+    `training_loss` and `evaluate`.
 
+    Args:
+        architecture: What builds the network.
+        task: What the decoder takes in and gives out.
+        arguments: The network's own arguments.
+        config: The training settings.
+    """
 
-class Steps(LightningModule):
-    """Scaling, a network, and the steps that a `Trainer` calls."""
-
-    class_weights: Tensor
-    datamodule_class: ClassVar[type[TrialsDataModule]] = TrialsDataModule
+    datamodule_class: ClassVar[type[SplitDataModule]]
+    training_keys: ClassVar[tuple[str, ...]]
+    extra_inputs: ClassVar[ExtraInputs] = ExtraInputs()
     by_subject: ClassVar[bool] = False  # whether each subject keeps its own channels
-    training_keys: ClassVar[tuple[str, ...]] = CLASSIFIER_KEYS
 
-    def __init__(self, architecture: Architecture, task: Task, arguments: dict[str, Any], config: Training) -> None:
+    def __init__(self, architecture: Architecture, task: Task, arguments: Json, config: Training) -> None:
         super().__init__()
         self.architecture, self.task, self.arguments, self.config = architecture, task, arguments, config
         self.scaler = ChannelScaler(task.n_channels, task.n_times, config.scaling, config.clamp)
-        sizes = task.sizes if config.trunk == "separate" else [task.n_classes]
-        networks = [architecture.network(task, size, arguments) for size in sizes]
-        self.network = networks[0] if len(networks) == 1 else SideBySide(networks)
-        self.register_buffer("class_weights", torch.ones(task.n_classes))
-        self.history: list[dict[str, float]] = []
-        self.seconds, self._clock = 0.0, 0.0  # spent in training, also before a resume
-        self.card = Card()
-        self.earlier_trials: set[str] = set()  # hashes of what a checkpoint that it came from was trained on
-        self.held: list[nn.Module] = []  # frozen layers, whose statistics stay as they are
-        self._trained_rows: list[tuple[Cohort, np.ndarray]] = []
-        self._losses: list[Tensor] = []
-        self._scored: list[tuple[Tensor, ...]] = []
+        self.network = self._build_network()
+        self.card, self.training_log, self.seen_trials = Card(), TrainingLog(), SeenTrials()
+        self.frozen_layers: list[nn.Module] = []  # their statistics stay as they are in training
         self._write_hparams()
+
+    def _build_network(self) -> nn.Module:
+        return self.architecture.network(self.task, self.task.n_classes, self.arguments)
 
     def _write_hparams(self) -> None:
         self.hparams.update(
@@ -70,44 +85,17 @@ class Steps(LightningModule):
         )
         self._hparams_initial = dict(self.hparams)
 
-    @property
-    def n_classes(self) -> int:
-        return self.task.n_classes
+    def networks(self) -> list[nn.Module]:
+        """Give the networks that are trained apart. Most decoders have one."""
+        return [self.network]
 
-    @property
-    def processes(self) -> int:
-        """How many share the running fit or test."""
-        return self._trainer.world_size if self._trainer and not self._trainer.state.stopped else 1
+    def training_loss(self, batch: Batch) -> Tensor:
+        """Give the loss of one prepared training batch."""
+        raise NotImplementedError
 
-    @property
-    def tta_target(self) -> nn.Module:
-        """Shifts are filled with zeros, which is neutral only after scaling."""
-        return self.network
-
-    def forward(self, x: Tensor) -> Tensor:
-        if x.shape[1:] != (expected := (self.task.n_channels, self.task.n_times)):
-            raise NeurozooError(f"The decoder takes (batch, {expected[0]}, {expected[1]}); got {tuple(x.shape)}.")
-        return self.network(self.scaler(x))
-
-    # For decoders that train on more than signals and labels
-
-    @classmethod
-    def completed(cls, arguments: dict[str, Any]) -> dict[str, Any]:
-        """The network's arguments, with those filled in that follow from others."""
-        return arguments
-
-    @classmethod
-    def offline(cls, arguments: dict[str, Any]) -> dict[str, Any]:
-        """Changes to the arguments with which a fit needs no download."""
-        return {}
-
-    @classmethod
-    def inputs_key(cls, cohort: Cohort, task: Task, arguments: dict[str, Any]) -> str:
-        """A hash of whatever else a fit reads. It raises if any of that is missing."""
-        return ""
-
-    def equip(self, data: Any) -> None:
-        """Give a new DataModule what it needs beyond the trials."""
+    def evaluate(self, cohort: Cohort, rows: np.ndarray, train: np.ndarray) -> Sequence[Evaluation]:
+        """Give every way in which `rows` of the `cohort` can be scored. The rows in `train` set the chance levels."""
+        raise NotImplementedError
 
     # Data
 
@@ -120,141 +108,172 @@ class Steps(LightningModule):
         batch_size: int | None = None,
         seed: int | None = None,
         num_workers: int = 0,
-    ) -> TrialsDataModule:
-        """The DataModule for one split. A decoder made from bare sizes takes its names from `data` here."""
+    ) -> SplitDataModule:
+        """Make the DataModule of one split, for your own `Trainer`.
+
+        Args:
+            data: The trials or cohort. A decoder that was made from bare sizes takes its names from them.
+            split: One of `make_splits`.
+            target: The column to decode. It is needed only if neither the decoder nor the split names one.
+            batch_size: The trials in a batch, in place of the decoder's own setting.
+            seed: Sets the order of the batches. Without it, torch's seed does.
+            num_workers: The number of processes that read batches.
+        """
         cohort = as_cohort(data)
-        if self.task.classes is None:
-            if self.by_subject:
-                raise NeurozooError(
-                    f"{self.architecture.name} is shaped by each subject's regions: make it from the trials."
-                )
-            used = Cohort({subject: cohort[subject] for subject in cohort.locate(split.rows)})
-            task = Task.of(used, as_list(target) or split.targets)
-            sizes = [(t.n_channels, t.n_times, t.n_classes) for t in (self.task, task)]
-            if sizes[0] != sizes[1]:
-                raise NeurozooError(
-                    f"(channels, times, classes) are {sizes[0]} in the decoder and {sizes[1]} in the data."
-                )
+        task = self.task.named_by(cohort, split, as_list(target))
+        if task is not self.task:
             self.task, self.config = task, self.config.replace(trunk="shared")
             self._write_hparams()
-        elif target is not None and as_list(target) != list(self.task.classes):
-            raise NeurozooError(f"This decoder was made for {listing(self.task.classes)}, not {target}.")
-        size = batch_size or self.config.batch_size
-        module = self.datamodule_class(cohort, split, self.task, size, seed, num_workers)
-        self.equip(module)
+        module = self.datamodule_class(cohort, split, task, batch_size or self.config.batch_size, seed, num_workers)
+        self.extra_inputs.attach(module, self.arguments)
         return module
 
-    def learn_statistics(self, data: Any) -> None:
-        """What is computed from the training trials once, before the first step."""
+    def learn_from(self, data: SplitDataModule) -> None:
+        """Compute what is taken from the training trials before the first step."""
+        self.card = Card(licence=self.card.licence)  # the rest described the weights as they were
+        self.seen_trials.add(data.cohort, data.split)
+        if not self.scaler.fitted:
+            self._fit_statistics(data)
+
+    def _fit_statistics(self, data: Any) -> None:
         self.scaler.fit(data.training_sample())
 
-    def setup(self, stage: str) -> None:
-        self._clock = time.perf_counter()
-        if stage == "fit" and isinstance(data := getattr(self.trainer, "datamodule", None), TrialsDataModule):
-            self.learn_from(data)
+    def prepare(self, batch: object) -> Batch:
+        """Turn anyone's batch into a dict whose `x` is scaled."""
+        fields = as_fields(batch)
+        return {**(fields if fields.get("scaled") else self._scale(fields)), "scaled": True}
 
-    def on_train_start(self) -> None:
-        """For a fit that was given a DataLoader, and no DataModule."""
-        loader = self.trainer.train_dataloader
-        if self.scaler.fitted or not isinstance(loader, DataLoader):
-            return
-        if isinstance(data := getattr(loader.dataset, "module", None), TrialsDataModule):
-            self.learn_from(data)
-        else:
-            batches = islice(loader, max(SCALING_SAMPLES // self.task.n_times // (loader.batch_size or 1), 1))
-            self.scaler.fit(torch.cat([self._as_dict(batch)["x"] for batch in batches]))
-
-    def learn_from(self, data: TrialsDataModule) -> None:
-        self.card = Card(licence=self.card.licence)  # the rest described the weights as they were
-        self._trained_rows.append((data.cohort, np.r_[data.split.train, data.split.val]))
-        if not self.scaler.fitted:
-            self.learn_statistics(data)
-        if self.config.class_weight == "balanced":
-            for weights, counts in zip(
-                self._per_target(self.class_weights), self._per_target(data.class_counts()), strict=True
-            ):
-                weights.copy_(counts.sum() / counts.count_nonzero() / counts.clamp(min=1))
-
-    @staticmethod
-    def _as_dict(batch: Any) -> Mapping[str, Any]:
-        if isinstance(batch, Mapping):
-            return batch
-        return dict(zip("xy", [batch] if isinstance(batch, Tensor) else batch, strict=False))
-
-    def scaled(self, batch: Any) -> dict[str, Any]:
+    def _scale(self, batch: Batch) -> Batch:
         return {**batch, "x": self.scaler(batch["x"])}
 
-    def inputs(self, batch: dict[str, Any]) -> tuple[Any, ...]:
-        """What the network is called with."""
-        return (batch["x"],)
+    @lists_keywords(Reading, without=FIXED_OPTIONS)
+    def read(self, trials: Signal, events: Events = None, *, subject: str | None = None, **options: Any) -> Trials:
+        """Preprocess and cut a recording in the way that the decoder's training trials were.
 
-    def batches(self, cohort: Cohort, rows: np.ndarray) -> Iterator[dict[str, Any]]:
-        """Those rows, in order, prepared and on the decoder's device."""
-        signals, size = Signals(cohort, self.task), self.config.batch_size
-        for start in range(0, len(rows), size):
-            yield self.prepare(signals[rows[start : start + size]].to(self.device))
+        Args:
+            trials: A recording's path, an MNE Raw or Epochs, or `Trials`.
+            events: The events to cut at, as in `read_trials`. Without them, the recording's own are used.
+            subject: Whose recording it is, for a decoder that knows several implants.
+            options: `electrodes`, and any of the reading options below.
+        """
+        prepared = as_trials(trials, self.task, events, subject, options)
+        if prepared is not trials:
+            warn_of_scale(self.scaler, prepared.signals, "The signal")
+        return prepared
 
-    def prepare(self, batch: Any) -> dict[str, Any]:
-        """Anyone's batch as the steps want it: a dict with scaled `x` and, as shares, `y`."""
-        batch = self._as_dict(batch)
-        batch = {**(batch if batch.get("scaled") else self.scaled(batch)), "scaled": True}
-        if "y" in batch and not batch["y"].is_floating_point():
-            batch["y"] = nn.functional.one_hot(batch["y"].long(), self.n_classes).float()
-        return batch
+    def cohort_of(self, data: Trials | Cohort, subject: str | None = None) -> Cohort:
+        """Give the trials as a cohort, under the subject id by which the decoder knows them."""
+        return as_cohort(data)
 
     # Training
 
-    def networks(self) -> list[Any]:
-        return list(self.network) if isinstance(self.network, SideBySide) else [self.network]
+    @property
+    def history(self) -> list[dict[str, float]]:
+        """A row for each finished epoch, with its losses and validation scores."""
+        return self.training_log.epochs
 
-    def _per_target(self, values: Tensor) -> Sequence[Tensor]:
-        return values.split(self.task.sizes, dim=-1)
+    @property
+    def seconds(self) -> float:
+        """The time spent in training."""
+        return self.training_log.seconds
 
-    def loss(self, logits: Tensor, shares: Tensor) -> Tensor:
-        """Summed over targets, so that a separate network learns as it would alone."""
-        parts = zip(*map(self._per_target, (logits.float(), shares, self.class_weights)), strict=True)
-        kind, smoothing = self.config.loss, self.config.label_smoothing
-        return torch.stack([soft_target_loss(z, y, kind, smoothing, weights) for z, y, weights in parts]).sum()
+    def default_callbacks(self) -> list[Callback]:
+        """Give the callbacks that the settings call for. Your own `Trainer` has them only if you pass them."""
+        stopping = [KeepBest(self.config.patience)] if self.config.patience else []
+        return [*build_callbacks(self.config.callbacks), *stopping]
 
-    @staticmethod
-    def unbatched(function: Callable[..., Tensor], x: Tensor, *more: Any) -> Tensor:
-        """`function(x)`, also for one trial, which batch norm may refuse: it is run beside a copy of itself."""
-        return function(x, *more) if len(x) > 1 or more else function(x.repeat(2, 1, 1))[:1]
+    def speed(self, device: torch.device, steps: int = 0) -> Speed:
+        """Give the precision, memory format and compilation that `fit` uses on `device` for so many `steps`."""
+        return Speed.of(self.networks(), self.config, device, steps)
 
-    def training_loss(self, batch: dict[str, Tensor]) -> Tensor:
-        logits, shape = self.unbatched(self.network, *self.inputs(batch)), tuple(batch["y"].shape)
-        if not isinstance(logits, Tensor) or logits.shape != shape:
-            gave = tuple(logits.shape) if isinstance(logits, Tensor) else f"a {type(logits).__name__}"
-            raise NeurozooError(f"{self.architecture.name} must give logits of shape {shape}, but gave {gave}.")
-        return self.loss(logits, batch["y"])
+    def fit(
+        self,
+        data: Trials | Cohort,
+        split: Split,
+        callbacks: Sequence[Callback] = (),
+        *,
+        resume: str | os.PathLike[str] | None = None,
+        keep_progress: bool = False,
+        **trainer: Any,
+    ) -> Self:
+        """Train with the decoder's own settings and callbacks, as a sweep does.
+
+        Args:
+            data: The trials or cohort.
+            split: Says which trials train and which validate. Its test trials are not used.
+            callbacks: Lightning callbacks to use as well as the decoder's own.
+            resume: A folder in which progress is saved. If the fit is stopped, the same call goes on from there.
+            keep_progress: Whether the saved progress stays after the fit has ended.
+            trainer: Arguments of Lightning's `Trainer`, such as `max_epochs`, `accelerator`, `devices` or `logger`.
+                Unless you set them, it uses one device, and has no logger, progress bar or checkpoints.
+
+        Returns:
+            The decoder itself.
+        """
+        if self.config.freeze == "all":
+            return self.eval()
+        if self.config.patience and not len(split.val):
+            raise NeurozooError("Early stopping ('patience') needs validation trials: raise val_fraction.")
+        module = self.datamodule(data, split)
+        progress = ProgressFiles(resume, dict(self.hparams), module.cohort, split)
+        self._before_fit(module, progress, trainer)
+        speed = self.speed(training_device(trainer), len(module.training_sampler()) * self.config.epochs)
+        options = {
+            "max_epochs": self.config.epochs,
+            "callbacks": [*self.default_callbacks(), *callbacks],
+            "limit_val_batches": None if len(split.val) else 0,
+            "precision": speed.trainer_precision,
+        }
+        with speed.applied_to(self.networks()):
+            run_fit(self.train(), module, progress.saver("fit"), options | trainer)
+        if not keep_progress:
+            progress.remove()
+        return self.eval()
+
+    def _before_fit(self, data: SplitDataModule, progress: ProgressFiles, trainer: Json) -> None:
+        """The place for an earlier stage of training."""
+
+    # What Lightning calls
+
+    def setup(self, stage: str) -> None:
+        self.training_log.start_clock()
+        if stage == "fit" and isinstance(data := getattr(self.trainer, "datamodule", None), SplitDataModule):
+            self.learn_from(data)
+
+    def on_train_start(self) -> None:
+        # A fit that was given a DataLoader, and no DataModule, has learnt nothing in `setup`.
+        loader = self.trainer.train_dataloader
+        if self.scaler.fitted or not isinstance(loader, DataLoader):
+            return
+        if isinstance(data := getattr(loader.dataset, "module", None), SplitDataModule):
+            self.learn_from(data)
+        else:
+            self.scaler.fit(scaling_sample(loader, self.task.n_times))
 
     def on_train_epoch_start(self) -> None:
-        for layer in self.held:
+        for layer in self.frozen_layers:
             layer.eval()
 
-    def training_step(self, batch: dict[str, Tensor], batch_idx: int) -> Tensor:
+    def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
         loss = self.training_loss(self.prepare(batch))
-        self._losses.append(loss.detach())
+        self.training_log.step_losses.append(loss.detach())
         return loss
 
     def on_train_epoch_end(self) -> None:
-        self.seconds, self._clock = self.seconds + (now := time.perf_counter()) - self._clock, now
-        if not self._losses:
+        if (loss := self.training_log.end_epoch(self.trainer)) is None:
             return
-        loss = self.trainer.strategy.reduce(torch.stack(self._losses).mean())
-        self._losses.clear()
         if not loss.isfinite():
-            raise NeurozooError(f"Training diverged: the loss is {float(loss)} in epoch {self.current_epoch + 1}.")
+            raise NeurozooError(
+                f"Training diverged: the loss is {float(loss)} in epoch {self.current_epoch + 1}. Try a lower 'lr'."
+            )
         self.log("train_loss", loss, prog_bar=True, sync_dist=True)
-        validated = {k: float(v) for k, v in self.trainer.callback_metrics.items() if k.startswith("val_")}
-        self.history.append({"epoch": self.current_epoch + 1, "train_loss": float(loss), **validated})
 
-    def configure_optimizers(self) -> Any:
-        return optimization(self.network, self.config, self.trainer.estimated_stepping_batches)
+    def configure_optimizers(self) -> OptimizerLRScheduler:
+        return optimizer_and_schedule(self.network, self.config, self.trainer.estimated_stepping_batches)
 
     def configure_gradient_clipping(
         self,
-        optimizer: Any,
+        optimizer: torch.optim.Optimizer,
         gradient_clip_val: float | None = None,
         gradient_clip_algorithm: str | None = None,
     ) -> None:
@@ -264,56 +283,89 @@ class Steps(LightningModule):
             for network in self.networks():
                 nn.utils.clip_grad_norm_(network.parameters(), self.config.grad_clip)
 
-    # Evaluation
+    def on_save_checkpoint(self, checkpoint: Json) -> None:
+        stamp_version(checkpoint)
+        checkpoint |= {"history": self.history, "seconds": self.seconds}
 
-    def scored(self, batch: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
-        """The logits of a batch that is not trained on, and the loss that early stopping watches."""
-        logits = self.network(*self.inputs(batch))
-        return logits, self.loss(logits, batch["y"])
-
-    def validation_step(self, batch: dict[str, Tensor], batch_idx: int) -> None:
-        batch = self.prepare(batch)
-        logits, loss = self.scored(batch)
-        rows = batch.get("row", torch.zeros(0, dtype=torch.long, device=self.device))
-        self._scored.append((logits.float(), batch["y"], loss.expand(len(logits)), rows))
-
-    def test_step(self, batch: dict[str, Tensor], batch_idx: int) -> None:
-        self.validation_step(batch, batch_idx)
-
-    def on_validation_epoch_end(self) -> None:
-        self._log_scores("val")
-
-    def on_test_epoch_end(self) -> None:
-        self._log_scores("test")
-
-    def _log_scores(self, stage: str) -> None:
-        logits, shares, losses, rows = (torch.cat(part) for part in zip(*self._scored, strict=True))
-        self._scored.clear()
-        if self.trainer.world_size > 1:
-            logits, shares, losses, rows = (gathered(own, self.processes) for own in (logits, shares, losses, rows))
-            if len(rows):  # batches are repeated until every process has as many
-                once = np.unique(rows.cpu().numpy(), return_index=True)[1]
-                logits, shares, losses = logits[once], shares[once], losses[once]
-        values: dict[str, Any] = {f"{stage}_loss": losses.mean()}
-        for target, z, y in zip(self.task.labels, self._per_target(logits), self._per_target(shares), strict=True):
-            labels = y.argmax(dim=1)
-            scores = score(z, labels) if stage == "test" else {"accuracy": (z.argmax(dim=1) == labels).float().mean()}
-            suffix = f"_{target}" if len(self.task.sizes) > 1 else ""
-            values |= {f"{stage}_{name}{suffix}": value for name, value in scores.items()}
-        self.log_dict(values, prog_bar=stage == "val", sync_dist=self.trainer.world_size > 1)
-
-    def softmax(self, logits: Tensor) -> Tensor:
-        """Within each target."""
-        return torch.cat([part.softmax(dim=1) for part in self._per_target(logits.float())], dim=1)
-
-    def predict_step(self, batch: dict[str, Tensor], batch_idx: int) -> Tensor:
-        return self.softmax(self.network(*self.inputs(self.prepare(batch))))
+    def on_load_checkpoint(self, checkpoint: Json) -> None:
+        self.training_log.epochs = list(checkpoint.get("history", ()))
+        self.training_log.seconds = checkpoint.get("seconds", 0.0)
 
     # Checkpoints
 
-    def on_save_checkpoint(self, saved: dict[str, Any]) -> None:
-        checkpoint.stamp(saved)
-        saved |= {"history": self.history, "seconds": self.seconds}
+    @lists_keywords(Card)
+    def save_pretrained(self, path: str | os.PathLike[str], **card: Any) -> None:
+        """Write a checkpoint for `load_pretrained`. The folder appears whole or not at all.
 
-    def on_load_checkpoint(self, saved: dict[str, Any]) -> None:
-        self.history, self.seconds = list(saved.get("history", ())), saved.get("seconds", 0.0)
+        Args:
+            path: A new or empty folder, or an earlier checkpoint to replace.
+            card: Any of the model card's fields below.
+        """
+        logged = self._trainer.callback_metrics if self._trainer else {}
+        # The `val_` scores may be those of other weights, before averaging or early stopping.
+        scores = {name: float(value) for name, value in logged.items() if name.startswith("test_")}
+        fields = self.card.replace(**({"scores": scores} if scores else {}) | card)
+        record = {**self.hparams, "card": fields.to_json(), "trained_on": sorted(self.trained_on())}
+        copy = self.copy_on_cpu()
+        save_if_faithful(self, copy, copy._example_input(), record, path)
+
+    @lists_keywords(Card)
+    def push_to_hub(self, repository: str, private: bool = True, token: str | None = None, **card: Any) -> str:
+        """Upload the decoder to the Hugging Face Hub.
+
+        Args:
+            repository: Where it goes, as `owner/name`.
+            private: Whether a new repository is hidden from other people.
+            token: Your access token. Without it, the one from `hf auth login` is used.
+            card: Any of the model card's fields below.
+
+        Returns:
+            The name with which `load_pretrained` loads exactly this revision.
+        """
+        with tempfile.TemporaryDirectory() as scratch:
+            self.save_pretrained(folder := Path(scratch, "checkpoint"), **card)
+            return push_to_hub(folder, repository, private, token)
+
+    def trained_on(self) -> set[str]:
+        """Give a hash of each trial that it, or a checkpoint that it started from, trained or validated on."""
+        return self.seen_trials.hashes()
+
+    def _example_input(self) -> Tensor:
+        return self.scaler.noise(self.task.n_times)
+
+    def copy_on_cpu(self) -> Self:
+        """Build the decoder again from its settings and weights alone, as a loader would."""
+        return self.from_weights(self.architecture, dict(self.hparams), self.state_dict(), "The decoder's weights")
+
+    @classmethod
+    def from_weights(cls, architecture: Architecture, stored: Json, weights: dict[str, Tensor], name: str) -> Self:
+        """Build a decoder from `stored` hyperparameters, and load `weights` strictly. An error calls them `name`."""
+        with torch.random.fork_rng(devices=[]):
+            decoder = cls(architecture, Task(**stored["task"]), stored["arguments"], Training(**stored["training"]))
+        try:
+            decoder.load_state_dict(weights, strict=True)
+        except RuntimeError as error:
+            raise NeurozooError(f"{name} do not fit {architecture.name}. {error}") from None
+        return decoder.eval()
+
+    @classmethod
+    def load_from_checkpoint(  # type: ignore[override]
+        cls,
+        checkpoint_path: str | os.PathLike[str],
+        map_location: str | torch.device | None = "cpu",
+        architecture: str | Builder | Architecture | None = None,
+    ) -> Self:
+        """Load the `.ckpt` file of a `Trainer` strictly, without unpickling objects.
+
+        Args:
+            checkpoint_path: The file.
+            map_location: The device to put the decoder on.
+            architecture: The class or function of a network of your own that is not registered.
+        """
+        saved = read_trainer_file(checkpoint_path)
+        stored = saved["hyper_parameters"]
+        architecture = stored_architecture(stored["architecture"], architecture)
+        name = f"The weights in {checkpoint_path}"
+        decoder: Self = architecture.module.from_weights(architecture, stored, saved["state_dict"], name)
+        decoder.on_load_checkpoint(saved)
+        return decoder.to(map_location or "cpu").eval()

@@ -1,245 +1,223 @@
-"""`Decoder`: the LightningModule around a network, with what its user calls."""
+"""`Decoder`: the kind of decoder that gives one class for each trial."""
 
-import os
-import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from pathlib import Path
-from typing import Any, Self
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import torch
-from lightning import Callback
 from torch import Tensor, nn
 
-from neurozoo.callbacks import TTA, KeepBest
-from neurozoo.callbacks.named import build_callbacks
-from neurozoo.checkpoints import trainer_file as checkpoint
-from neurozoo.checkpoints.hub import push_to_hub
+from neurozoo.callbacks import TTA
 from neurozoo.data.cohort import Cohort, as_cohort
-from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
 from neurozoo.decoders.architecture import Architecture
-from neurozoo.decoders.base import Steps
-from neurozoo.decoders.batches.datamodule import class_indices
+from neurozoo.decoders.base import BaseDecoder
+from neurozoo.decoders.batches.classes import TrialsDataModule, class_indices
+from neurozoo.decoders.batches.datamodule import SplitDataModule
+from neurozoo.decoders.batches.fields import Batch
+from neurozoo.decoders.batches.signals import Signals
 from neurozoo.decoders.evaluation import Evaluation
-from neurozoo.decoders.parts import saving
-from neurozoo.decoders.parts.embedding import features
-from neurozoo.decoders.parts.recordings import ROW, as_trials
-from neurozoo.decoders.registry import Builder, find_architecture, named_architecture
-from neurozoo.errors import NeurozooError, unknown, warn
-from neurozoo.storage import digest
-from neurozoo.training.devices import find_device
-from neurozoo.training.speed import Speed
-from neurozoo.training.trainer import fit
+from neurozoo.decoders.parts.class_scores import ClassScores
+from neurozoo.decoders.parts.embedding import embedding_of
+from neurozoo.decoders.parts.modes import evaluating
+from neurozoo.decoders.parts.recordings import EVENT_NUMBER, FIXED_OPTIONS, Signal
+from neurozoo.decoders.task import Task
+from neurozoo.errors import NeurozooError
+from neurozoo.io.events import Events
+from neurozoo.io.reading import Reading
+from neurozoo.layers.losses import soft_target_loss
+from neurozoo.layers.several_targets import SideBySide, softmax_per_target
+from neurozoo.settings import Json, lists_keywords
+from neurozoo.training.settings import CLASSIFIER_KEYS, Training
 
 
-class Decoder(Steps):
-    """Scaling, a network and its training. Make one with `create_decoder`.
+def call_in_training(function: Callable[..., Tensor], x: Tensor, *other_inputs: object) -> Tensor:
+    """`function(x)`, also for a single trial, which batch norm may refuse: it is run beside a copy of itself."""
+    return function(x, *other_inputs) if len(x) > 1 or other_inputs else function(x.repeat(2, 1, 1))[:1]
 
-    `decoder(x)` takes signals (batch, channels, times) as they are stored in `Trials`, and gives
-    logits (batch, classes). It logs `train_loss`, `val_loss`, `val_accuracy` and every `test_` metric.
+
+class Decoder(BaseDecoder):
+    """A decoder that gives one class for each trial and target. Make one with `create_decoder`.
+
+    `decoder(x)` takes signals (batch, channels, times) as they are stored in `Trials`, and gives logits
+    (batch, classes). It logs `train_loss`, `val_loss`, `val_accuracy` and every `test_` metric.
+
+    Args:
+        architecture: What builds the network.
+        task: What the decoder takes in and gives out.
+        arguments: The network's own arguments.
+        config: The training settings.
     """
+
+    class_weights: Tensor
+    datamodule_class: ClassVar[type[TrialsDataModule]] = TrialsDataModule
+    training_keys = CLASSIFIER_KEYS
+
+    def __init__(self, architecture: Architecture, task: Task, arguments: Json, config: Training) -> None:
+        super().__init__(architecture, task, arguments, config)
+        self.register_buffer("class_weights", torch.ones(task.n_classes))
+        self._scores = ClassScores()
+
+    def _build_network(self) -> nn.Module:
+        sizes = self.task.sizes if self.config.trunk == "separate" else [self.task.n_classes]
+        networks = [self.architecture.network(self.task, size, self.arguments) for size in sizes]
+        return networks[0] if len(networks) == 1 else SideBySide(networks)
+
+    def networks(self) -> list[nn.Module]:
+        return list(self.network) if isinstance(self.network, SideBySide) else [self.network]
+
+    @property
+    def n_classes(self) -> int:
+        """The number of classes, summed over the targets."""
+        return self.task.n_classes
+
+    @property
+    def tta_target(self) -> nn.Module:
+        """What test-time augmentation acts on. Shifts are filled with zeros, which is neutral only after scaling."""
+        return self.network
+
+    def forward(self, x: Tensor) -> Tensor:
+        if x.shape[1:] != (expected := (self.task.n_channels, self.task.n_times)):
+            raise NeurozooError(f"The decoder takes (batch, {expected[0]}, {expected[1]}); got {tuple(x.shape)}.")
+        return self.network(self.scaler(x))
+
+    def _per_target(self, values: Tensor) -> Sequence[Tensor]:
+        return values.split(self.task.sizes, dim=-1)
+
+    # Batches
+
+    def prepare(self, batch: object) -> Batch:
+        """Turn anyone's batch into a dict whose `x` is scaled and whose `y` holds each class's share."""
+        fields = super().prepare(batch)
+        if "y" in fields and not fields["y"].is_floating_point():
+            fields["y"] = nn.functional.one_hot(fields["y"].long(), self.n_classes).float()
+        return fields
+
+    def network_inputs(self, batch: Batch) -> tuple[Any, ...]:
+        """Give what the network is called with."""
+        return (batch["x"],)
+
+    def batches(self, cohort: Cohort, rows: np.ndarray) -> Iterator[Batch]:
+        """Give those rows in order, prepared and on the decoder's device."""
+        signals, size = Signals(cohort, self.task), self.config.batch_size
+        for start in range(0, len(rows), size):
+            yield self.prepare(signals[rows[start : start + size]].to(self.device))
 
     # Training
 
-    def default_callbacks(self) -> list[Callback]:
-        """The callbacks that the decoder's settings call for. A plain `Trainer` gets them only if you pass them."""
-        stopping = [KeepBest(self.config.patience)] if self.config.patience else []
-        return [*build_callbacks(self.config.callbacks), *stopping]
+    def learn_from(self, data: SplitDataModule) -> None:
+        super().learn_from(data)
+        if self.config.class_weight == "balanced" and isinstance(data, TrialsDataModule):
+            counts_by_target = self._per_target(data.class_counts())
+            for weights, counts in zip(self._per_target(self.class_weights), counts_by_target, strict=True):
+                weights.copy_(counts.sum() / counts.count_nonzero() / counts.clamp(min=1))
 
-    def speed(self, device: torch.device, steps: int = 0) -> Speed:
-        """The precision, memory format and compilation that `fit` uses there, for a fit of so many steps."""
-        return Speed.of(self.networks(), self.config, device, steps)
+    def loss(self, logits: Tensor, shares: Tensor) -> Tensor:
+        """Give the loss summed over the targets, so that a separate network learns as it would alone."""
+        targets = zip(*map(self._per_target, (logits.float(), shares, self.class_weights)), strict=True)
+        kind, smoothing = self.config.loss, self.config.label_smoothing
+        return torch.stack([soft_target_loss(z, y, kind, smoothing, weights) for z, y, weights in targets]).sum()
 
-    def fit(
-        self,
-        data: Trials | Cohort,
-        split: Split,
-        callbacks: Sequence[Callback] = (),
-        *,
-        resume: str | os.PathLike[str] | None = None,
-        keep_progress: bool = False,
-        **trainer: Any,
-    ) -> Self:
-        """Train with the decoder's own epochs, callbacks and `speed`. Further keywords go to the `Trainer`.
+    def training_loss(self, batch: Batch) -> Tensor:
+        logits, shape = call_in_training(self.network, *self.network_inputs(batch)), tuple(batch["y"].shape)
+        if not isinstance(logits, Tensor) or logits.shape != shape:
+            output = tuple(logits.shape) if isinstance(logits, Tensor) else f"a {type(logits).__name__}"
+            raise NeurozooError(f"{self.architecture.name} must give logits of shape {shape}, but gave {output}.")
+        return self.loss(logits, batch["y"])
 
-        With `resume`, a folder, progress is saved there, and the same call goes on from it. It is removed once the
-        fit is over, unless `keep_progress`.
-        """
-        if self.config.freeze == "all":
-            return self.eval()
-        if self.config.patience and not len(split.val):
-            raise NeurozooError("Early stopping ('patience') needs validation trials: raise val_fraction.")
-        options: dict[str, Any] = {
-            "max_epochs": self.config.epochs,
-            "callbacks": [*self.default_callbacks(), *callbacks],
-        }
-        options["limit_val_batches"] = None if len(split.val) else 0
-        module, progress = self.datamodule(data, split), self.progress_file(resume, "fit", data, split)
-        with self.accelerated(trainer, len(module.training_sampler()) * self.config.epochs) as fast:  # type: ignore[arg-type]
-            fit(self.train(), module, progress, **options | fast | trainer)
-        for stage in ("fit", "pretraining") if progress and not keep_progress else ():
-            progress.with_name(progress.name.replace("fit", stage)).unlink(missing_ok=True)  # type: ignore[union-attr]
-        return self.eval()
+    def _logits_and_loss(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        """For a batch that is not trained on. The loss is the one that early stopping watches."""
+        logits = self.network(*self.network_inputs(batch))
+        return logits, self.loss(logits, batch["y"])
 
-    def progress_file(
-        self, folder: str | os.PathLike[str] | None, stage: str, data: Trials | Cohort, split: Split
-    ) -> Path | None:
-        """Named by the settings, the split and the data, so that no other fit takes it over."""
-        if folder is None:
-            return None
-        trials = list(saving.trial_hashes(as_cohort(data), split.train[:: len(split.train) // 16 + 1]))
-        return Path(
-            folder, f"{stage}-{digest([dict(self.hparams), split.rows.tolist(), len(split.train), trials])}.ckpt"
-        )
+    def validation_step(self, batch: Batch, batch_idx: int) -> None:
+        batch = self.prepare(batch)
+        self._scores.add(batch, *self._logits_and_loss(batch))
 
-    @contextmanager
-    def accelerated(self, trainer: Mapping[str, Any], steps: int) -> Iterator[dict[str, Any]]:
-        """Within the block the networks are as `speed` wants them. It gives the options for the `Trainer`."""
-        name = {"gpu": "auto"}.get(accelerator := trainer.get("accelerator", "auto"), accelerator)
-        speed = self.speed(find_device(name if name in ("auto", "cuda", "mps") else "cpu"), steps)
-        with speed.applied_to(self.networks()):
-            yield {"precision": {"bf16": "bf16-mixed", "float32": "32-true"}[speed.precision]}
+    def test_step(self, batch: Batch, batch_idx: int) -> None:
+        self.validation_step(batch, batch_idx)
 
-    # Use
+    def on_validation_epoch_end(self) -> None:
+        self._scores.log(self, self.task, "val")
+
+    def on_test_epoch_end(self) -> None:
+        self._scores.log(self, self.task, "test")
+
+    def predict_step(self, batch: Batch, batch_idx: int) -> Tensor:
+        return softmax_per_target(self.network(*self.network_inputs(self.prepare(batch))), self.task.sizes)
+
+    # Predicting
 
     @torch.inference_mode()
     def probabilities(self, data: Trials | Cohort, rows: np.ndarray | None = None) -> np.ndarray:
-        """(rows, classes) for some or all trials, with the decoder's own test-time augmentation."""
+        """Give (rows, classes) probabilities for some `rows` of the `data`, or for all. Any `tta` setting applies."""
         cohort = as_cohort(data)
         rows = np.arange(sum(map(len, cohort.values()))) if rows is None else rows
-        with self.evaluating(), self.augmented():
-            logits = (self.network(*self.inputs(batch)) for batch in self.batches(cohort, rows))
-            return torch.cat([self.softmax(own).cpu() for own in logits]).numpy()
-
-    @contextmanager
-    def evaluating(self) -> Iterator[None]:
-        modes = [(layer, layer.training) for layer in self.modules()]
-        self.eval()
-        try:
-            yield
-        finally:
-            for layer, training in modes:
-                layer.training = training
-
-    def augmented(self) -> AbstractContextManager[None]:
-        """Within the block, the network applies the `tta` of the decoder's own settings."""
         tta = self.config.callbacks.get("tta")
-        return nullcontext() if tta is None else TTA(**tta).applied_to(self.tta_target)
+        with evaluating(self), nullcontext() if tta is None else TTA(**tta).applied_to(self.tta_target):
+            return torch.cat([self.predict_step(batch, 0).cpu() for batch in self.batches(cohort, rows)]).numpy()
 
     def evaluate(self, cohort: Cohort, rows: np.ndarray, train: np.ndarray) -> list[Evaluation]:
-        """Every way in which these rows can be scored. The training rows set the chance levels."""
-        per_target = np.split(self.probabilities(cohort, rows), np.cumsum(self.task.sizes)[:-1], axis=1)
-        truths, trained = (class_indices(cohort, self.task, own).T for own in (rows, train))
-        parts = zip(self.task.labels, self.task.labels.values(), truths, per_target, trained, strict=True)
-        return [Evaluation.of_classifier(*part) for part in parts]
+        probabilities = np.split(self.probabilities(cohort, rows), np.cumsum(self.task.sizes)[:-1], axis=1)
+        tested, trained = class_indices(cohort, self.task, rows).T, class_indices(cohort, self.task, train).T
+        targets = zip(self.task.labels, self.task.labels.values(), tested, probabilities, trained, strict=True)
+        return [Evaluation.of_classifier(*target) for target in targets]
 
-    def read(self, trials: Any, events: Any = None, *, subject: str | None = None, **options: Any) -> Trials:
-        """A recording's path, a Raw or Epochs, preprocessed and cut as the decoder's own trials were.
-
-        `events` and `options` are those of `read_trials`. `subject` names one that a decoder of several implants knows.
-        """
-        if subject is not None and subject not in (self.task.implants or [subject]):
-            raise unknown("subject", subject, self.task.implants or ())
-        read = as_trials(trials, self.task, events, subject, **options)
-        if read is not trials:
-            self.warn_of_scale(read)
-        return read
-
-    def warn_of_scale(self, trials: Trials) -> None:
-        if self.scaler.fitted and self.config.scaling != "none":
-            spread = self.scaler.spread[self.scaler.spread.isfinite()]
-            ratio = (
-                float(np.median(trials.signals[:9].std(axis=2, dtype=float)) / spread.median().item())
-                if len(spread)
-                else 1
-            )
-            if not 0.02 < ratio < 50:
-                warn(f"The signal is {ratio:.2g} times the size of the decoder's own. Is it in the same unit?")
-
-    def identified(self, data: Trials | Cohort, subject: str | None = None) -> Cohort:
-        return as_cohort(data)
-
-    def _cohort(self, data: Any, events: Any, subject: str | None, options: dict[str, Any]) -> tuple[Cohort, Any]:
-        """With the number of each trial's event, where the trials were cut here."""
+    def _read_cohort(
+        self, data: Signal | Cohort, events: Events, subject: str | None, options: Json
+    ) -> tuple[Cohort, list[int] | None]:
+        """Also gives the number of each trial's event, if trials were cut here and some events gave none."""
         if isinstance(data, Mapping) and events is None and not options:
-            return self.identified(as_cohort(data), subject), None
-        read = self.read(data, events, subject=subject, **options)
-        numbers = read.table[ROW].tolist() if read is not data and ROW in read.table else None
-        return self.identified(read, subject), None if numbers == list(range(len(read))) else numbers
+            return self.cohort_of(as_cohort(data), subject), None
+        trials = self.read(data, events, subject=subject, **options)
+        numbers = trials.table[EVENT_NUMBER].tolist() if trials is not data and EVENT_NUMBER in trials.table else None
+        return self.cohort_of(trials, subject), None if numbers == list(range(len(trials))) else numbers
 
+    @lists_keywords(Reading, without=FIXED_OPTIONS)
     def predict(
-        self, trials: Any, events: Any = None, *, target: str | None = None, subject: str | None = None, **options: Any
+        self,
+        trials: Signal | Cohort,
+        events: Events = None,
+        *,
+        target: str | None = None,
+        subject: str | None = None,
+        **options: Any,
     ) -> pd.DataFrame:
-        """A row per trial and a column of probabilities per class, for trials, a cohort, or whatever `read` takes.
+        """Give the probability of each class for each trial. Channels are matched by name.
 
-        Channels are matched by name. The index counts the events, so one without a whole trial leaves a gap.
-        With several targets the columns are (target, class), unless `target` picks one.
+        Args:
+            trials: `Trials`, a cohort, MNE Epochs, an MNE Raw, or the path of a recording.
+            events: For a recording, the events to cut at. Without them, the recording's own are used.
+            target: If the decoder has several targets, the one to give.
+            subject: Whose trials they are, for a decoder that knows several implants.
+            options: For a recording, `electrodes` and any of the reading options below.
+
+        Returns:
+            A row per trial and a column per class. The index counts the events, so an event without a whole trial
+            leaves a gap. With several targets, the columns are (target, class).
         """
-        cohort, index = self._cohort(trials, events, subject, options)
+        cohort, index = self._read_cohort(trials, events, subject, options)
         return self.task.table(self.probabilities(cohort), index, target)
 
+    @lists_keywords(Reading, without=FIXED_OPTIONS)
     @torch.inference_mode()
-    def embed(self, trials: Any, events: Any = None, *, subject: str | None = None, **options: Any) -> np.ndarray:
-        """(trials, features): what the network's head sees. It takes what `predict` takes."""
-        cohort, _ = self._cohort(trials, events, subject, options)
-        with self.evaluating():
-            batches = map(self.inputs, self.batches(cohort, np.arange(sum(map(len, cohort.values())))))
-            rows = [torch.cat([features(own, *inputs) for own in self.networks()], dim=1).cpu() for inputs in batches]
-        return torch.cat(rows).float().numpy()
+    def embed(
+        self, trials: Signal | Cohort, events: Events = None, *, subject: str | None = None, **options: Any
+    ) -> np.ndarray:
+        """Give (trials, features): what the last layer of the network sees.
 
-    # Checkpoints
-
-    def save_pretrained(self, path: str | os.PathLike[str], **card: Any) -> None:
-        """Write a folder for `load_pretrained`, whole or not at all.
-
-        For its model card, give `description`, `data`, `licence`, `scores`, `command` and `note`.
+        Args:
+            trials: `Trials`, a cohort, MNE Epochs, an MNE Raw, or the path of a recording.
+            events: For a recording, the events to cut at. Without them, the recording's own are used.
+            subject: Whose trials they are, for a decoder that knows several implants.
+            options: For a recording, `electrodes` and any of the reading options below.
         """
-        logged = self._trainer.callback_metrics if self._trainer else {}
-        scores = {
-            name: float(value) for name, value in logged.items() if name.startswith("test_")
-        }  # `val_` may be of other weights
-        saving.save(self, path, self.card.replace(**({"scores": scores} if scores else {}) | card))
-
-    def push_to_hub(self, repository: str, private: bool = True, token: str | None = None, **card: Any) -> str:
-        """Upload it as `owner/name`, and give the name by which `load_pretrained` finds this revision."""
-        with tempfile.TemporaryDirectory() as scratch:
-            self.save_pretrained(folder := Path(scratch, "checkpoint"), **card)
-            return push_to_hub(folder, repository, private, token)
-
-    def trained_on(self) -> set[str]:
-        """A hash of each trial that it, or a checkpoint that it started from, was trained or validated on."""
-        return self.earlier_trials.union(*(saving.trial_hashes(*own) for own in self._trained_rows))
-
-    def check_input(self) -> Tensor:
-        """Seeded noise of the size of its signals."""
-        return self.scaler.noise(self.task.n_times)
-
-    def pinned(self, arguments: dict[str, Any]) -> dict[str, Any]:
-        """The arguments of a decoder that starts from this one, with those fixed that followed from its data."""
-        return arguments
-
-    def weights_for(self, other: Any, network: nn.Module) -> dict[str, Tensor]:
-        """The weights of one of its networks, under the names that they have in `other`'s."""
-        return network.state_dict()
-
-    @classmethod
-    def load_from_checkpoint(  # type: ignore[override]
-        cls,
-        checkpoint_path: str | os.PathLike[str],
-        map_location: Any = "cpu",
-        architecture: str | Builder | Architecture | None = None,
-    ) -> "Decoder":
-        """Load a `Trainer`'s checkpoint strictly, without unpickling objects.
-
-        Pass `architecture` for a network of your own that is not registered.
-        """
-        saved = checkpoint.read(checkpoint_path)
-        stored = saved["hyper_parameters"]
-        found = named_architecture(stored["architecture"]) if architecture is None else find_architecture(architecture)
-        what = f"The weights in {checkpoint_path}"
-        decoder = saving.rebuilt(found.module or Decoder, found, stored, saved["state_dict"], what)
-        decoder.on_load_checkpoint(saved)
-        return decoder.to(map_location or "cpu").eval()
+        cohort, _ = self._read_cohort(trials, events, subject, options)
+        embedded = []
+        with evaluating(self):
+            for batch in self.batches(cohort, np.arange(sum(map(len, cohort.values())))):
+                by_network = [embedding_of(network, *self.network_inputs(batch)) for network in self.networks()]
+                embedded.append(torch.cat(by_network, dim=1).cpu())
+        return torch.cat(embedded).float().numpy()

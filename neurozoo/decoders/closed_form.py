@@ -1,15 +1,16 @@
-"""For decoders whose weights are solved for, and not trained by gradient."""
-
-from typing import Any
+"""For decoders whose weights are solved for in closed form, and not trained by gradient."""
 
 import torch
 from lightning import LightningModule
+from lightning.pytorch.utilities.types import OptimizerLRScheduler
 
 from neurozoo.errors import NeurozooError
 
 
-class Solved(LightningModule):
-    def configure_optimizers(self) -> Any:
+class ClosedForm(LightningModule):
+    """Makes a fit last one epoch, in which the optimiser changes nothing."""
+
+    def configure_optimizers(self) -> OptimizerLRScheduler:
         if self.trainer.world_size > 1:
             raise NeurozooError("This decoder is solved in one step, and in one process. Use one device.")
         # Lightning counts steps, and so writes checkpoints, only where there is an optimiser.

@@ -13,10 +13,13 @@ from torch import Tensor
 
 from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
+from neurozoo.decoders.architecture import Builder
 from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.factory import create_decoder
-from neurozoo.decoders.registry import Builder, find_architecture
+from neurozoo.decoders.registry import find_architecture
 from neurozoo.errors import NeurozooError, listing
+from neurozoo.settings import Json, lists_keywords
+from neurozoo.training.settings import Training
 
 N_CLASSES = 3
 SHORT_WINDOW = 9
@@ -27,6 +30,7 @@ class _BreachError(Exception):
     """The decoder ran, and what it did is wrong."""
 
 
+@lists_keywords(Training)
 def check_decoder(
     architecture: str | Builder,
     n_channels: int = 4,
@@ -40,9 +44,16 @@ def check_decoder(
     It must give logits of the right shape, also for one channel and for odd and short windows (or
     refuse those with a `ValueError` that gives its limit); use every parameter; treat trials
     independently; overfit a small batch; repeat itself from a seed; and survive a checkpoint.
+
+    Args:
+        architecture: A decoder's name, or a network's class or function.
+        n_channels: The number of channels of the random signals.
+        n_times: The number of samples of each trial.
+        verbose: Whether to print a line when every check passes.
+        settings: The network's own arguments, and any of the training settings below.
     """
     contract = _Contract(architecture, n_channels, n_times, settings)
-    checks: dict[str, Callable[[], Any]] = {
+    checks: dict[str, Callable[[], None]] = {
         f"With {n_channels} channels x {n_times} samples": lambda: contract.shape(n_channels, n_times),
         "With one channel": lambda: contract.shape_or_refusal(1, n_times),
         f"With an odd window of {n_times + 1 | 1} samples": lambda: contract.shape_or_refusal(
@@ -60,8 +71,8 @@ def check_decoder(
             try:
                 check()
             except Exception as error:
-                plain = isinstance(error, _BreachError | NeurozooError)
-                problems.append(f"- {context}: {error if plain else f'it raised {type(error).__name__}: {error}'}")
+                explained = isinstance(error, _BreachError | NeurozooError)
+                problems.append(f"- {context}: {error if explained else f'it raised {type(error).__name__}: {error}'}")
                 if number == 0:
                     break  # the rest would only say it again
     if problems:
@@ -71,7 +82,7 @@ def check_decoder(
 
 
 class _Contract:
-    def __init__(self, architecture: str | Builder, n_channels: int, n_times: int, settings: dict[str, Any]) -> None:
+    def __init__(self, architecture: str | Builder, n_channels: int, n_times: int, settings: Json) -> None:
         self.architecture, self.settings = find_architecture(architecture), settings
         self.architecture.settings(settings)
         self.trials = self._trials(n_channels, n_times)
@@ -87,9 +98,9 @@ class _Contract:
         channels[["x", "y", "z"]] = rng.uniform(-60, 60, (n_channels, 3))
         return Trials(signals, 200.0, {"label": ["ba1", "li2", "shu3"] * 2}, channels, tracks={"audio": audio})
 
-    def _create(self, trials: Trials | None = None, offline: bool = False) -> Decoder:
+    def _create(self, trials: Trials | None = None, no_downloads: bool = False) -> Decoder:
         torch.manual_seed(0)
-        settings = self.architecture.offline(self.settings) if offline else self.settings
+        settings = self.architecture.without_downloads(self.settings) if no_downloads else self.settings
         return create_decoder(self.architecture, trials or self.trials, "label", **settings)
 
     def shape(self, n_channels: int, n_times: int) -> None:
@@ -157,11 +168,11 @@ class _Contract:
             optimizer.step()
             if torch.equal(logits.argmax(dim=1), self.y):
                 return
-        raise _BreachError(f"it could not in {OVERFIT_STEPS} steps. Does the input reach the output?")
+        raise _BreachError(f"it did not learn them in {OVERFIT_STEPS} steps. Does the input reach the output?")
 
     def repeats_and_reloads(self) -> None:
         split = Split(np.arange(6), np.arange(0), np.arange(0))
-        first, second = (self._create(offline=True) for _ in range(2))
+        first, second = (self._create(no_downloads=True) for _ in range(2))
         for decoder in (first, second):
             torch.manual_seed(0)
             decoder.config = decoder.config.replace(

@@ -1,7 +1,6 @@
-"""The LightningModule of networks that serve subjects with different implants."""
+"""Classifiers that serve subjects with different implants."""
 
-from collections.abc import Iterator
-from itertools import product
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -12,65 +11,84 @@ from torch import Tensor, nn
 from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
-from neurozoo.decoders.batches.datamodule import SCALING_SAMPLES, chunks
+from neurozoo.decoders.architecture import Architecture
+from neurozoo.decoders.batches.fields import SCALING_SAMPLES, Batch
 from neurozoo.decoders.batches.implants import CohortDataModule, CohortSignals, Placement
+from neurozoo.decoders.batches.signals import chunks
+from neurozoo.decoders.parts.scale_check import N_TRIALS, warn_of_scale
 from neurozoo.decoders.pretraining import TwoStageDecoder
-from neurozoo.decoders.task import Implant
-from neurozoo.errors import NeurozooError, unknown, warn
+from neurozoo.decoders.task import Implant, Task
+from neurozoo.errors import NeurozooError, unknown
 from neurozoo.layers.scaling import ChannelScaler
+from neurozoo.settings import Json
+from neurozoo.training.settings import Training
 
 CHUNK = 64  # trials
 
 
 class MultiSubjectDecoder(TwoStageDecoder):
-    """Each known subject has its own scaling. An unseen one is scaled as the median training channel was,
-    so that nothing is fitted on it; its signals must be in the same unit.
+    """Each known subject has its own scaling.
 
-    `decoder(x)` takes the first subject's usable channels. `predict` takes anyone.
+    An unseen subject is scaled as the median training channel was, so that nothing is fitted on it. Its signals must
+    be in the same unit. `decoder(x)` takes the first subject's usable channels, and `predict` takes anyone's trials.
     """
 
     network: Any
     datamodule_class = CohortDataModule
     by_subject = True
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.scaler, self.network.target_sizes = self._scaler(1), self.task.sizes
-        self.scalers: Any = nn.ModuleList(self._scaler(len(own.channels)) for own in self.network.known)
+    def __init__(self, architecture: Architecture, task: Task, arguments: Json, config: Training) -> None:
+        super().__init__(architecture, task, arguments, config)
+        self.scaler, self.network.target_sizes = self._new_scaler(1), self.task.sizes
+        self.scalers: Any = nn.ModuleList(self._new_scaler(len(known.channels)) for known in self.network.known)
 
-    def _scaler(self, n_channels: int) -> ChannelScaler:
+    def _new_scaler(self, n_channels: int) -> ChannelScaler:
         return ChannelScaler(n_channels, self.task.n_times, self.config.scaling, self.config.clamp)
 
     def forward(self, x: Tensor) -> Tensor:
         return self.network(self.scalers[0](x))
 
-    def _signals(self, cohort: Cohort, rows: np.ndarray, known: set[str]) -> CohortSignals:
-        own = {placement.subject: placement for placement in self.network.known if placement.subject in known}
+    def _example_input(self) -> Tensor:
+        return self.scalers[0].noise(self.task.n_times)
+
+    def _trained_subjects(self) -> set[str]:
+        return {known.subject for known, scaler in zip(self.network.known, self.scalers, strict=True) if scaler.fitted}
+
+    def _signals(self, cohort: Cohort, rows: np.ndarray, known_subjects: set[str]) -> CohortSignals:
+        known = {
+            placement.subject: placement for placement in self.network.known if placement.subject in known_subjects
+        }
         located = cohort.locate(rows)
         placements = {
-            subject: own.get(subject) or Placement(subject, Implant.of(cohort[subject]), self.network.regions, None)
+            subject: known.get(subject) or Placement(subject, Implant.of(cohort[subject]), self.network.regions, None)
             for subject in located
         }
         signals = CohortSignals(cohort, self.task, placements)
         for subject, placement in placements.items():
             if placement.number is None:
-                placement.mean = sum(signals.of(subject, part).sum(dim=0) for part in chunks(rows, CHUNK)) / len(
-                    located[subject]
-                )
+                sums = (signals.of_subject(subject, part).sum(dim=0) for part in chunks(rows, CHUNK))
+                placement.mean = sum(sums, torch.tensor(0.0)) / len(located[subject])
         return signals
 
-    def _trained(self) -> set[str]:
-        return {own.subject for own, scaler in zip(self.network.known, self.scalers, strict=True) if scaler.fitted}
-
-    def equip(self, data: Any) -> None:
-        training = set(data.cohort.locate(data.split.train))
-        if strangers := training - set(self.task.implants or ()):
+    def datamodule(
+        self, data: Trials | Cohort, split: Split, target: str | Sequence[str] | None = None, **options: Any
+    ) -> CohortDataModule:
+        if self.task.classes is None:
             raise NeurozooError(
-                f"The decoder has no place for subject {min(strangers)}. Make it from the cohort, or use add_subject."
+                f"{self.architecture.name} is shaped by each subject's regions: make it from the trials."
             )
-        data.sources = self._signals(data.cohort, data.split.rows, training | self._trained())
+        module = super().datamodule(data, split, target, **options)
+        assert isinstance(module, CohortDataModule)
+        training_subjects = set(module.cohort.locate(split.train))
+        if unknown_subjects := training_subjects - set(self.task.implants or ()):
+            raise NeurozooError(
+                f"The decoder has no place for subject {min(unknown_subjects)}. "
+                "Make it from the cohort, or use add_subject."
+            )
+        module.cohort_signals = self._signals(module.cohort, split.rows, training_subjects | self._trained_subjects())
+        return module
 
-    def learn_statistics(self, data: Any) -> None:
+    def _fit_statistics(self, data: CohortDataModule) -> None:
         self._fit_scalers(data)
         for name in ("centre", "spread"):
             fitted = torch.cat([getattr(scaler, name) for scaler in self.scalers if scaler.fitted])
@@ -79,77 +97,70 @@ class MultiSubjectDecoder(TwoStageDecoder):
 
     def _fit_scalers(self, data: CohortDataModule) -> None:
         subjects = data.cohort.labels("subject")[data.split.train]
-        for own, scaler in zip(self.network.known, self.scalers, strict=True):
-            if len(rows := data.split.train[subjects == own.subject]):
-                sample = data.sources.of(own.subject, rows[:: -(-len(rows) * self.task.n_times // SCALING_SAMPLES)])
+        for placement, scaler in zip(self.network.known, self.scalers, strict=True):
+            if len(rows := data.split.train[subjects == placement.subject]):
+                stride = -(-len(rows) * self.task.n_times // SCALING_SAMPLES)
+                sample = data.cohort_signals.of_subject(placement.subject, rows[::stride])
                 scaler.fit(sample)
-                self.network.remember(own.number, scaler(sample.to(self.device)).mean(dim=0))
+                self.network.remember(placement.number, scaler(sample.to(self.device)).mean(dim=0))
 
-    def scaled(self, batch: Any) -> dict[str, Any]:
+    def _scale(self, batch: Batch) -> Batch:
         if "placements" not in batch:
             return {**batch, "x": self.scalers[0](batch["x"])}
         x, means = torch.zeros_like(batch["x"]), {}
         for number in batch["subject"].unique().tolist():
-            own, rows = batch["placements"][number], batch["subject"] == number
-            scaler = self.scaler if own.number is None else self.scalers[own.number]
-            x[rows, : len(own.channels)] = scaler(batch["x"][rows, : len(own.channels)])
-            if own.number is None:
-                means[number] = scaler(own.mean.to(x.device))
+            placement, rows = batch["placements"][number], batch["subject"] == number
+            scaler = self.scaler if placement.number is None else self.scalers[placement.number]
+            x[rows, : len(placement.channels)] = scaler(batch["x"][rows, : len(placement.channels)])
+            if placement.number is None:
+                means[number] = scaler(placement.mean.to(x.device))
         return {**batch, "x": x, "means": means}
 
-    def inputs(self, batch: dict[str, Any]) -> tuple[Any, ...]:
-        return (
-            (batch["x"], batch["subject"], batch["placements"], batch["means"]) if "means" in batch else (batch["x"],)
-        )
+    def network_inputs(self, batch: Batch) -> tuple[object, ...]:
+        if "means" not in batch:
+            return (batch["x"],)
+        return batch["x"], batch["subject"], batch["placements"], batch["means"]
 
-    def batches(self, cohort: Cohort, rows: np.ndarray) -> Iterator[dict[str, Any]]:
-        known = self._trained() if self.scaler.fitted else set(self.task.implants or ())
-        signals = self._signals(cohort, rows, known)
-        for own in signals.placements:
-            if own.number is None and self.scaler.fitted and self.config.scaling != "none":
-                ratio = float(
-                    signals.of(own.subject, rows[cohort.labels("subject")[rows] == own.subject][:9]).std(dim=2).median()
-                    / self.scaler.spread
-                )
-                if not 0.03 < ratio < 30:
-                    warn(f"Subject {own.subject}'s signal is {ratio:.2g} times the usual. Is it in the same unit?")
+    def batches(self, cohort: Cohort, rows: np.ndarray) -> Iterator[Batch]:
+        known_subjects = self._trained_subjects() if self.scaler.fitted else set(self.task.implants or ())
+        signals = self._signals(cohort, rows, known_subjects)
+        for subject in (placement.subject for placement in signals.placements if placement.number is None):
+            first_rows = rows[cohort.labels("subject")[rows] == subject][:N_TRIALS]
+            warn_of_scale(self.scaler, signals.of_subject(subject, first_rows).numpy(), f"Subject {subject}'s signal")
         for part in chunks(rows, CHUNK):
             batch = signals[part]
             yield self.prepare(batch | {key: batch[key].to(self.device) for key in ("x", "subject")})
 
-    def identified(self, data: Trials | Cohort, subject: str | None = None) -> Cohort:
-        """Lone trials are `subject`'s, or the one known subject's with the same implant, or else unseen."""
+    def cohort_of(self, data: Trials | Cohort, subject: str | None = None) -> Cohort:
+        """Lone trials are `subject`'s, or else those of the one known subject with the same implant, or else unseen."""
         if not isinstance(data, Trials):
             return as_cohort(data)
         implants = self.task.implants or {}
         if subject is not None and subject not in implants:
             raise unknown("subject", subject, implants)
-        own = dict(zip(data.channel_names, data.channels["region"], strict=True))
-        alike = [name for name, it in implants.items() if dict(zip(it.channels, it.regions, strict=True)) == own]
+        regions = dict(zip(data.channel_names, data.channels["region"], strict=True))
+        alike = [
+            name
+            for name, implant in implants.items()
+            if dict(zip(implant.channels, implant.regions, strict=True)) == regions
+        ]
         stated = data.info.get("subject", "(unseen)")
         return Cohort({subject or (alike[0] if len(alike) == 1 and stated not in implants else stated): data})
-
-    def check_input(self) -> Tensor:
-        return self.scalers[0].noise(self.task.n_times)
-
-    def pinned(self, arguments: dict[str, Any]) -> dict[str, Any]:
-        return arguments | {"regions": list(self.network.regions)}
-
-    def weights_for(self, other: Any, network: nn.Module) -> dict[str, Tensor]:
-        """A subject's own parts pass only to the same subject with the same channels."""
-        weights = network.state_dict()
-        passed = {name: value for name, value in weights.items() if not name.startswith("own.")}
-        for old, new in product(self.network.known, other.network.known):
-            if (old.subject, old.channels) == (new.subject, new.channels):
-                own = self.network.own[old.number].state_dict()
-                passed |= {f"own.{new.number}.{name}": value for name, value in own.items()}
-        return passed
 
     def add_subject(
         self, subject: str, trials: Trials, epochs: int = 50, lr: float | None = None, **trainer: Any
     ) -> Self:
-        """Calibrate on a new patient's labelled trials. Only their own embedding and head are trained,
-        so every other subject's predictions stay as they are."""
+        """Calibrate on a new patient. Only that patient's embedding and head are trained.
+
+        The predictions for every other subject stay exactly as they are.
+
+        Args:
+            subject: The new patient's id.
+            trials: The patient's labelled trials.
+            epochs: How many times training passes over them.
+            lr: The learning rate. Without it, the decoder's own is used.
+            trainer: Arguments of Lightning's `Trainer`.
+        """
         cohort, implants = as_cohort({subject: trials}), self.task.implants or {}
         (subject,) = cohort
         if subject in implants or not self.scaler.fitted:
@@ -160,20 +171,20 @@ class MultiSubjectDecoder(TwoStageDecoder):
         placement = Placement(subject, implant, self.network.regions, len(implants))
         CohortDataModule(cohort, split, self.task, 1)
         CohortSignals(cohort, self.task, {subject: placement})[rows[:1]]
-        own = self.network.welcome(placement)
-        self.scalers.append(self._scaler(len(placement.channels)))
+        new_layers = self.network.welcome(placement)
+        self.scalers.append(self._new_scaler(len(placement.channels)))
         self.task = self.task.replace(implants=implants | {subject: implant})
         self._write_hparams()
         self.to(self.device)
-        self._fit_scalers(self.datamodule(cohort, split))  # type: ignore[arg-type]
-        kept = self.config, self.history, self.class_weights.clone(), [p.requires_grad for p in self.parameters()]
+        self._fit_scalers(self.datamodule(cohort, split))
+        before = self.config, self.history, self.class_weights.clone(), [p.requires_grad for p in self.parameters()]
         self.config = self.config.replace(epochs=epochs, lr=lr or self.config.lr, patience=None, pretrain_epochs=0)
-        self.history = []
+        self.training_log.epochs = []
         try:
             self.requires_grad_(False)
-            own.requires_grad_(True)
+            new_layers.requires_grad_(True)
             return self.fit(cohort, split, **trainer)
         finally:
-            self.config, self.history, self.class_weights, trainable = kept
+            self.config, self.training_log.epochs, self.class_weights, trainable = before
             for parameter, flag in zip(self.parameters(), trainable, strict=True):
                 parameter.requires_grad_(flag)

@@ -1,72 +1,77 @@
-"""Self-supervised pre-training, and then the labels."""
+"""Classifiers that train in two stages: self-supervised pre-training, and then the labels."""
 
-import os
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-import torch
-from lightning import Callback, LightningModule
+import pandas as pd
+from lightning import LightningModule
+from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor
 
-from neurozoo.data.cohort import Cohort, as_cohort
+from neurozoo.data.cohort import Cohort
 from neurozoo.data.overlap import overlapping_rows
 from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
+from neurozoo.decoders.batches.datamodule import SplitDataModule
+from neurozoo.decoders.batches.fields import Batch
 from neurozoo.decoders.classifier import Decoder
+from neurozoo.decoders.parts.progress_files import ProgressFiles
 from neurozoo.errors import NeurozooError
-from neurozoo.training.resume import intact
-from neurozoo.training.settings import CLASSIFIER_KEYS, PRETRAINING_KEYS, optimization
-from neurozoo.training.trainer import fit
+from neurozoo.settings import Json
+from neurozoo.training.history import TrainingLog
+from neurozoo.training.optimizers import optimizer_and_schedule
+from neurozoo.training.resume import Resumable, intact_progress
+from neurozoo.training.settings import CLASSIFIER_KEYS, PRETRAINING_KEYS
+from neurozoo.training.trainer import run_fit, training_device
 
-_SHARED_OPTIONS = ("accelerator", "devices", "num_nodes", "strategy", "sync_batchnorm", "precision", "logger")
+_OPTIONS_OF_BOTH_STAGES = ("accelerator", "devices", "num_nodes", "strategy", "sync_batchnorm", "precision", "logger")
 
 
 class _Pretraining(LightningModule):
     """The network with its pretext task, a module that gives a loss and is thrown away afterwards."""
 
-    def __init__(self, decoder: "TwoStageDecoder") -> None:
+    def __init__(self, decoder: Decoder) -> None:
         super().__init__()
         self.decoder, self.pretext = decoder, decoder.network.pretext()  # type: ignore[operator]
+        self.training_log = TrainingLog(decoder.seconds)
         self.losses: list[float] = []
-        self._epoch: list[Tensor] = []
-
-    def training_step(self, batch: dict[str, Any], batch_idx: int) -> Tensor:
-        batch = self.decoder.prepare(batch)
-        loss: Tensor = self.pretext(self.decoder.network, *self.decoder.inputs(batch))
-        self._epoch.append(loss.detach())
-        return loss
 
     def on_train_epoch_start(self) -> None:
-        self._began = time.perf_counter()
+        self.training_log.start_clock()
 
-    def on_save_checkpoint(self, saved: dict[str, Any]) -> None:
-        saved |= {"losses": self.losses, "seconds": self.decoder.seconds}
-
-    def on_load_checkpoint(self, saved: dict[str, Any]) -> None:
-        self.losses, self.decoder.seconds = saved["losses"], saved["seconds"]
+    def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
+        inputs = self.decoder.network_inputs(self.decoder.prepare(batch))
+        loss: Tensor = self.pretext(self.decoder.network, *inputs)
+        self.training_log.step_losses.append(loss.detach())
+        return loss
 
     def on_train_epoch_end(self) -> None:
-        self.decoder.seconds += time.perf_counter() - self._began
-        self.losses.append(float(self.trainer.strategy.reduce(torch.stack(self._epoch).mean())))
-        self._epoch.clear()
-        if not np.isfinite(self.losses[-1]):
-            raise NeurozooError(f"Pre-training diverged in epoch {self.current_epoch + 1}.")
+        if (loss := self.training_log.end_epoch(self.trainer)) is None:
+            return
+        if not loss.isfinite():
+            raise NeurozooError(f"Pre-training diverged in epoch {self.current_epoch + 1}. Try a lower 'pretrain_lr'.")
+        self.losses.append(float(loss))
         self.log("pretrain_loss", self.losses[-1], sync_dist=True)
 
-    def configure_optimizers(self) -> Any:
-        own = self.decoder.config
-        config = own.replace(lr=own.pretrain_lr, weight_decay=own.pretrain_weight_decay, min_lr=0)
-        return optimization(self, config, self.trainer.estimated_stepping_batches)
+    def configure_optimizers(self) -> OptimizerLRScheduler:
+        config = self.decoder.config
+        config = config.replace(lr=config.pretrain_lr, weight_decay=config.pretrain_weight_decay, min_lr=0)
+        return optimizer_and_schedule(self, config, self.trainer.estimated_stepping_batches)
+
+    def on_save_checkpoint(self, checkpoint: Json) -> None:
+        checkpoint |= {"losses": self.losses, "seconds": self.training_log.seconds}
+
+    def on_load_checkpoint(self, checkpoint: Json) -> None:
+        self.losses, self.training_log.seconds = checkpoint["losses"], checkpoint["seconds"]
 
 
 def _unlabelled_rows(cohort: Cohort, split: Split, targets: Sequence[str]) -> np.ndarray:
     """Trials of the training subjects that have no label, and share no sample with a held-out trial."""
-    missing = np.all([np.equal(cohort.labels(target), None) for target in targets], axis=0)  # type: ignore[call-overload]
-    rows = np.flatnonzero(missing & np.isin(cohort.labels("subject"), list(cohort.locate(split.train))))
+    unlabelled = np.all([pd.isna(cohort.labels(target)) for target in targets], axis=0)
+    rows = np.flatnonzero(unlabelled & np.isin(cohort.labels("subject"), list(cohort.locate(split.train))))
     if not len(rows):
         return rows
     pairs = overlapping_rows(cohort, share=0)
@@ -81,43 +86,39 @@ class TwoStageDecoder(Decoder):
     pretraining_losses: Sequence[float] = ()
 
     def pretrain(self, data: Trials | Cohort, split: Split, resume: Path | None = None, **trainer: Any) -> Self:
-        """The first stage, on the split's training trials and on those subjects' unlabelled ones."""
-        cohort = as_cohort(data)
-        module = self.datamodule(cohort, split)
+        """Run the first stage, on the split's training trials and on those subjects' trials that have no label.
+
+        Args:
+            data: The trials or cohort.
+            split: Says which trials train.
+            resume: A file in which progress is saved, and from which the same call goes on.
+            trainer: Arguments of Lightning's `Trainer`.
+        """
+        module = self.datamodule(data, split)
         self.learn_from(module)
-        rows = np.r_[split.train, _unlabelled_rows(cohort, split, list(self.task.labels))]
-        module.split = replace(split, train=rows)
-        stage = _Pretraining(self).train()
-        with self.accelerated(trainer, 0) as fast:
-            fit(
-                stage,
-                module,
-                resume,
-                **{"max_epochs": self.config.pretrain_epochs, "limit_val_batches": 0} | fast | trainer,
-            )
-        self.pretraining_losses = stage.losses
+        unlabelled = _unlabelled_rows(module.cohort, split, list(self.task.labels))
+        module.split = replace(split, train=np.r_[split.train, unlabelled])
+        stage, speed = _Pretraining(self).train(), self.speed(training_device(trainer))
+        options = {
+            "max_epochs": self.config.pretrain_epochs,
+            "limit_val_batches": 0,
+            "precision": speed.trainer_precision,
+        }
+        with speed.applied_to(self.networks()):
+            run_fit(stage, module, None if resume is None else Resumable(resume), options | trainer)
+        self.pretraining_losses, self.training_log.seconds = stage.losses, stage.training_log.seconds
         return self
 
-    def on_save_checkpoint(self, saved: dict[str, Any]) -> None:
-        super().on_save_checkpoint(saved)
-        saved["pretraining_losses"] = list(self.pretraining_losses)
+    def _before_fit(self, data: SplitDataModule, progress: ProgressFiles, trainer: Json) -> None:
+        second_stage_began = progress.paths and intact_progress(progress.paths["fit"])
+        if self.config.pretrain_epochs and not self.pretraining_losses and not second_stage_began:
+            options = {key: trainer[key] for key in _OPTIONS_OF_BOTH_STAGES if key in trainer}
+            self.pretrain(data.cohort, data.split, progress.paths.get("pretraining"), **options)
 
-    def on_load_checkpoint(self, saved: dict[str, Any]) -> None:
-        super().on_load_checkpoint(saved)
-        self.pretraining_losses = saved["pretraining_losses"]
+    def on_save_checkpoint(self, checkpoint: Json) -> None:
+        super().on_save_checkpoint(checkpoint)
+        checkpoint["pretraining_losses"] = list(self.pretraining_losses)
 
-    def fit(
-        self,
-        data: Trials | Cohort,
-        split: Split,
-        callbacks: Sequence[Callback] = (),
-        *,
-        resume: str | os.PathLike[str] | None = None,
-        keep_progress: bool = False,
-        **trainer: Any,
-    ) -> Self:
-        past_it = (progress := self.progress_file(resume, "fit", data, split)) and intact(progress)
-        if self.config.pretrain_epochs and not self.pretraining_losses and not past_it:
-            shared = {key: trainer[key] for key in _SHARED_OPTIONS if key in trainer}
-            self.pretrain(data, split, self.progress_file(resume, "pretraining", data, split), **shared)
-        return super().fit(data, split, callbacks, resume=resume, keep_progress=keep_progress, **trainer)
+    def on_load_checkpoint(self, checkpoint: Json) -> None:
+        super().on_load_checkpoint(checkpoint)
+        self.pretraining_losses = checkpoint["pretraining_losses"]

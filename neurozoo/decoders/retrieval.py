@@ -1,7 +1,7 @@
 """Decoders that predict a sound's features, and pick the candidate whose features are most alike."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import torch
@@ -10,15 +10,19 @@ from torch.nn import functional as F
 
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.labels import as_list
-from neurozoo.decoders.batches.datamodule import Signals, TrialsDataModule, chunks, class_indices
-from neurozoo.decoders.classifier import Decoder
-from neurozoo.decoders.evaluation import Evaluation, Measured
+from neurozoo.decoders.batches.classes import TrialsDataModule, class_indices
+from neurozoo.decoders.batches.fields import Batch
+from neurozoo.decoders.batches.signals import Signals, chunks
+from neurozoo.decoders.classifier import Decoder, call_in_training
+from neurozoo.decoders.evaluation import Evaluation
+from neurozoo.decoders.parts.extra_inputs import ExtraInputs
+from neurozoo.decoders.parts.modes import n_processes
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError
 from neurozoo.layers.gathering import all_pairs
 from neurozoo.layers.lagged import Lagged
 from neurozoo.layers.losses import cosines, info_nce
-from neurozoo.metrics.matching import match_outcomes
+from neurozoo.settings import Json
 from neurozoo.targets.features import Features, Spec, as_encoder, features_of, words_of
 from neurozoo.training.settings import CLASSIFIER_KEYS
 
@@ -94,7 +98,7 @@ class RetrievalDataModule(TrialsDataModule):
     def audio(self, rows: np.ndarray) -> Tensor:
         return _at_signal_rate(self.features, rows, self.task.n_times)
 
-    def batch(self, rows: np.ndarray) -> dict[str, Tensor]:
+    def batch(self, rows: np.ndarray) -> Batch:
         items = torch.from_numpy(self.features.index[rows])
         return super().batch(rows) | {"audio": self.audio(rows), "match": torch.eye(len(rows)), "item": items}
 
@@ -102,43 +106,44 @@ class RetrievalDataModule(TrialsDataModule):
         yield from chunks(self.split.train, 50)
 
 
+class AudioInputs(ExtraInputs):
+    """The features of each trial's sound, from the encoder in the argument `audio`."""
+
+    def complete_arguments(self, arguments: Json) -> Json:
+        return arguments | {"n_features": arguments["n_features"] or as_encoder(arguments["audio"]).width()}
+
+    def without_downloads(self, arguments: Json) -> Json:
+        return {} if as_encoder(arguments["audio"]).offline else {"audio": "mel", "n_features": None}
+
+    def digest(self, cohort: Cohort, task: Task, arguments: Json) -> str:
+        return _audio_features(cohort, task, arguments["audio"]).key
+
+    def attach(self, data: RetrievalDataModule, arguments: Json) -> None:
+        data.features = _audio_features(data.cohort, data.task, arguments["audio"])
+        if (width := len(data.features.values[0])) != arguments["n_features"]:
+            raise NeurozooError(f"n_features is {arguments['n_features']}, but the audio has {width} features.")
+
+
 class RetrievalDecoder(Decoder):
     """Trains a `Retriever` by symmetric InfoNCE. Its templates are the mean features of each class's training audio."""
 
     network: Retriever
     datamodule_class = RetrievalDataModule
+    extra_inputs = AudioInputs()
     training_keys = (
         *(key for key in CLASSIFIER_KEYS if key not in ("loss", "label_smoothing", "class_weight", "trunk")),
         *("scoring", "candidates"),
     )
 
-    @classmethod
-    def completed(cls, arguments: dict[str, Any]) -> dict[str, Any]:
-        return arguments | {"n_features": arguments["n_features"] or as_encoder(arguments["audio"]).width()}
-
-    @classmethod
-    def offline(cls, arguments: dict[str, Any]) -> dict[str, Any]:
-        return {} if as_encoder(arguments["audio"]).offline else {"audio": "mel", "n_features": None}
-
-    @classmethod
-    def inputs_key(cls, cohort: Cohort, task: Task, arguments: dict[str, Any]) -> str:
-        return _audio_features(cohort, task, arguments["audio"]).key
-
-    def equip(self, data: Any) -> None:
-        data.features = _audio_features(data.cohort, self.task, self.arguments["audio"])
-        if (width := len(data.features.values[0])) != self.arguments["n_features"]:
-            raise NeurozooError(f"n_features is {self.arguments['n_features']}, but the audio has {width} features.")
-
     @torch.no_grad()
-    def learn_statistics(self, data: Any) -> None:
-        super().learn_statistics(data)
+    def _fit_statistics(self, data: RetrievalDataModule) -> None:
+        super()._fit_statistics(data)
         network, count = self.network, len(data.split.train)
         if network.normalize == "training":
-            mean: Any = sum(data.audio(rows).sum(dim=0) for rows in data.training_chunks()) / count
-            variance: Any = (
-                sum((data.audio(rows) - mean).square().mean(dim=2).sum(dim=0) for rows in data.training_chunks())
-                / count
-            )
+            zero = torch.tensor(0.0)
+            mean = sum((data.audio(rows).sum(dim=0) for rows in data.training_chunks()), zero) / count
+            squares = ((data.audio(rows) - mean).square().mean(dim=2).sum(dim=0) for rows in data.training_chunks())
+            variance = sum(squares, zero) / count
             network.centre.copy_(mean)
             network.spread.copy_(variance.sqrt().clamp(min=1e-5)[:, None])
         sums = torch.zeros(network.templates.shape)
@@ -146,12 +151,12 @@ class RetrievalDecoder(Decoder):
             sums += torch.einsum("bk,bft->kft", data.shares[rows], network.normalized(data.audio(rows)))
         counts = data.class_counts()
         network.templates.copy_(sums / counts.clamp(min=1)[:, None, None])
-        network.members.copy_(self._members(data.shares[data.split.train]))
+        network.members.copy_(self._template_members(data.shares[data.split.train]))
         if network.linear is not None:
             scaled = ((self.scaler(data.signals[rows].to(self.device)).cpu(), rows) for rows in data.training_chunks())
             network.linear.solve((x, network.normalized(data.audio(rows))) for x, rows in scaled)
 
-    def _members(self, shares: Tensor) -> Tensor:
+    def _template_members(self, shares: Tensor) -> Tensor:
         """An initial is scored through its words, where the word is a target too: their mean sounds like neither."""
         together, counts = shares.T @ shares, shares.sum(dim=0)
         members = torch.diag(counts > 0)
@@ -164,27 +169,27 @@ class RetrievalDecoder(Decoder):
                 members[block[:, None], finest] = within
         return members
 
-    def scaled(self, batch: Any) -> dict[str, Any]:
-        return super().scaled(batch) | ({"audio": self.network.normalized(batch["audio"])} if "audio" in batch else {})
+    def _scale(self, batch: Batch) -> Batch:
+        return super()._scale(batch) | ({"audio": self.network.normalized(batch["audio"])} if "audio" in batch else {})
 
-    def _contrastive(self, predicted: Tensor, batch: dict[str, Tensor]) -> Tensor:
+    def _contrastive_loss(self, predicted: Tensor, batch: Batch) -> Tensor:
         if "audio" not in batch:
             raise NeurozooError(f"{self.architecture.name} trains on audio too: use decoder.datamodule(trials, split).")
         predicted, audio, match, same = all_pairs(
-            predicted, batch["audio"], batch["item"], batch["match"], self.processes if self.training else 1
+            predicted, batch["audio"], batch["item"], batch["match"], n_processes(self) if self.training else 1
         )
         similarity = cosines(predicted, audio) / self.network.temperature
         return info_nce(similarity, match, same) + info_nce(similarity.T, match.T, same)
 
-    def training_loss(self, batch: dict[str, Tensor]) -> Tensor:
-        return self._contrastive(self.unbatched(self.network.forward_features, batch["x"]), batch)
+    def training_loss(self, batch: Batch) -> Tensor:
+        return self._contrastive_loss(call_in_training(self.network.forward_features, batch["x"]), batch)
 
-    def scored(self, batch: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+    def _logits_and_loss(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """The contrastive loss, since the sounds of validation may have no template."""
         predicted = self.network.forward_features(batch["x"])
         # In a test the network is called whole, which is where TTA takes hold.
         logits = self.network(batch["x"]) if self.trainer.testing else self.network.logits(predicted)
-        return logits, self._contrastive(predicted, batch)
+        return logits, self._contrastive_loss(predicted, batch)
 
     def evaluate(self, cohort: Cohort, rows: np.ndarray, train: np.ndarray) -> list[Evaluation]:
         """Decoding against templates, for each target whose classes were heard in training; and matching."""
@@ -192,11 +197,13 @@ class RetrievalDecoder(Decoder):
         decoded = [] if scoring == "matching" else super().evaluate(cohort, rows, train)
         if scoring == "both":
             trained = class_indices(cohort, self.task, train).T
-            decoded = [own for own, seen in zip(decoded, trained, strict=True) if np.isin(own.truth, seen).any()]
-        return decoded + ([] if scoring == "decoding" else self._matched(cohort, rows))
+            decoded = [
+                target for target, seen in zip(decoded, trained, strict=True) if np.isin(target.truth, seen).any()
+            ]
+        return decoded + ([] if scoring == "decoding" else self._matching_evaluations(cohort, rows))
 
     @torch.inference_mode()
-    def _matched(self, cohort: Cohort, rows: np.ndarray) -> list[Evaluation]:
+    def _matching_evaluations(self, cohort: Cohort, rows: np.ndarray) -> list[Evaluation]:
         """Each trial against the audio of all trials in its group, its own among them."""
         features, signals = _audio_features(cohort, self.task, self.arguments["audio"]), Signals(cohort, self.task)
         present = next(iter(cohort.values())).table.columns
@@ -214,33 +221,12 @@ class RetrievalDecoder(Decoder):
         for group in groups:
             audio = self.network.normalized(_at_signal_rate(features, rows[group], self.task.n_times).to(self.device))
             parts = chunks(rows[group], 50)
-            predicted = (self.network.forward_features(self.scaler(signals[own].to(self.device))) for own in parts)
+            predicted = (self.network.forward_features(self.scaler(signals[part].to(self.device))) for part in parts)
             similarities.append(
-                torch.cat([cosines(own, audio) for own in predicted]).cpu().numpy() / self.network.temperature
+                torch.cat([cosines(part, audio) for part in predicted]).cpu().numpy() / self.network.temperature
             )
         truths = class_indices(cohort, self.task, rows).T
         return [
-            _matching(*target, truth, groups, similarities)
+            Evaluation.of_matching(*target, truth, groups, similarities)
             for target, truth in zip(self.task.labels.items(), truths, strict=True)
         ]
-
-
-def _matching(
-    target: str, classes: list[str], truth: np.ndarray, groups: list[np.ndarray], similarities: list[np.ndarray]
-) -> Evaluation:
-    outcomes: dict[str, np.ndarray] = {}
-    best = np.full((len(truth), len(classes)), -np.inf, dtype=np.float32)
-    for group, similarity in zip(groups, similarities, strict=True):
-        np.maximum.at(best, (group[:, None], truth[group]), similarity)
-        for metric, values in match_outcomes(similarity, truth[group, None] == truth[group]).items():
-            outcomes.setdefault(metric, np.full((len(truth), 2), np.nan))[group] = values
-
-    def measure(mask: np.ndarray) -> Measured:
-        means = {
-            metric: np.nanmean(own[mask], axis=0).round(7)
-            for metric, own in outcomes.items()
-            if not np.isnan(own[mask]).all()
-        }
-        return {metric: (float(value), float(chance)) for metric, (value, chance) in means.items()}
-
-    return Evaluation(f"{target} (matching)", classes, truth, torch.from_numpy(best).softmax(dim=1).numpy(), measure)

@@ -1,7 +1,6 @@
 """What a decoder takes in and gives out."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,12 +9,13 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.events import Window
 from neurozoo.data.labels import distinct
+from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, unknown
-from neurozoo.settings import Settings
+from neurozoo.settings import Json, Settings
 
 
-class Input(Settings):
+class InputChannel(Settings):
     """A channel as it was recorded, before any preprocessing."""
 
     name: str
@@ -25,7 +25,7 @@ class Input(Settings):
     partner: str | None = None
 
 
-class Reading(Settings):
+class StoredReading(Settings):
     """How trials were cut from their recordings, so that a new recording can be cut alike.
 
     Attributes:
@@ -36,16 +36,16 @@ class Reading(Settings):
 
     window: Window
     pad_to: float | None = None
-    inputs: list[Input] | None = None
+    inputs: list[InputChannel] | None = None
     trigger: str | None = None
     labels: dict[str, str] = Field(default_factory=dict)
 
     @classmethod
-    def of(cls, subjects: Sequence[Trials]) -> "Reading | None":
+    def of(cls, subjects: Sequence[Trials]) -> "StoredReading | None":
         stated = [trials.info.get("reading", {}) for trials in subjects]
         if not all(stated):
             return None
-        names = {frozenset(channel["name"] for channel in own["inputs"]) for own in stated}
+        names = {frozenset(channel["name"] for channel in reading["inputs"]) for reading in stated}
         return cls(**stated[0] | ({} if len(names) == 1 else {"inputs": None}))
 
 
@@ -56,7 +56,7 @@ class Implant(Settings):
     regions: list[str | None]
     positions: list[tuple[float, float, float] | None]
     calibrated: bool = False
-    inputs: list[Input] | None = None
+    inputs: list[InputChannel] | None = None
 
     @classmethod
     def of(cls, trials: Trials, names: Sequence[str] | None = None) -> "Implant":
@@ -81,10 +81,10 @@ class Task(Settings):
     channels: list[str] | None = None
     sfreq: PositiveFloat | None = None
     tmin: float = 0.0
-    preprocess: list[dict[str, Any]] | None = None
+    preprocess: list[Json] | None = None
     simulated: bool = False
     implants: dict[str, Implant] | None = None
-    reading: Reading | None = None
+    reading: StoredReading | None = None
 
     @classmethod
     def of(cls, cohort: Cohort, targets: Sequence[str], by_subject: bool = False) -> "Task":
@@ -110,10 +110,23 @@ class Task(Settings):
             sfreq=first.sfreq,
             tmin=first.tmin,
             preprocess=first.info.get("preprocess"),
-            reading=Reading.of(list(cohort.values())),
+            reading=StoredReading.of(list(cohort.values())),
             simulated=cohort.simulated,
             implants={subject: Implant.of(trials) for subject, trials in cohort.items()} if by_subject else None,
         )
+
+    def named_by(self, cohort: Cohort, split: Split, targets: list[str]) -> "Task":
+        """This task itself, or if it was made from bare sizes, the task of the split's subjects."""
+        if self.classes is not None:
+            if targets and targets != list(self.classes):
+                raise NeurozooError(f"This decoder was made for {listing(self.classes)}, not {listing(targets)}.")
+            return self
+        subjects = Cohort({subject: cohort[subject] for subject in cohort.locate(split.rows)})
+        named = Task.of(subjects, targets or split.targets)
+        expected, actual = ((task.n_channels, task.n_times, task.n_classes) for task in (self, named))
+        if expected != actual:
+            raise NeurozooError(f"(channels, times, classes) are {expected} in the decoder and {actual} in the data.")
+        return named
 
     @property
     def labels(self) -> dict[str, list[str]]:
@@ -124,13 +137,15 @@ class Task(Settings):
     def sizes(self) -> list[int]:
         return [len(names) for names in self.labels.values()]
 
-    def table(self, probabilities: np.ndarray, index: Any = None, target: str | None = None) -> pd.DataFrame:
+    def table(
+        self, probabilities: np.ndarray, index: Sequence[int] | None = None, target: str | None = None
+    ) -> pd.DataFrame:
         """Probabilities under their classes; under (target, class) if there are several targets and none is picked."""
         labels = self.labels
         if target is not None and target not in labels:
             raise unknown("target", target, labels)
         if len(labels) == 1:
             return pd.DataFrame(probabilities, index, next(iter(labels.values())))
-        columns = pd.MultiIndex.from_tuples([(own, name) for own, names in labels.items() for name in names])
+        columns = pd.MultiIndex.from_tuples([(column, name) for column, names in labels.items() for name in names])
         table = pd.DataFrame(probabilities, index, columns)
         return table if target is None else table[target]

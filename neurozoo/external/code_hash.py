@@ -37,26 +37,30 @@ _BOOKKEEPING = {
 }
 
 
-def source_digest(build: Any) -> str:
+def code_digest(build: object) -> str:
     inner = getattr(build, "func", build)
-    return digest(list(_Walk(str(getattr(inner, "__module__", "")).partition(".")[0]).facts(build)))
+    return digest(list(_CodeWalker(str(getattr(inner, "__module__", "")).partition(".")[0]).facts(build)))
 
 
-def _names(code: CodeType) -> list[str]:
-    inner = (name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names(constant))
+def _names_used(code: CodeType) -> list[str]:
+    inner = (name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names_used(constant))
     return sorted({*code.co_names, *inner})
 
 
-def _imports(code: CodeType) -> list[str]:
+def _modules_imported(code: CodeType) -> list[str]:
     """The modules that a function imports as it runs."""
-    inner = [name for constant in code.co_consts if isinstance(constant, CodeType) for name in _imports(constant)]
+    inner = [
+        name for constant in code.co_consts if isinstance(constant, CodeType) for name in _modules_imported(constant)
+    ]
     return [op.argval for op in dis.get_instructions(code) if op.opname == "IMPORT_NAME" and op.argval] + inner
 
 
-class _Walk:
+class _CodeWalker:
+    """Follows a network to all the code and constants that it uses, and describes each as text."""
+
     def __init__(self, package: str) -> None:
         self.package = package
-        self.seen: dict[int, Any] = {}
+        self.seen: dict[int, object] = {}
 
     def is_library(self, module: str) -> bool:
         top = module.partition(".")[0]
@@ -66,7 +70,7 @@ class _Walk:
         installed = file.startswith(_LIBRARIES) or "site-packages" in file or top == "torch"
         return installed and (top != self.package or top == "torch")
 
-    def facts(self, value: Any) -> Iterator[str]:
+    def facts(self, value: object) -> Iterator[str]:
         if value is None or isinstance(value, str | bytes | int | float | complex | range | PurePath | Enum):
             yield repr(value)
         elif id(value) not in self.seen:
@@ -75,7 +79,7 @@ class _Walk:
             for part in self.parts(value):
                 yield from self.facts(part)
 
-    def parts(self, value: Any) -> list[Any]:
+    def parts(self, value: Any) -> list[object]:
         if isinstance(value, Mapping):
             return [part for item in value.items() for part in item]
         if isinstance(value, list | tuple):
@@ -97,8 +101,8 @@ class _Walk:
         if not inspect.isclass(value) and not inspect.isroutine(value):
             # Of a library's objects, only networks and namespaces hold settings; others hold state, as a logger does.
             holds_settings = isinstance(value, torch.nn.Module | SimpleNamespace | Namespace)
-            own = holds_settings or not self.is_library(type(value).__module__)
-            return [type(value), getattr(value, "__dict__", None) if own else None]
+            is_users = holds_settings or not self.is_library(type(value).__module__)
+            return [type(value), getattr(value, "__dict__", None) if is_users else None]
         module = getattr(value, "__module__", None) or "builtins"
         if self.is_library(module):
             top = module.partition(".")[0]
@@ -116,12 +120,12 @@ class _Walk:
             getattr(value, "__self__", None),
         ]
 
-    def function_parts(self, function: Any) -> list[Any]:
+    def function_parts(self, function: object) -> list[object]:
         if not isinstance(function, FunctionType) or self.is_library(function.__globals__.get("__name__", "")):
             return []
-        names = _names(function.__code__)
+        names = _names_used(function.__code__)
         used = [function.__globals__[name] for name in names if name in function.__globals__]
-        for name in _imports(function.__code__):
+        for name in _modules_imported(function.__code__):
             spec = importlib.util.find_spec(name.partition(".")[0])
             if spec and not (spec.origin or "").startswith((*_LIBRARIES, "built-in", "frozen")):
                 with suppress(Exception):  # the run will report it

@@ -10,15 +10,15 @@ from neurozoo.errors import NeurozooError
 
 
 @contextmanager
-def no_network() -> Iterator[None]:
+def no_downloads() -> Iterator[None]:
     """The hub reads only its cache, and this thread can look up no host. It stops downloads; it is no sandbox."""
     from huggingface_hub import constants
 
     look_up, was_offline, thread = socket.getaddrinfo, constants.HF_HUB_OFFLINE, threading.current_thread()
 
-    def refuse(host: Any, *args: Any, **kwargs: Any) -> Any:
+    def refuse(host: str | bytes | None, *args: Any, **kwargs: Any) -> Any:
         if threading.current_thread() is thread:
-            raise NeurozooError(f"It wants a file from {host}, and neurozoo downloads nothing unasked.")
+            raise NeurozooError(f"It wants a file from {host!s}, and neurozoo downloads nothing unasked.")
         return look_up(host, *args, **kwargs)
 
     socket.getaddrinfo, constants.HF_HUB_OFFLINE = refuse, True

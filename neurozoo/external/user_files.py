@@ -5,8 +5,9 @@ import sys
 import traceback
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
+from neurozoo.decoders.architecture import Architecture
+from neurozoo.decoders.registry import find_architecture, register_finder
 from neurozoo.errors import NeurozooError, unknown
 from neurozoo.storage import digest, file_digest
 
@@ -19,19 +20,27 @@ def split_reference(text: str) -> tuple[Path, str] | None:
     return (Path(match[1]).expanduser(), match[2] or "") if match else None
 
 
-def load_from_file(path: Path, name: str) -> Any:
+@register_finder
+def _find_in_file(decoder: object) -> Architecture | None:
+    reference = split_reference(decoder) if isinstance(decoder, str) else None
+    return None if reference is None else find_architecture(load_from_file(*reference))
+
+
+def load_from_file(path: Path, name: str) -> object:
     if not path.is_file():
         raise NeurozooError(f"The decoder file {path} does not exist.")
-    module = _run(path.resolve())
-    own = [key for key, value in vars(module).items() if getattr(value, "__module__", None) == module.__name__]
+    module = _import_file(path.resolve())
+    defined = [key for key, value in vars(module).items() if getattr(value, "__module__", None) == module.__name__]
     if not name:
-        raise NeurozooError(f"Say which network in the file to use, as in {path}:{own[-1] if own else 'MyNet'}.")
+        raise NeurozooError(
+            f"Say which network in the file to use, as in {path}:{defined[-1] if defined else 'MyNet'}."
+        )
     if not hasattr(module, name):
-        raise NeurozooError(f"{path}: {unknown('name', name, own)}")
+        raise NeurozooError(f"{path}: {unknown('name', name, defined)}")
     return getattr(module, name)
 
 
-def _run(path: Path) -> ModuleType:
+def _import_file(path: Path) -> ModuleType:
     """The file as a module, run once for each version of its text. Python's own cache can miss a quick edit."""
     name = f"user_file_{digest([str(path), file_digest(path)])}"
     if name not in sys.modules:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import PositiveFloat, PositiveInt
 
-from neurozoo.checkpoints.folder import read_bundle
-from neurozoo.checkpoints.hub import find_checkpoint
+from neurozoo.checkpoints.catalogue import find_checkpoint
+from neurozoo.checkpoints.folder import read_checkpoint
 from neurozoo.language.llm.remote import RemoteModel
 from neurozoo.language.llm.two_stage import TwoStage
 from neurozoo.language.mandarin.candidates import CandidateDecoder
@@ -64,7 +64,10 @@ class _Ngram(_WithModel):
     depth: PositiveInt = 10
 
     def key(self) -> Any:
-        return [read_bundle(find_checkpoint(self.model), KIND)["sha256"], self.rescore and self._key(self.rescore)]
+        return [
+            read_checkpoint(find_checkpoint(self.model), KIND).record["sha256"],
+            self.rescore and self._key(self.rescore),
+        ]
 
     def build(self, search: BeamSearch) -> SentenceDecoder:
         changes = self.model_dump(include=set(Search.model_fields), exclude_none=True)

@@ -7,7 +7,8 @@ import pandas as pd
 
 from neurozoo.data.trials import Trials
 from neurozoo.decoders.classifier import Decoder
-from neurozoo.decoders.parts.recordings import finished, input_channels, known_subject, stored_reading
+from neurozoo.decoders.parts.recordings import fitted_to_task, input_channels, known_subject, stored_reading
+from neurozoo.decoders.parts.scale_check import warn_of_scale
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.online.streams import Piece, Source
 from neurozoo.preprocessing import CausalChain, as_steps
@@ -79,15 +80,15 @@ class Listener:
     def predict(self, onset: float) -> pd.DataFrame:
         trials = self._trial(self._buffer[:, (self._first(onset) + np.arange(self._length)) % self._buffer.shape[1]])
         if not self._checked:
-            self.decoder.warn_of_scale(trials)
+            warn_of_scale(self.decoder.scaler, trials.signals, "The signal")
             self._checked = True
         return self._predict(trials)
 
     def _predict(self, trials: Trials) -> pd.DataFrame:
-        return self.decoder.task.table(self.decoder.probabilities(self.decoder.identified(trials, self.subject)))
+        return self.decoder.task.table(self.decoder.probabilities(self.decoder.cohort_of(trials, self.subject)))
 
     def _trial(self, samples: np.ndarray) -> Trials:
         extra = self._total - self._length
         padded = np.pad(samples, [(0, 0), (extra // 2, math.ceil(extra / 2))])
         trials = Trials(padded[None], self._output.sfreq, channels=self._output.channels, tmin=self._tmin)
-        return finished(trials, self.decoder.task, self.subject, "The stream")
+        return fitted_to_task(trials, self.decoder.task, self.subject, "The stream")

@@ -1,1 +1,1 @@
-"""Loading checkpoints, and using them."""
+"""From a checkpoint to a working decoder: loading, fine-tuning, ensembles and export."""

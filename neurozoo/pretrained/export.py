@@ -14,12 +14,14 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.export import ExportedProgram
 
 from neurozoo.callbacks import TTA
 from neurozoo.callbacks.shift import shifted
 from neurozoo.decoders.classifier import Decoder
-from neurozoo.decoders.parts import saving
+from neurozoo.decoders.multi_subject import MultiSubjectDecoder
 from neurozoo.errors import NeurozooError, unknown, warn
+from neurozoo.layers.several_targets import softmax_per_target
 from neurozoo.storage import new_file
 
 TOLERANCE = 1e-3
@@ -31,12 +33,13 @@ Run = Callable[[Tensor], np.ndarray]
 class _Probabilities(nn.Module):
     """What `predict` does to preprocessed trials: scaling, the network, any test-time shifts, and the softmax."""
 
-    def __init__(self, decoder: Any, subject: str | None) -> None:
+    def __init__(self, decoder: Decoder, subject: str | None) -> None:
         super().__init__()
-        self.network, self.scaler, self.sizes = decoder.network, decoder.scaler, decoder.task.sizes
+        self.network: Any = decoder.network
+        self.scaler, self.sizes = decoder.scaler, decoder.task.sizes
         self.placement, self.channels = None, decoder.task.channels
-        if decoder.by_subject:
-            known = {own.subject: own for own in decoder.network.known}
+        if isinstance(decoder, MultiSubjectDecoder):
+            known = {placement.subject: placement for placement in decoder.network.known}
             if (subject := subject or (next(iter(known)) if len(known) == 1 else None)) is None:
                 raise NeurozooError(
                     f"This decoder is exported for one subject at a time. Name one: {', '.join(known)}."
@@ -52,35 +55,40 @@ class _Probabilities(nn.Module):
         x = self.scaler(signals)
         copies = [x, *(shifted(x, offset) for offset in self.offsets)]
         logits = [
-            self.network.forward_subject(own, self.placement) if self.placement else self.network(own) for own in copies
+            self.network.forward_subject(copy, self.placement) if self.placement else self.network(copy)
+            for copy in copies
         ]
-        return torch.cat(
-            [part.softmax(dim=1) for part in torch.stack(logits).mean(dim=0).split(self.sizes, dim=1)], dim=1
-        )
+        return softmax_per_target(torch.stack(logits).mean(dim=0), self.sizes)
 
 
 def export(decoder: Decoder, path: str | os.PathLike[str], subject: str | None = None) -> float:
-    """Write `.onnx`, or `.pt2` for `torch.export.load`, and give its largest difference from the decoder's own output.
+    """Write a decoder as a file that runs without neurozoo.
 
-    The file takes preprocessed `signals` (batch, channels, times) and gives `probabilities` (batch, classes).
-    It is run on noise, at other batch sizes than it was traced with, and is kept only if it agrees.
+    The file takes preprocessed `signals` (batch, channels, times) and gives `probabilities` (batch, classes). It is
+    run on noise, at other batch sizes than it was traced with, and is kept only if it agrees with the decoder.
+
+    Args:
+        decoder: The trained decoder.
+        path: A file that ends in `.onnx`, or in `.pt2` for `torch.export.load`.
+        subject: For a decoder of several implants, the one subject that the file is for.
+
+    Returns:
+        The largest difference between the file's probabilities and the decoder's.
     """
-    path, writers = Path(path).expanduser(), {".onnx": _onnx, ".pt2": _program}
+    path, writers = Path(path).expanduser(), {".onnx": _write_onnx, ".pt2": _write_program}
     if path.suffix not in writers or path.is_dir():
         raise NeurozooError(f"The file to export to must end in .onnx or .pt2; got {path}.")
     if path.suffix == ".onnx" and not all(map(find_spec, ("onnx", "onnxscript", "onnxruntime"))):
         raise NeurozooError("ONNX export needs neurozoo's extra [onnx].")
-    copy = saving.rebuilt(
-        type(decoder), decoder.architecture, dict(decoder.hparams), decoder.state_dict(), "The weights"
-    )
+    copy = decoder.copy_on_cpu()
     module, task = _Probabilities(copy.requires_grad_(False), subject).eval(), copy.task
-    about = task.model_dump(mode="json", include={"classes", "sfreq", "tmin", "preprocess", "simulated"})
+    metadata = task.model_dump(mode="json", include={"classes", "sfreq", "tmin", "preprocess", "simulated"})
     x = module.scaler.noise(task.n_times, 6)
     with new_file(path) as partial:
         try:
             with _quiet():
                 program, any_batch = _traced(module, x[:2])
-                run = writers[path.suffix](program, partial, json.dumps(about | {"channels": module.channels}))
+                run = writers[path.suffix](program, partial, json.dumps(metadata | {"channels": module.channels}))
                 outputs = np.concatenate([run(part) for part in x[2:].split(3 if any_batch else 1)])
         except OSError:
             raise
@@ -97,28 +105,28 @@ def export(decoder: Decoder, path: str | os.PathLike[str], subject: str | None =
     return difference
 
 
-def _traced(module: nn.Module, x: Tensor) -> tuple[Any, bool]:
+def _traced(module: nn.Module, x: Tensor) -> tuple[ExportedProgram, bool]:
     try:
         return torch.export.export(module, (x,), dynamic_shapes=({0: torch.export.Dim.DYNAMIC},)), True
     except torch._dynamo.exc.UserError:
         return torch.export.export(module, (x[:1],)), False
 
 
-def _program(program: Any, path: Path, about: str) -> Run:
+def _write_program(program: ExportedProgram, path: Path, metadata: str) -> Run:
     with path.open("wb") as file:
-        torch.export.save(program, file, extra_files={METADATA: about})
+        torch.export.save(program, file, extra_files={METADATA: metadata})
     with path.open("rb") as file:
         loaded = torch.export.load(file).module()
     return lambda signals: loaded(signals).detach().numpy()
 
 
-def _onnx(traced: Any, path: Path, about: str) -> Run:
+def _write_onnx(traced: ExportedProgram, path: Path, metadata: str) -> Run:
     import onnxruntime
 
     program: Any = torch.onnx.export(
         traced, input_names=["signals"], output_names=["probabilities"], dynamo=True, verbose=False
     )
-    program.model.metadata_props[METADATA] = about
+    program.model.metadata_props[METADATA] = metadata
     for node in program.model.graph.all_nodes():
         node.metadata_props.clear()  # stack traces, with the paths of this machine
     path.write_bytes(program.model_proto.SerializeToString())

@@ -1,130 +1,152 @@
-"""Starting a decoder from a checkpoint's weights, for classes and channels that may be new."""
+"""Naming a checkpoint, or a trained decoder, where an architecture is expected: a new decoder then starts from it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
 
-import torch
-from torch import Tensor, nn
-
+from neurozoo.callbacks import Mirror
+from neurozoo.checkpoints.catalogue import find_checkpoint, names_checkpoint
+from neurozoo.checkpoints.decoder_files import DECODER_KIND
+from neurozoo.checkpoints.folder import read_checkpoint
+from neurozoo.checkpoints.hub import HUB_PREFIX
 from neurozoo.data.channel_names import match_names
+from neurozoo.data.comparability import warn_if_preprocessed_differently
+from neurozoo.decoders.architecture import Architecture
+from neurozoo.decoders.base import BaseDecoder
+from neurozoo.decoders.multi_subject import MultiSubjectDecoder
+from neurozoo.decoders.parts.seen_trials import SeenTrials
+from neurozoo.decoders.registry import register_finder, stored_architecture
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError, listing, warn
-
-if TYPE_CHECKING:
-    from neurozoo.decoders.classifier import Decoder
-
-Places = Sequence[int | None]
-"""For each new channel or class, its place among the old ones, if it is there."""
-
-
-def aligned(task: Task, old: Task) -> Task:
-    """The task with its channels in the checkpoint's order, if it has the same ones."""
-    if task.channels and old.channels and task.n_channels == old.n_channels:
-        places = match_names(old.channels, task.channels)
-        if None not in places:
-            return task.replace(channels=[task.channels[place] for place in places if place is not None])
-    return task
+from neurozoo.pretrained.decoder_loading import load_decoder
+from neurozoo.pretrained.weight_transfer import Places, transfer_weights
+from neurozoo.settings import Json
+from neurozoo.storage import digest
+from neurozoo.training.settings import Training
 
 
-def check_unchanged(task: Task, old: Task) -> Task:
-    """The checkpoint's own task, if it can be scored on these data as it is."""
-    for target, names in task.labels.items():
-        known = old.labels.get(target, next(iter(old.labels.values())) if len(old.labels) == 1 else [])
-        if len(task.labels) != len(old.labels) or set(names) - set(known):
-            raise NeurozooError(
-                f"With freeze: all nothing is learnt, but the checkpoint does not know these values of {target!r}: "
-                f"{listing(sorted(set(names) - set(known)) or names)}. Use freeze: trunk."
-            )
-    return (
-        old if len(old.labels) > 1 else old.replace(classes={next(iter(task.labels)): next(iter(old.labels.values()))})
-    )
+@dataclass(frozen=True)
+class PretrainedArchitecture(Architecture):
+    """Its defaults are the settings of `origin`, which is a checkpoint's folder or a trained decoder."""
 
-
-@dataclass(frozen=True, eq=False)
-class _Part:
-    """One network of a decoder, and the classes that it scores."""
-
-    network: nn.Module
-    classes: list[tuple[str, str]]
+    origin: Path | BaseDecoder = field(kw_only=True)
 
     @classmethod
-    def of(cls, decoder: "Decoder") -> list["_Part"]:
-        groups = [[(target, name) for name in names] for target, names in decoder.task.labels.items()]
-        networks = decoder.networks()
-        return list(map(cls, networks, groups if len(networks) > 1 else [[pair for own in groups for pair in own]]))
+    def of(cls, base: Architecture, origin: Path | BaseDecoder, label: str, stored: Json) -> "PretrainedArchitecture":
+        freeze = "none" if "epochs" in base.training_keys else "all"
+        defaults = _without_consent(stored["arguments"]) | stored["training"] | {"pretrain_epochs": 0, "freeze": freeze}
+        return cls(base.name, base.build, base.module, defaults, base.paper, base.needs, label, origin=origin)
 
-    def places_in(self, old: "_Part") -> Places:
-        """A class is known by its name, also where the target's column is called otherwise."""
-        by_name = len({target for target, _ in old.classes}) == 1
-        known = {name if by_name else (target, name): place for place, (target, name) in enumerate(old.classes)}
-        return [known.get(name if by_name else (target, name)) for target, name in self.classes]
+    @property
+    def training_keys(self) -> tuple[str, ...]:
+        return (*self.module.training_keys, "freeze")
+
+    def settings(self, *changes: Mapping[str, object]) -> tuple[Json, Training]:
+        arguments, config = super().settings(*changes)
+        if "epochs" not in self.training_keys and config.freeze != "all":
+            raise NeurozooError(
+                f"{self.name} is solved anew in every fit, so there is nothing to fine-tune. "
+                f"Name {self.name} itself in place of the checkpoint."
+            )
+        return arguments, config
+
+    def trained_decoder(self) -> BaseDecoder:
+        return self.origin if isinstance(self.origin, BaseDecoder) else load_decoder(self.origin)
+
+    def decoder(self, task: Task, arguments: Json, config: Training) -> BaseDecoder:
+        old = self.trained_decoder()
+        new: BaseDecoder
+        if config.freeze == "all":
+            task = _unchanged_task(task, old.task)
+            stored = {"task": task.to_json(), "arguments": arguments, "training": config.to_json()}
+            new = self.module.from_weights(self, stored, old.state_dict(), "The checkpoint's weights")
+            new.requires_grad_(False)
+        else:
+            if isinstance(old, MultiSubjectDecoder):  # `present` would otherwise mean the regions of the new data
+                arguments = arguments | {"regions": list(old.network.regions)}
+            task, channels = _match_channels(task, old.task)
+            _warn_of_other_signal(task, old.task)
+            new = super().decoder(task, arguments, _without_unsuitable_mirror(config, task))
+            transfer_weights(old, new, channels)
+        new.seen_trials = SeenTrials(old.trained_on())
+        return new
 
 
-def _shapes(decoder: "Decoder", n_classes: int, more_channels: int = 0) -> dict[str, torch.Size]:
-    task = decoder.task
-    names = task.channels and [*task.channels, *["extra"] * more_channels]
-    wider = task.replace(n_channels=task.n_channels + more_channels, channels=names)
-    with torch.random.fork_rng(devices=[]):
-        network = decoder.architecture.network(wider, n_classes, decoder.arguments)
-    return {name: value.shape for name, value in network.state_dict().items()}
+@register_finder
+def _find_pretrained(decoder: object) -> Architecture | None:
+    if isinstance(decoder, BaseDecoder):
+        stored = {"arguments": decoder.arguments, "training": decoder.config.to_json()}
+        base = decoder.architecture
+        return PretrainedArchitecture.of(base, decoder, f"{base.name} (pretrained)", stored)
+    if not isinstance(decoder, str) or not names_checkpoint(decoder):
+        return None
+    folder = find_checkpoint(decoder)
+    record = read_checkpoint(folder, DECODER_KIND).record
+    label = decoder if decoder.startswith(HUB_PREFIX) else folder.resolve().name
+    return PretrainedArchitecture.of(stored_architecture(record["architecture"]), folder, label, record)
 
 
-def _copy(new: Tensor, old: Tensor, axes: dict[int, Places]) -> bool:
-    """Copy what `old` has, by name along `axes`. True if that filled all of `new`."""
-    into, source = [], []
-    for axis, (size, old_size) in enumerate(zip(new.shape, old.shape, strict=True)):
-        places = axes.get(axis, range(size))
-        unmoved = size == old_size and list(places) == list(range(len(places)))
-        if not unmoved and (axis not in axes or size != len(places)):
-            return False  # channels or classes are mixed with something else along this axis
-        pairs = list(enumerate(range(size) if unmoved else places))
-        shape = [-1 if own == axis else 1 for own in range(new.ndim)]
-        into.append(torch.tensor([n for n, place in pairs if place is not None], dtype=torch.long).view(shape))
-        source.append(torch.tensor([place for _, place in pairs if place is not None], dtype=torch.long).view(shape))
-    new[tuple(into)] = old[tuple(source)].to(new)
-    return all(None not in places for places in axes.values())
+def starting_point(architecture: Architecture) -> BaseDecoder | None:
+    """The trained decoder that `architecture` was taken from, if any."""
+    return architecture.trained_decoder() if isinstance(architecture, PretrainedArchitecture) else None
 
 
-@torch.no_grad()
-def transfer(old: "Decoder", new: "Decoder") -> None:
-    """Copy every weight that still has a meaning. Those for new channels or classes keep their random start."""
-    if (
-        (new.task.sfreq or 0)
-        and old.task.sfreq
-        and (new.task.sfreq, new.task.preprocess) != (old.task.sfreq, old.task.preprocess)
-    ):
+def weights_digest(decoder: BaseDecoder) -> str:
+    """A hash of the decoder's settings and weights, for the names of the runs that start from it."""
+    hashed = hashlib.sha256(digest(dict(decoder.hparams)).encode())
+    for value in decoder.state_dict().values():
+        hashed.update(value.detach().cpu().flatten().double().numpy().tobytes())
+    return hashed.hexdigest()[:24]
+
+
+def _without_consent(arguments: Json) -> Json:
+    """Whoever trained a checkpoint may have allowed a download. That is no consent of whoever loads it."""
+    kept = {key: value for key, value in arguments.items() if key != "download"}
+    return {key: _without_consent(value) if isinstance(value, dict) else value for key, value in kept.items()}
+
+
+def _match_channels(task: Task, old: Task) -> tuple[Task, Places]:
+    """Each channel's place in the checkpoint. If both have the same channels, the task takes the checkpoint's order."""
+    if not task.channels or not old.channels:
+        return task, [place if place < old.n_channels else None for place in range(task.n_channels)]
+    places = match_names(task.channels, old.channels)
+    if task.n_channels != old.n_channels or None in places:
+        return task, places
+    old_order = range(old.n_channels)
+    return task.replace(channels=[task.channels[places.index(place)] for place in old_order]), old_order
+
+
+def _warn_of_other_signal(task: Task, old: Task) -> None:
+    if task.sfreq and old.sfreq and task.sfreq != old.sfreq:
         warn(
-            f"The checkpoint was trained at {old.task.sfreq:g} Hz after {old.task.preprocess}, and these trials are at "
-            f"{new.task.sfreq:g} Hz after {new.task.preprocess}. Its filters may not suit them."
+            f"The checkpoint was trained at {old.sfreq:g} Hz, and these trials are at {task.sfreq:g} Hz. "
+            "Its filters may not suit them."
         )
-    channels: Places = [n if n < old.task.n_channels else None for n in range(new.task.n_channels)]
-    if new.task.channels and old.task.channels:
-        channels = match_names(new.task.channels, old.task.channels)
-    sources = _Part.of(old)
-    for part in _Part.of(new):
-        source = max(sources, key=lambda own, part=part: len(set(own.classes) & set(part.classes)))  # type: ignore[misc]
-        weights, count = old.weights_for(new, source.network), len(part.classes)
-        by_class, by_channel = _shapes(new, count + 1), _shapes(new, count, more_channels=1)
-        head, fresh = set(), set()
-        for name, value in part.network.state_dict().items():
-            axes = {
-                axis: places
-                for shapes, places in ((by_channel, channels), (by_class, part.places_in(source)))
-                for axis, (size, other) in enumerate(zip(value.shape, shapes.get(name, value.shape), strict=True))
-                if size != other
-            }
-            whole = name in weights and weights[name].ndim == value.ndim and _copy(value, weights[name], axes)
-            if "head" in name.split(".") or by_class.get(name, value.shape) != value.shape:
-                head.add(name)
-            elif not whole:
-                fresh.add(name)
-        if new.config.freeze == "trunk":
-            for name, parameter in part.network.named_parameters():
-                parameter.requires_grad_(name in head | fresh)
-            # Behind weights that are new, batch norm has to learn what reaches it.
-            new.held += [
-                layer
-                for name, layer in part.network.named_modules()
-                if not fresh and f"{name}.running_mean" in by_class and f"{name}.running_mean" not in head
-            ]
+    elif task.sfreq and old.sfreq:
+        # Trials with no record count as unprocessed: a checkpoint's filters are too easily misapplied to stay silent.
+        warn_if_preprocessed_differently(
+            "The new data", task.preprocess or [], "the checkpoint's training data", old.preprocess or []
+        )
+
+
+def _unchanged_task(task: Task, old: Task) -> Task:
+    """The checkpoint's own task, if it can be scored on these data as it is."""
+    only_classes = next(iter(old.labels.values())) if len(old.labels) == 1 else []
+    for target, names in task.labels.items():
+        unknown_classes = sorted(set(names) - set(old.labels.get(target, only_classes)))
+        if len(task.labels) != len(old.labels) or unknown_classes:
+            raise NeurozooError(
+                f"With freeze: all nothing is learnt, but the checkpoint does not know these values of {target!r}: "
+                f"{listing(unknown_classes or names)}. Use freeze: trunk."
+            )
+    return old.replace(classes={next(iter(task.labels)): only_classes}) if only_classes else old
+
+
+def _without_unsuitable_mirror(config: Training, task: Task) -> Training:
+    """A checkpoint's `mirror` was for its own classes and channels."""
+    mirror = config.callbacks.get("mirror")
+    if mirror is None or Mirror(**mirror).suits(task.channels or [], task.labels):
+        return config
+    warn("The checkpoint's `mirror` augmentation does not suit these classes or channels, and is left out.")
+    return config.replace(callbacks={name: value for name, value in config.callbacks.items() if name != "mirror"})

@@ -1,47 +1,48 @@
-"""`load_pretrained`."""
+"""`load_pretrained`: any kind of checkpoint, from wherever it is. torch is imported only for those that need it."""
 
 import os
 from collections.abc import Sequence
 from typing import Any
 
-from neurozoo.checkpoints.folder import read_bundle
-from neurozoo.checkpoints.hub import find_checkpoint
+from neurozoo.checkpoints.catalogue import find_checkpoint
+from neurozoo.checkpoints.folder import Checkpoint, read_checkpoint
 from neurozoo.errors import NeurozooError
-from neurozoo.language.factory import create_sentence_decoder
+from neurozoo.language.factory import SENTENCE_KINDS, load_sentence_decoder
 
 Source = str | os.PathLike[str]
 
-_SENTENCE_DECODERS = {"sentence": "ngram", "llm": "llm"}
-
 
 def load_pretrained(
-    source: Source | Sequence[Source], architecture: Any = None, *, device: str = "cpu", check: bool = True
+    source: Source | Sequence[Source], architecture: object = None, *, device: str = "cpu", check: bool = True
 ) -> Any:
-    """A decoder from a name in `list_checkpoints`, a folder, or `hf:owner/name[@revision]`; an `Ensemble` from several.
-
-    Loading is strict, unpickles nothing, and imports nothing that the files name.
+    """Load a trained decoder. Loading is strict, unpickles nothing, and imports nothing that the files name.
 
     Args:
-        architecture: the class or function of a network of your own that is not registered.
-        check: run the stored input, and refuse a decoder that no longer gives the stored output.
+        source: A name from `list_checkpoints`, a folder, or `hf:owner/name[@revision]`. Give a list of them to get
+            an `Ensemble`.
+        architecture: The class or function of a network of your own that is not registered.
+        device: Where to put the decoder: `cpu`, `auto`, `cuda`, `cuda:1` or `mps`.
+        check: Whether to run the stored input, and refuse a decoder that no longer gives the stored output.
+
+    Returns:
+        A decoder of signals, a decoder of sentences or an ensemble, according to the checkpoint.
     """
     if not isinstance(source, str | os.PathLike):
         from neurozoo.pretrained.ensemble import Ensemble
 
-        return Ensemble([load_signal_decoder(own, architecture, device=device, check=check) for own in source])
-    folder = find_checkpoint(source)
-    if (kind := read_bundle(folder)["kind"]) in _SENTENCE_DECODERS:
-        return create_sentence_decoder(_SENTENCE_DECODERS[kind], model=folder, device=device)
-    return load_signal_decoder(folder, architecture, device=device, check=check)
+        return Ensemble([load_signal_decoder(member, architecture, device=device, check=check) for member in source])
+    checkpoint = read_checkpoint(find_checkpoint(source))
+    if checkpoint.kind in SENTENCE_KINDS:
+        return load_sentence_decoder(checkpoint, device)
+    return load_signal_decoder(checkpoint, architecture, device=device, check=check)
 
 
-def load_signal_decoder(source: Source, architecture: Any = None, *, device: str = "cpu", check: bool = True) -> Any:
-    """`load_pretrained`, where a decoder of sentences will not do."""
-    from neurozoo.decoders.classifier import Decoder
-    from neurozoo.decoders.parts import saving
+def load_signal_decoder(source: Source, architecture: object = None, *, device: str = "cpu", check: bool = True) -> Any:
+    """`load_pretrained`, for where a decoder of sentences will not do."""
+    from neurozoo.pretrained.decoder_loading import load_decoder
     from neurozoo.training.devices import numbered_device
 
-    folder = find_checkpoint(source)
-    if read_bundle(folder)["kind"] in _SENTENCE_DECODERS:
+    checkpoint = source if isinstance(source, Checkpoint) else read_checkpoint(find_checkpoint(source))
+    if checkpoint.kind in SENTENCE_KINDS:
         raise NeurozooError(f"{source} decodes sentences from probabilities, and takes no signals.")
-    return saving.load(folder, Decoder, architecture, check).to(numbered_device(str(device)))
+    return load_decoder(checkpoint, architecture, check).to(numbered_device(str(device)))

@@ -13,8 +13,8 @@ from scipy import stats
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.splits import Split
 from neurozoo.data.stratification import hold_out
-from neurozoo.decoders.batches.datamodule import Signals, chunks, class_indices
-from neurozoo.decoders.factory import build_decoder
+from neurozoo.decoders.batches.classes import class_indices
+from neurozoo.decoders.batches.signals import Signals, chunks
 from neurozoo.decoders.registry import find_architecture
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError
@@ -65,7 +65,7 @@ class Contribution(Settings):
         with isolate_rng():
             torch.manual_seed(self.seed)
             own = task.replace(channels=[channel], n_channels=1)
-            decoder = build_decoder(architecture, own, arguments, config.replace(patience=None)).fit(cohort, split)
+            decoder = architecture.decoder(own, arguments, config.replace(patience=None)).fit(cohort, split)
         return decoder.probabilities(cohort, split.test).argmax(axis=1)
 
 

@@ -1,16 +1,8 @@
-"""What several decoders take from one paper."""
+"""Training settings that several decoders take from one paper."""
 
-from typing import Annotated, Any, Literal
+from neurozoo.settings import Json
 
-from pydantic import Field, PositiveInt
-
-Form = Literal["released", "paper"]
-"""The network that the authors released, which gave the published scores, or the one that their text describes."""
-
-Dropout = Annotated[float, Field(ge=0, lt=1)]
-Sizes = Annotated[tuple[PositiveInt, ...], Field(min_length=1)]
-
-BRAIN_TO_TEXT: dict[str, Any] = {
+BRAIN_TO_TEXT: Json = {
     "paper": "Brain-to-text (Yuan et al.)",
     "needs": "a GPU",
     "epochs": 500,

@@ -1,18 +1,47 @@
-"""How a decoder is trained: the settings, the optimiser and the schedule."""
+"""The training settings."""
 
-import math
-from typing import Any, Literal
+from typing import Literal
 
-import torch
 from pydantic import Field, field_validator
-from torch import nn
 
 from neurozoo.layers.scaling import Scaling
-from neurozoo.settings import Settings
+from neurozoo.settings import Json, Settings
 
 
 class Training(Settings):
-    """Every training setting. `docs/recipes.md` describes each."""
+    """How a decoder is trained. Each decoder has its own defaults, which take the place of those given here.
+
+    Attributes:
+        epochs: How many times training passes over the training trials.
+        patience: Stop after this many epochs without a lower validation loss, and restore the best weights.
+        batch_size: The trials in one step. A last batch of one trial joins the batch before it.
+        optimizer: `adamw`, or `muon`, which uses AdamW for the weights that Muon does not take.
+        muon_weights: Whether Muon takes the weights of `linear` layers alone, or all `matrices`.
+        lr: The highest learning rate.
+        weight_decay: The optimiser's weight decay.
+        betas: AdamW's two averaging rates.
+        schedule: Whether the learning rate follows a `cosine` or stays `constant` after the warm-up.
+        warmup: The share of the steps over which the learning rate rises to `lr`.
+        min_lr: The learning rate at which the cosine ends.
+        grad_clip: The largest allowed norm of the gradient.
+        loss: `cross_entropy` or `bce`. Both take soft targets.
+        label_smoothing: The share of each label that is spread over all classes.
+        class_weight: With `balanced`, each class is weighted by its inverse frequency in training.
+        scaling: How each channel is scaled: `zscore`, `robust`, `evoked` or `none`. It is fitted on training trials.
+        clamp: The largest absolute value after scaling.
+        trunk: With several targets, whether each has a `separate` network or all use one `shared` network.
+        callbacks: The augmentations, `swa` and `tta`, by name. A mapping changes those that it names, a list keeps
+            only those, and `False` keeps none.
+        precision: `float32`, `bf16`, or `auto` to choose from the hardware.
+        memory_format: `contiguous`, `channels_last`, or `auto` to choose from the network.
+        compile: Whether to use `torch.compile`. With `auto`, only long fits on a GPU do.
+        freeze: For a decoder that starts from a checkpoint: keep `none` of its weights fixed, its `trunk`, or `all`.
+        pretrain_epochs: The epochs of self-supervised pre-training, for the decoders that have it.
+        pretrain_lr: The learning rate of pre-training.
+        pretrain_weight_decay: The weight decay of pre-training.
+        scoring: For retrieval decoders: score by `decoding`, by `matching`, or by `both`.
+        candidates: For matching: the columns whose values group the candidate sounds. `auto` is session and block.
+    """
 
     epochs: int = Field(50, ge=1)
     patience: int | None = Field(None, ge=1)
@@ -32,7 +61,7 @@ class Training(Settings):
     scaling: Scaling = "zscore"
     clamp: float | None = Field(None, gt=0)
     trunk: Literal["separate", "shared"] = "separate"
-    callbacks: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    callbacks: dict[str, Json] = Field(default_factory=dict)
     precision: Literal["auto", "float32", "bf16"] = "auto"
     memory_format: Literal["auto", "contiguous", "channels_last"] = "auto"
     compile: Literal["auto"] | bool = "auto"
@@ -45,7 +74,7 @@ class Training(Settings):
 
     @field_validator("freeze", mode="before")
     @classmethod
-    def _yes_or_no(cls, freeze: Any) -> Any:
+    def _freeze_from_flag(cls, freeze: object) -> object:
         return ("trunk" if freeze else "none") if isinstance(freeze, bool) else freeze
 
 
@@ -53,55 +82,3 @@ PRETRAINING_KEYS = ("pretrain_epochs", "pretrain_lr", "pretrain_weight_decay")
 CLASSIFIER_KEYS = tuple(
     key for key in Training.model_fields if key not in ("scoring", "candidates", "freeze", *PRETRAINING_KEYS)
 )
-
-
-def optimization(network: nn.Module, config: Training, steps: float) -> dict[str, Any]:
-    """What `configure_optimizers` gives."""
-    optimizer = make_optimizer(network, config)
-    scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: rate_factor(step, steps, config))
-    return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
-
-
-def make_optimizer(network: nn.Module, config: Training) -> torch.optim.Optimizer:
-    parameters = [parameter for parameter in network.parameters() if parameter.requires_grad]
-    if config.optimizer == "muon":
-        return _muon(network, parameters, config)
-    # On a GPU the fused kernel would defer float16 unscaling until after gradients are clipped.
-    fused = all(p.device.type == "cpu" and p.is_floating_point() for p in parameters) or None
-    return torch.optim.AdamW(parameters, config.lr, config.betas, weight_decay=config.weight_decay, fused=fused)
-
-
-def _muon(network: nn.Module, parameters: list[nn.Parameter], config: Training) -> torch.optim.Optimizer:
-    """Keller Jordan's Muon on the chosen weights, and AdamW on the rest, as in the brain-to-text paper."""
-    from timm.optim import Muon
-
-    if config.muon_weights == "linear":
-        chosen = {id(layer.weight) for layer in network.modules() if isinstance(layer, nn.Linear)}
-    else:
-        chosen = {id(p) for p in parameters if p.ndim > 1 and min(len(p), p[0].numel()) > 1}
-    groups = [
-        {"params": [p for p in parameters if id(p) in chosen], "use_muon": True, "eps": 1e-7, "nesterov": True},
-        {"params": [p for p in parameters if id(p) not in chosen], "use_fallback": True, "eps": 1e-10},
-    ]
-    return Muon(
-        [group for group in groups if group["params"]],
-        lr=config.lr,
-        weight_decay=config.weight_decay,
-        betas=config.betas,
-        ns_coefficients="original",
-        adjust_lr_fn="original",
-    )
-
-
-def rate_factor(step: int, total: float, config: Training) -> float:
-    """The share of `lr` at `step` of `total`. An endless fit has no schedule."""
-    if not 0 < total < math.inf:
-        return 1.0
-    warmup = round(config.warmup * total)
-    if step < warmup:
-        return (step + 1) / warmup
-    if config.schedule == "constant":
-        return 1.0
-    floor = min(config.min_lr / config.lr, 1)
-    progress = min((step - warmup) / max(total - warmup, 1), 1)
-    return floor + (1 - floor) * (1 + math.cos(math.pi * progress)) / 2

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
-from typing import Any
 
 import torch
 from torch import nn
@@ -25,26 +24,33 @@ def can_compile(device: torch.device) -> bool:
 
 @dataclass(frozen=True)
 class Speed:
+    """The precision, the memory format and the compilation of one fit."""
+
     precision: str
     memory_format: str
     compile: bool
 
     @classmethod
     def of(cls, networks: Sequence[nn.Module], config: Training, device: torch.device, steps: int) -> "Speed":
-        """A network opts in to the other two with the attributes `channels_last` and `compiles`."""
+        """Settle each `auto`. A network allows the last two by its attributes `channels_last` and `compiles`."""
         first = networks[0]
         large = sum(parameter.numel() for parameter in first.parameters()) >= LARGE
         precision = "bf16" if large and has_bf16(device) else "float32"
         layout = "channels_last" if large and getattr(first, "channels_last", False) else "contiguous"
         compiled = large and steps >= LONG and getattr(first, "compiles", False) and can_compile(device)
-        asked = (config.precision, config.memory_format, config.compile)
-        chosen: Any = (
-            auto if own == "auto" else own for own, auto in zip(asked, (precision, layout, compiled), strict=True)
+        return cls(
+            precision if config.precision == "auto" else config.precision,
+            layout if config.memory_format == "auto" else config.memory_format,
+            compiled if config.compile == "auto" else config.compile,
         )
-        return cls(*chosen)
+
+    @property
+    def trainer_precision(self) -> str:
+        """The precision under the name that Lightning's `Trainer` has for it."""
+        return {"bf16": "bf16-mixed", "float32": "32-true"}[self.precision]
 
     @contextmanager
-    def applied_to(self, networks: Sequence[Any]) -> Iterator[None]:
+    def applied_to(self, networks: Sequence[nn.Module]) -> Iterator[None]:
         """The memory format and compilation. Afterwards the networks are plain again, to be saved or exported."""
         for network in networks:
             if self.memory_format == "channels_last":

@@ -5,18 +5,20 @@ import signal
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
+import torch
 from lightning import LightningDataModule, LightningModule, Trainer
 from lightning.fabric.utilities.warnings import PossibleUserWarning
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 
-from neurozoo.training.resume import Resumable, intact
+from neurozoo.settings import Json
+from neurozoo.training.devices import find_device
+from neurozoo.training.resume import ProgressSaver, intact_progress
 
 
-def _shared(options: dict[str, Any]) -> bool:
+def _uses_several_devices(options: Json) -> bool:
     devices = options.get("devices", 1)
     return (len(devices) if isinstance(devices, list) else devices) not in (1, "1") or options.get("num_nodes", 1) > 1
 
@@ -26,7 +28,7 @@ def quiet_trainer(**options: Any) -> Iterator[Trainer]:
     """A one-device `Trainer`. Within the block Lightning's banners and tips are held back."""
     loggers = [logging.getLogger(f"lightning.{name}") for name in ("pytorch", "fabric")]
     levels = [logger.level for logger in loggers]
-    defaults: dict[str, Any] = {
+    defaults: Json = {
         "devices": 1,
         "logger": False,
         "enable_checkpointing": False,
@@ -34,7 +36,7 @@ def quiet_trainer(**options: Any) -> Iterator[Trainer]:
         "enable_model_summary": False,
         "num_sanity_val_steps": 0,
     }
-    if not _shared(options):
+    if not _uses_several_devices(options):
         # Or in a SLURM job, Lightning would count the job's tasks as its own, and requeue it.
         defaults["plugins"] = [LightningEnvironment()]
     try:
@@ -59,12 +61,21 @@ def quiet_trainer(**options: Any) -> Iterator[Trainer]:
             logger.setLevel(level)
 
 
-def fit(module: LightningModule, data: LightningDataModule, resume: Path | None, **options: Any) -> None:
-    """`Trainer.fit`, going on from the file `resume` if that is there, and saving to it as it goes."""
-    if resume is not None:
-        options |= {"callbacks": [*options.get("callbacks", ()), Resumable(resume)], "enable_checkpointing": True}
-    if _shared(options):
+def training_device(options: Json) -> torch.device:
+    """The kind of device that a `Trainer` with these options will use."""
+    accelerator = options.get("accelerator", "auto")
+    accelerator = "auto" if accelerator == "gpu" else accelerator
+    return find_device(accelerator if accelerator in ("auto", "cuda", "mps") else "cpu")
+
+
+def run_fit(module: LightningModule, data: LightningDataModule, saver: ProgressSaver | None, options: Json) -> Trainer:
+    """`Trainer.fit`. With a `saver`, it goes on from that one's file if it is there, and saves to it as it goes."""
+    if saver is not None:
+        options = options | {"callbacks": [*options.get("callbacks", ()), saver], "enable_checkpointing": True}
+    if _uses_several_devices(options):
         # A subject's own layers, or a stage's, can sit out a step.
-        options.setdefault("strategy", "ddp_find_unused_parameters_true")
+        options = {"strategy": "ddp_find_unused_parameters_true"} | options
     with quiet_trainer(**options) as trainer:
-        trainer.fit(module, datamodule=data, ckpt_path=resume and intact(resume), weights_only=True)
+        progress = None if saver is None else intact_progress(saver.path)
+        trainer.fit(module, datamodule=data, ckpt_path=progress, weights_only=True)
+    return trainer

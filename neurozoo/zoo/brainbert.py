@@ -11,9 +11,9 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from neurozoo.decoders.pretraining import TwoStageDecoder
-from neurozoo.decoders.registry import register
+from neurozoo.decoders.register import register
+from neurozoo.layers.arguments import Dropout
 from neurozoo.layers.attention import post_norm_encoder, sinusoids
-from neurozoo.training.presets import Dropout
 
 BINS = 40
 

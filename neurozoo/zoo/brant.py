@@ -13,10 +13,10 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from neurozoo.decoders.pretraining import TwoStageDecoder
-from neurozoo.decoders.registry import register
+from neurozoo.decoders.register import register
+from neurozoo.layers.arguments import Dropout
 from neurozoo.layers.attention import post_norm_encoder
 from neurozoo.layers.folding import pad_to_multiple
-from neurozoo.training.presets import Dropout
 
 BAND_EDGES = (4, 8, 13, 30, 50, 70, 90, 110, 128)
 

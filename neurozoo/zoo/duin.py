@@ -7,11 +7,11 @@ from typing import Any
 from pydantic import PositiveInt
 from torch import Tensor, nn
 
-from neurozoo.decoders.registry import register
+from neurozoo.decoders.register import register
+from neurozoo.layers.arguments import Dropout
 from neurozoo.layers.attention import SelfAttention, sinusoids
 from neurozoo.layers.dropout import FastDropout
 from neurozoo.layers.folding import pad_to_multiple
-from neurozoo.training.presets import Dropout
 
 _TRAINING: dict[str, Any] = {"paper": "Du-IN (Zheng et al.)", "batch_size": 32, "weight_decay": 0.05}
 

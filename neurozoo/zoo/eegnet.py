@@ -12,9 +12,9 @@ from pydantic import PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from neurozoo.decoders.registry import register
+from neurozoo.decoders.register import register
+from neurozoo.layers.arguments import Dropout
 from neurozoo.layers.convolution import fft_filter
-from neurozoo.training.presets import Dropout
 
 
 @register("eegnet", paper="EEGNet (Lawhern et al.)", epochs=60, lr=3e-3)

@@ -12,22 +12,24 @@ from pydantic import NonNegativeInt, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from neurozoo.decoders.batches.fields import Batch
 from neurozoo.decoders.classifier import Decoder
-from neurozoo.decoders.closed_form import Solved
-from neurozoo.decoders.registry import register
+from neurozoo.decoders.closed_form import ClosedForm
+from neurozoo.decoders.register import register
+from neurozoo.layers.arguments import Sizes
 from neurozoo.layers.ridge import ridge_path
-from neurozoo.training.presets import Sizes
 
 PENALTIES = np.logspace(-2.5, 2, 10).tolist()
 TEMPERATURES = torch.logspace(-1, 3, 33, device="cpu")
 
 
 class Linear(nn.Module):
-    """
+    """Ridge regression on the binned signal and its band power.
+
     Args:
-        bins: the signal is averaged in this many time bins, at each resolution listed.
-        bands: octaves of log power, counted down from the Nyquist frequency; 0 for none.
-        power_bins: time bins of the band power.
+        bins: The signal is averaged in this many time bins, at each resolution that is listed.
+        bands: The number of octaves of log power, counted down from the Nyquist frequency. Give 0 for none.
+        power_bins: The number of time bins of the band power.
     """
 
     def __init__(
@@ -84,19 +86,22 @@ class Linear(nn.Module):
         self.head.bias[outputs] = (bias - weight @ mean).to(self.head.bias)
 
 
-class LinearDecoder(Solved, Decoder):
+class LinearDecoder(ClosedForm, Decoder):
     """Gathers one epoch of batches, solves for the weights, and stops the `Trainer`."""
 
     training_keys = ("class_weight", "scaling", "clamp")
+
+    def _linear_networks(self) -> list[Linear]:
+        return [network for network in self.networks() if isinstance(network, Linear)]
 
     def on_train_epoch_start(self) -> None:
         super().on_train_epoch_start()
         self._seen: list[tuple[Tensor, Tensor]] = []
 
-    def training_step(self, batch: dict[str, Tensor], batch_idx: int) -> Tensor:
+    def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
         trainer, batch = self.trainer, self.prepare(batch)
         with torch.autocast(self.device.type, enabled=False):
-            self._seen.append((self.networks()[0].forward_features(batch["x"].float()).cpu(), batch["y"].cpu()))
+            self._seen.append((self._linear_networks()[0].forward_features(batch["x"].float()).cpu(), batch["y"].cpu()))
             last = trainer.is_last_batch or batch_idx + 1 == trainer.num_training_batches
             if last or trainer.global_step + 1 == trainer.max_steps:
                 self._solve()
@@ -104,14 +109,14 @@ class LinearDecoder(Solved, Decoder):
 
     def _solve(self) -> None:
         features, shares = (torch.cat(part).float() for part in zip(*self._seen, strict=True))
-        networks, start = self.networks(), 0
+        networks, start = self._linear_networks(), 0
         parts = zip(self._per_target(shares), self._per_target(self.class_weights.cpu()), strict=True)
         for number, (y, class_weights) in enumerate(parts):
             network, first = (networks[number], 0) if len(networks) > 1 else (networks[0], start)
             network.solve(features, y, y @ class_weights, slice(first, first + y.shape[1]))
             start += y.shape[1]
         # The epoch's loss is that of the solution, and not of the random weights before it.
-        self._seen, self._losses = [], []
+        self._seen, self.training_log.step_losses = [], []
 
 
 register(Linear, "linear", paper="Baseline", module=LinearDecoder, epochs=1, batch_size=256)

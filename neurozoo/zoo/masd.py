@@ -13,16 +13,20 @@ from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
 from neurozoo.data.cohort import Cohort
-from neurozoo.decoders.batches.datamodule import TrialsDataModule
-from neurozoo.decoders.classifier import Decoder
-from neurozoo.decoders.registry import register
+from neurozoo.decoders.batches.classes import TrialsDataModule
+from neurozoo.decoders.batches.fields import Batch
+from neurozoo.decoders.classifier import Decoder, call_in_training
+from neurozoo.decoders.parts.extra_inputs import ExtraInputs
+from neurozoo.decoders.parts.modes import n_processes
+from neurozoo.decoders.register import register
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError
+from neurozoo.layers.arguments import Dropout
 from neurozoo.layers.gathering import all_pairs
 from neurozoo.layers.losses import cosines, info_nce
+from neurozoo.settings import Json
 from neurozoo.targets.features import Features, Spec, as_encoder, as_voice, features_of, words_of
 from neurozoo.targets.text import RandomCodes
-from neurozoo.training.presets import Dropout
 from neurozoo.training.settings import CLASSIFIER_KEYS
 from neurozoo.zoo.eegnet import EEGNet
 
@@ -41,19 +45,27 @@ _BY_ENCODER: dict[str, tuple[Size, float]] = {
 _OTHERWISE: tuple[Size, float] = ((4, 3, 12), 0.25)
 
 
-def _usual(spec: Spec) -> tuple[Size, float]:
+def _size_and_weight(spec: Spec) -> tuple[Size, float]:
     return _BY_ENCODER.get(as_encoder(spec).name, _OTHERWISE)
 
 
 class MASD(nn.Module):
-    """
+    """Two EEGNets and one classifier. In training, their features are drawn toward those of speech and of text.
+
     Args:
-        speech, text: each branch's frozen encoder, or None for no such branch. Its size (f1, depth, f2)
-            and loss weight follow from the encoder unless they are given.
-        voice: where the speech comes from: None for each trial's own audio, `espeak`, a folder of
-            recordings, or `{model: ...}` for text-to-speech.
-        words: the column of what was said; by default `word` or the like, else the target.
-        random_codes: a control, in which each word's targets are random.
+        speech: The frozen encoder of the spoken word, or None for no speech branch.
+        text: The frozen encoder of the written word, or None for no text branch.
+        voice: Where the speech comes from: None for each trial's own audio, `espeak`, a folder of recordings, or
+            `{model: ...}` for text-to-speech.
+        words: The column of what was said. Without it, `word` or the like is used, or else the target.
+        speech_size: The speech branch's (f1, depth, f2). Without it, the size follows from the encoder.
+        text_size: The same for the text branch.
+        speech_weight: The weight of the speech branch's contrastive loss. Without it, it follows from the encoder.
+        text_weight: The same for the text branch.
+        random_codes: Whether each word's targets are random, as a control.
+        temperature: What the cosines are divided by in the contrastive loss.
+        kernel: The length of each temporal filter, in samples.
+        dropout: The dropout rate.
     """
 
     def __init__(
@@ -78,7 +90,7 @@ class MASD(nn.Module):
         branches: dict[str, EEGNet] = {}
         for name, spec, size in zip(BRANCHES, (speech, text), (speech_size, text_size), strict=True):
             if spec is not None:
-                branches[name] = EEGNet(n_channels, n_times, 1, *(size or _usual(spec)[0]), kernel, dropout)
+                branches[name] = EEGNet(n_channels, n_times, 1, *(size or _size_and_weight(spec)[0]), kernel, dropout)
                 del branches[name].head
         self.branches: Any = nn.ModuleDict(branches)
         self.head = nn.Linear(sum(branch.n_features for branch in branches.values()), n_classes)
@@ -97,13 +109,13 @@ class AssistedDataModule(TrialsDataModule):
     targets: dict[str, Tensor]
     items: Tensor
 
-    def batch(self, rows: np.ndarray) -> dict[str, Tensor]:
+    def batch(self, rows: np.ndarray) -> Batch:
         paired = {name: values[rows] for name, values in self.targets.items()}
         return super().batch(rows) | paired | {"match": torch.eye(len(rows)), "item": self.items[rows]}
 
 
-def _features(cohort: Cohort, task: Task, arguments: dict[str, Any]) -> tuple[np.ndarray, dict[str, Features]]:
-    words, found = words_of(cohort, arguments["words"], next(iter(task.labels))), {}
+def _words_and_features(cohort: Cohort, task: Task, arguments: Json) -> tuple[np.ndarray, dict[str, Features]]:
+    words, by_branch = words_of(cohort, arguments["words"], next(iter(task.labels))), {}
     if len(set(words)) < 2:
         raise NeurozooError("All trials have the same word, so there is nothing to contrast. Name a column as 'words'.")
     for seed, name in enumerate(BRANCHES):
@@ -111,41 +123,34 @@ def _features(cohort: Cohort, task: Task, arguments: dict[str, Any]) -> tuple[np
             encoder = as_encoder(arguments[name])
             if arguments["random_codes"]:
                 encoder = RandomCodes(features=encoder.width(), seed=seed)
-            found[name] = features_of(cohort, encoder, words, as_voice(arguments["voice"]))
-    return words, found
+            by_branch[name] = features_of(cohort, encoder, words, as_voice(arguments["voice"]))
+    return words, by_branch
 
 
-class MASDDecoder(Decoder):
-    """Cross-entropy plus each branch's weighted InfoNCE. Early stopping watches the cross-entropy alone."""
+class SpeechAndTextInputs(ExtraInputs):
+    """The pooled features of each trial's word, as it is spoken and as it is written."""
 
-    network: MASD
-    datamodule_class = AssistedDataModule
-    training_keys = tuple(key for key in CLASSIFIER_KEYS if key != "trunk")
-
-    @classmethod
-    def completed(cls, arguments: dict[str, Any]) -> dict[str, Any]:
+    def complete_arguments(self, arguments: Json) -> Json:
         as_voice(arguments["voice"])
         used = [name for name in BRANCHES if arguments[name] is not None]
         if not used:
             raise NeurozooError("MASD needs a speech or a text branch. For no assistance, set their weights to 0.")
         unset = [name for name in used if arguments[f"{name}_weight"] is None]
-        return arguments | {f"{name}_weight": _usual(arguments[name])[1] for name in unset}
+        return arguments | {f"{name}_weight": _size_and_weight(arguments[name])[1] for name in unset}
 
-    @classmethod
-    def offline(cls, arguments: dict[str, Any]) -> dict[str, Any]:
-        plain = {"speech": "mel", "text": "phonetic"}
-        return {k: v for k, v in plain.items() if arguments[k] is not None and not as_encoder(arguments[k]).offline}
+    def without_downloads(self, arguments: Json) -> Json:
+        built_in = {"speech": "mel", "text": "phonetic"}
+        return {k: v for k, v in built_in.items() if arguments[k] is not None and not as_encoder(arguments[k]).offline}
 
-    @classmethod
-    def inputs_key(cls, cohort: Cohort, task: Task, arguments: dict[str, Any]) -> str:
-        return " ".join(features.key for features in _features(cohort, task, arguments)[1].values())
+    def digest(self, cohort: Cohort, task: Task, arguments: Json) -> str:
+        return " ".join(features.key for features in _words_and_features(cohort, task, arguments)[1].values())
 
-    def equip(self, data: Any) -> None:
-        words, found = _features(data.cohort, self.task, self.arguments)
-        if found and None in words[data.split.train]:
+    def attach(self, data: AssistedDataModule, arguments: Json) -> None:
+        words, by_branch = _words_and_features(data.cohort, data.task, arguments)
+        if by_branch and None in words[data.split.train]:
             raise NeurozooError("Some training trials have no word. Name a complete column as 'words'.")
         data.items, data.targets = torch.from_numpy(np.unique(words.astype(str), return_inverse=True)[1]), {}
-        for name, features in found.items():
+        for name, features in by_branch.items():
             # The mean over time comes first: taken after z-scoring over time, as the authors do, it is zero.
             pooled = torch.tensor(
                 np.array([values.reshape(len(values), -1).mean(axis=1) for values in features.values])
@@ -153,22 +158,31 @@ class MASDDecoder(Decoder):
             spread, mean = torch.std_mean(pooled[np.unique(features.index[data.split.train])], dim=0, correction=0)
             data.targets[name] = torch.where(spread > 1e-6, (pooled - mean) / spread, 0)[features.index]
 
-    def training_loss(self, batch: dict[str, Tensor]) -> Tensor:
-        features = self.unbatched(self.network.forward_features, batch["x"])
+
+class MASDDecoder(Decoder):
+    """Cross-entropy plus each branch's weighted InfoNCE. Early stopping watches the cross-entropy alone."""
+
+    network: MASD
+    datamodule_class = AssistedDataModule
+    extra_inputs = SpeechAndTextInputs()
+    training_keys = tuple(key for key in CLASSIFIER_KEYS if key != "trunk")
+
+    def training_loss(self, batch: Batch) -> Tensor:
+        features = call_in_training(self.network.forward_features, batch["x"])
         loss, start = self.loss(self.network.head(features), batch["y"]), 0
         for name, branch in self.network.branches.items():
-            own, start = features[:, start : start + branch.n_features], start + branch.n_features
+            output, start = features[:, start : start + branch.n_features], start + branch.n_features
             if weight := self.arguments[f"{name}_weight"]:
                 if name not in batch:
                     raise NeurozooError("MASD trains on speech and text too: use decoder.datamodule(trials, split).")
-                shared = min(own.shape[1], batch[name].shape[1])
-                sides = own[:, :shared], batch[name][:, :shared]
-                brain, target, match, same = all_pairs(*sides, batch["item"], batch["match"], self.processes)
+                shared = min(output.shape[1], batch[name].shape[1])
+                sides = output[:, :shared], batch[name][:, :shared]
+                brain, target, match, same = all_pairs(*sides, batch["item"], batch["match"], n_processes(self))
                 loss = loss + weight * info_nce(cosines(brain, target) / self.arguments["temperature"], match, same)
         return loss
 
 
-_TRAINING: dict[str, Any] = {
+_TRAINING: Json = {
     "paper": "MASD (Jia et al.)",
     "module": MASDDecoder,
     "trunk": "shared",

@@ -6,9 +6,10 @@ from pydantic import PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from neurozoo.decoders.registry import register
+from neurozoo.decoders.register import register
+from neurozoo.layers.arguments import Dropout, Form, Sizes
 from neurozoo.layers.attention import SelfAttention, sinusoids
-from neurozoo.training.presets import BRAIN_TO_TEXT, BRAIN_TO_TEXT_SMALL, Dropout, Form, Sizes
+from neurozoo.training.presets import BRAIN_TO_TEXT, BRAIN_TO_TEXT_SMALL
 
 
 class Pointwise(nn.Conv1d):

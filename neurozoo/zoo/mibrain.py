@@ -19,12 +19,12 @@ from neurozoo.data.labels import distinct
 from neurozoo.data.regions import REGIONS
 from neurozoo.decoders.batches.implants import Placement
 from neurozoo.decoders.multi_subject import MultiSubjectDecoder
-from neurozoo.decoders.registry import register
+from neurozoo.decoders.register import register
 from neurozoo.decoders.task import Implant
 from neurozoo.errors import NeurozooError
+from neurozoo.layers.arguments import Dropout
 from neurozoo.layers.merging import merge_plan, merged
 from neurozoo.layers.region_embedding import OwnEmbedding, SharedEmbedding, matched_channels
-from neurozoo.training.presets import Dropout
 
 
 class RegionBlock(nn.Module):

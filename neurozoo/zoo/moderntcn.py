@@ -8,10 +8,11 @@ from pydantic import PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from neurozoo.decoders.registry import register
+from neurozoo.decoders.register import register
 from neurozoo.errors import NeurozooError
+from neurozoo.layers.arguments import Dropout, Form, Sizes
 from neurozoo.layers.folding import pad_to_multiple
-from neurozoo.training.presets import BRAIN_TO_TEXT, BRAIN_TO_TEXT_SMALL, Dropout, Form, Sizes
+from neurozoo.training.presets import BRAIN_TO_TEXT, BRAIN_TO_TEXT_SMALL
 
 
 def _depthwise(rows: int, kernel: int) -> nn.Module:

@@ -4,8 +4,9 @@ from pydantic import PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from neurozoo.decoders.registry import register
-from neurozoo.training.presets import BRAIN_TO_TEXT, BRAIN_TO_TEXT_SMALL, Form
+from neurozoo.decoders.register import register
+from neurozoo.layers.arguments import Form
+from neurozoo.training.presets import BRAIN_TO_TEXT, BRAIN_TO_TEXT_SMALL
 
 
 def _dense(before: int, after: int, form: Form) -> list[nn.Module]:

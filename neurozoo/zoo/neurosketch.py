@@ -7,11 +7,12 @@ import torch
 from pydantic import PositiveInt
 from torch import Tensor, nn
 
-from neurozoo.decoders.registry import register
+from neurozoo.decoders.register import register
 from neurozoo.errors import NeurozooError
+from neurozoo.layers.arguments import Dropout, Form, Sizes
 from neurozoo.layers.dropout import FastDropout
 from neurozoo.layers.folding import fold
-from neurozoo.training.presets import BRAIN_TO_TEXT, BRAIN_TO_TEXT_SMALL, Dropout, Form, Sizes
+from neurozoo.training.presets import BRAIN_TO_TEXT, BRAIN_TO_TEXT_SMALL
 
 
 class Block(nn.Module):

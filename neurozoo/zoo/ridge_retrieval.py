@@ -3,14 +3,14 @@
 from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor
 
-from neurozoo.decoders.closed_form import Solved
-from neurozoo.decoders.registry import register
+from neurozoo.decoders.closed_form import ClosedForm
+from neurozoo.decoders.register import register
 from neurozoo.decoders.retrieval import Normalize, RetrievalDecoder, Retriever
 from neurozoo.layers.lagged import Lagged
 from neurozoo.targets.features import Spec, as_encoder
 
 
-class RidgeDecoder(Solved, RetrievalDecoder):
+class RidgeDecoder(ClosedForm, RetrievalDecoder):
     training_keys = ("scaling", "clamp", "scoring", "candidates")
 
 
@@ -25,9 +25,16 @@ class RidgeDecoder(Solved, RetrievalDecoder):
     audio={"name": "mel", "bands": 16},
 )
 class RidgeRetrieval(Retriever):
-    """
+    """Ridge regression from the signal at several lags to the features of the sound.
+
     Args:
-        lags: from when to when after each moment of the sound the signal is read, in seconds, in `n_lags` steps.
+        audio: The frozen encoder of the sound.
+        n_features: The number of features that the encoder gives. Without it, the encoder is asked.
+        normalize: With `trial`, each feature is z-scored over the trial. With `training`, the mean training sound
+            is subtracted.
+        temperature: What the cosines are divided by to give logits.
+        lags: The first and last time at which the signal is read, in seconds after each moment of the sound.
+        n_lags: The number of such times.
     """
 
     linear: Lagged

@@ -6,11 +6,11 @@ from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from neurozoo.decoders.registry import register
+from neurozoo.decoders.register import register
 from neurozoo.decoders.retrieval import Normalize, RetrievalDecoder, Retriever
+from neurozoo.layers.arguments import Dropout
 from neurozoo.layers.lagged import Lagged
 from neurozoo.targets.features import Spec, as_encoder
-from neurozoo.training.presets import Dropout
 
 _TRAINING: dict[str, Any] = {
     "paper": "SACM (Wang et al.)",

@@ -7,7 +7,7 @@ import torch
 import neurozoo as nz
 from neurozoo.layers.attention import SelfAttention
 from neurozoo.layers.folding import fold
-from neurozoo.training.settings import make_optimizer
+from neurozoo.training.optimizers import make_optimizer
 
 FOUR = ["neurosketch", "moderntcn", "medformer", "multiresgru"]
 

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import neurozoo as nz
-from neurozoo.decoders import pretraining as two_stage
+from neurozoo.decoders import pretraining
 from neurozoo.sweep.planning.plan import plan
 
 QUICK = {"epochs": 25, "pretrain_epochs": 0, "lr": 0.01, "callbacks": False}
@@ -121,9 +121,9 @@ def test_add_subject_learns_the_new_one_and_leaves_the_others(decoder, implanted
 
 def test_pretraining_sees_unlabelled_trials_and_no_held_out_one(implanted, monkeypatch):
     extra = implanted["s2"].replace(table=implanted["s2"].table.assign(label=["b", "p", None] * 8))
-    cohort, seen, step = nz.Cohort({**implanted, "s2": extra}), set(), two_stage._Pretraining.training_step
+    cohort, seen, step = nz.Cohort({**implanted, "s2": extra}), set(), pretraining._Pretraining.training_step
     monkeypatch.setattr(
-        two_stage._Pretraining,
+        pretraining._Pretraining,
         "training_step",
         lambda self, batch, i: seen.update(batch["row"].tolist()) or step(self, batch, i),
     )
@@ -208,7 +208,7 @@ def test_windows_of_many_runs_that_touch_a_held_out_trial_are_not_pretrained_on(
             signals.append(run[:, start : start + 50])
             rows.append({"onset": start / 50, "label": label})
     cohort = nz.Cohort({"s": nz.Trials(signals, 50, pd.DataFrame(rows))})
-    kept = two_stage._unlabelled_rows(cohort, nz.Split([0], [], np.arange(6, 72, 6)), ["label"])
+    kept = pretraining._unlabelled_rows(cohort, nz.Split([0], [], np.arange(6, 72, 6)), ["label"])
     assert list(kept) == [1, 2, 3, 4, 5, *(6 * run + window for run in range(1, 12) for window in (1, 2, 5))]
 
 

@@ -9,7 +9,7 @@ import torch
 
 import neurozoo as nz
 from neurozoo.decoders import registry
-from neurozoo.external.code_hash import source_digest
+from neurozoo.external.code_hash import code_digest
 
 NETS = """
 from torch import nn
@@ -67,16 +67,14 @@ def test_an_edit_renews_that_networks_results_alone(trials, old, new, renewed):
     Path("nets.py").write_text(NETS.replace(old, new))
     assert {name.split("-")[0] for name in runs() - before} == renewed
     names = ("Mine", "other")
-    assert {
-        n for n in names if source_digest(typed(NETS, n)) != source_digest(typed(NETS.replace(old, new), n))
-    } == renewed
+    assert {n for n in names if code_digest(typed(NETS, n)) != code_digest(typed(NETS.replace(old, new), n))} == renewed
 
 
 def test_the_hash_is_stable_across_processes_and_follows_other_files():
     Path("top.py").write_text(
         "import nets\n\ndef build(**sizes):\n    return nets.Mine(**sizes) if 1 in {1, 'a', 'b'} else 0\n"
     )
-    code = "import top; from neurozoo.decoders.source import source_digest as d; print(d(top.build))"
+    code = "import top; from neurozoo.decoders.source import code_digest as d; print(d(top.build))"
 
     def digest():
         return subprocess.run([sys.executable, "-B", "-c", code], capture_output=True, check=True).stdout
@@ -211,6 +209,6 @@ def test_the_hash_follows_an_import_inside_a_function(monkeypatch):
     monkeypatch.syspath_prepend(".")
     Path("own_parts.py").write_text("WIDTH = 4")
     build = typed("def build():\n    from own_parts import WIDTH\n    return WIDTH", "build")
-    before = source_digest(build)
+    before = code_digest(build)
     sys.modules["own_parts"].WIDTH = 128
-    assert source_digest(build) != before
+    assert code_digest(build) != before

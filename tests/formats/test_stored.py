@@ -9,19 +9,18 @@ import pandas as pd
 import pytest
 
 import neurozoo as nz
-from neurozoo.checkpoints import folder as bundle
-from neurozoo.checkpoints import trainer_file as checkpoint
-from neurozoo.data import cohort
-from neurozoo.data import trials_format as store
+from neurozoo.checkpoints import folder as checkpoint_folder
+from neurozoo.checkpoints import trainer_file
+from neurozoo.data import cohort, trials_format
 from neurozoo.sweep.results import store as sweep_store
 
 SAMPLES = Path(__file__).parent / "samples"
 VERSIONS = {
-    "trials": store.VERSION,
+    "trials": trials_format.VERSION,
     "cohort": cohort.VERSION,
     "sweep": sweep_store.VERSION,
-    "checkpoint": checkpoint.VERSION,
-    **dict.fromkeys(("pretrained", "ngram", "llm"), bundle.VERSION),
+    "checkpoint": trainer_file.VERSION,
+    **dict.fromkeys(("pretrained", "ngram", "llm"), checkpoint_folder.VERSION),
 }
 
 

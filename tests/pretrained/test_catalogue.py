@@ -4,7 +4,7 @@ import pytest
 
 import neurozoo as nz
 from neurozoo.api.train import CATALOGUE_RECIPES
-from neurozoo.checkpoints.hub import CATALOGUE
+from neurozoo.checkpoints.catalogue import CATALOGUE
 from neurozoo.sweep.recipe.files import read_recipe
 from neurozoo.sweep.recipe.schema import normalised, variants
 

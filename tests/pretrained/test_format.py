@@ -11,7 +11,7 @@ from safetensors.torch import load_file
 from torch import nn
 
 import neurozoo as nz
-from neurozoo.decoders.parts import saving
+from neurozoo.checkpoints import decoder_files
 
 
 @pytest.fixture
@@ -110,7 +110,7 @@ def test_saving_is_atomic_and_loses_nothing(saved, trials, monkeypatch):
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(saving, "write_text", full)
+        patch.setattr(decoder_files, "write_text", full)
         with pytest.raises(OSError, match="No space"):
             nz.create_decoder("linear", trials, target="label").save_pretrained("saved")
     assert nz.load_pretrained("saved").predict(trials).equals(saved.predict(trials))

@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeGuard
 
+import mne
 import numpy as np
 import pandas as pd
 
@@ -11,39 +12,48 @@ from neurozoo.data.channel_names import match_names
 from neurozoo.data.channels import channel_table, positions_of, shared_names
 from neurozoo.data.labels import column_text
 from neurozoo.data.trials import Trials
-from neurozoo.decoders.task import Reading as Stored
-from neurozoo.decoders.task import Task
-from neurozoo.errors import NeurozooError, listing, warn
+from neurozoo.decoders.task import Implant, StoredReading, Task
+from neurozoo.errors import NeurozooError, listing, unknown, warn
+from neurozoo.io.epoching import cut_trials
+from neurozoo.io.events import Events
+from neurozoo.io.reading import Reading, open_session
+from neurozoo.io.recordings import Source
+from neurozoo.settings import Json
 
-ROW = "event"
+EVENT_NUMBER = "event"
 """The column that numbers each trial's event from 0, so that dropped trials leave gaps."""
 
+FIXED_OPTIONS = ("window", "preprocess", "pad_to")
+"""The reading options that a trained decoder sets itself."""
 
-def stored_reading(task: Task) -> Stored:
+Signal = Source | mne.BaseEpochs | Trials
+
+
+def stored_reading(task: Task) -> StoredReading:
     """What the decoder's trials said of how they were read, or else the window that they span."""
     if task.channels is None or task.sfreq is None:
         raise NeurozooError("This decoder was made from bare sizes, and does not know its channels or rate yet.")
-    return task.reading or Stored(window=(task.tmin, task.tmin + task.n_times / task.sfreq))
+    return task.reading or StoredReading(window=(task.tmin, task.tmin + task.n_times / task.sfreq))
 
 
 def known_subject(task: Task, names: Sequence[str], brain: pd.DataFrame, subject: str | None) -> str | None:
     """Of several implants: `subject`, or else the one whose channels are all among `names` and cover `brain`."""
     if subject is not None or not task.implants:
         return subject
-    recorded = {name: [channel.name for channel in own.inputs] for name, own in task.implants.items() if own.inputs}
+    recorded = {
+        name: [channel.name for channel in implant.inputs] for name, implant in task.implants.items() if implant.inputs
+    }
     alike = [
         name
-        for name, own in recorded.items()
-        if None not in [*match_names(own, names), *match_names(list(brain["name"]), own)]
+        for name, channels in recorded.items()
+        if None not in [*match_names(channels, names), *match_names(list(brain["name"]), channels)]
     ]
     if len(alike) != 1 and recorded:
         warn(f"These channels are taken as an unseen subject's. For one of {listing(recorded)}, give 'subject'.")
     return alike[0] if len(alike) == 1 else None
 
 
-def is_recording(data: Any) -> bool:
-    import mne
-
+def is_recording(data: object) -> TypeGuard[Source]:
     return isinstance(data, str | os.PathLike | mne.io.BaseRaw)
 
 
@@ -60,7 +70,7 @@ def input_channels(
         return brain, positions_of(list(brain["name"]), names)
     table = channel_table(pd.DataFrame([channel.to_json() for channel in inputs]))
     places = match_names(list(table["name"]), names)
-    present, needed = np.array([place is not None for place in places]), _needed(task, table, implant)
+    present, needed = np.array([place is not None for place in places]), _needed_channels(task, table, implant)
     if (needed & ~present).any():
         raise NeurozooError(
             f"Missing channels: {listing(table['name'][needed & ~present])}. The data has {listing(names)}."
@@ -68,7 +78,7 @@ def input_channels(
     return table[present].reset_index(drop=True), np.array([place for place in places if place is not None])
 
 
-def _needed(task: Task, inputs: pd.DataFrame, implant: Any) -> np.ndarray:
+def _needed_channels(task: Task, inputs: pd.DataFrame, implant: Implant | None) -> np.ndarray:
     schemes = {step["reference"]["to"] for step in task.preprocess or () if "reference" in step}
     if schemes - {"bipolar"}:
         return np.ones(len(inputs), dtype=bool)
@@ -79,14 +89,14 @@ def _needed(task: Task, inputs: pd.DataFrame, implant: Any) -> np.ndarray:
     return np.array([place in places for place in range(len(names))])
 
 
-def as_trials(data: Any, task: Task, events: Any = None, subject: str | None = None, **options: Any) -> Trials:
+def as_trials(data: Signal, task: Task, events: Events, subject: str | None, options: Json) -> Trials:
     """`options` are those of `read_trials`, such as `electrodes` or `unit`."""
-    import mne
-
+    if subject is not None and task.implants and subject not in task.implants:
+        raise unknown("subject", subject, task.implants)
     if is_recording(data):
         if task.preprocess is None:
             warn("This decoder's trials had no record of their preprocessing, so the recording is cut as it is.")
-        return _from_recording(data, task, events, subject, **options)
+        return _from_recording(data, task, events, subject, dict(options))
     if not isinstance(data, Trials | mne.BaseEpochs):
         raise NeurozooError(f"Expected a recording's path, a Raw, Epochs or Trials; got {type(data).__name__}.")
     if events is not None or options:
@@ -101,24 +111,21 @@ def as_trials(data: Any, task: Task, events: Any = None, subject: str | None = N
     return _from_windows(Trials.from_epochs(data), task, subject)
 
 
-def own_events(events: pd.DataFrame, stored: Stored, chosen: bool) -> pd.DataFrame:
+def _trained_events(events: pd.DataFrame, stored: StoredReading, chosen: bool) -> pd.DataFrame:
     """Events under the decoder's names for them. Unless `chosen`, only those of the kinds it was trained on."""
     if stored.labels and "label" in events:
         labels = pd.Series(column_text(events, "label"), events.index)
         events = events.assign(label=labels.replace(stored.labels))
         if not chosen and labels.isin(stored.labels).any():
             events = events[labels.isin(stored.labels)]
-    return events.reset_index(drop=True).assign(**{ROW: np.arange(len(events))})
+    return events.reset_index(drop=True).assign(**{EVENT_NUMBER: np.arange(len(events))})
 
 
-def _from_recording(
-    source: Any, task: Task, events: Any, subject: str | None, electrodes: Any = None, **options: Any
-) -> Trials:
-    from neurozoo.io.epoching import cut_trials
-    from neurozoo.io.reading import Reading, open_session
+def _from_recording(source: Source, task: Task, events: Events, subject: str | None, options: Json) -> Trials:
+    electrodes = options.pop("electrodes", None)
 
-    if fixed := options.keys() & {"window", "preprocess", "pad_to"}:
-        raise NeurozooError(f"{listing(sorted(fixed))} is fixed by how the decoder was trained.")
+    if fixed := options.keys() & set(FIXED_OPTIONS):
+        raise NeurozooError(f"{listing(sorted(fixed))} is fixed by how the decoder was trained. Leave it out.")
     stored = stored_reading(task)
     reading = Reading(**{"window": stored.window, "mandarin": False} | options)
     session = open_session(source, events, electrodes, reading, trigger=stored.trigger)
@@ -129,21 +136,21 @@ def _from_recording(
         raise NeurozooError(f"{session.name}: {error}") from None
     if bad := [raw.ch_names[place] for place in places if raw.ch_names[place] in raw.info["bads"]]:
         warn(f"{session.name}: the decoder needs channels that are marked bad, and uses them: {listing(bad)}.")
-    table = own_events(session.events, stored, chosen=events is not None)
+    table = _trained_events(session.events, stored, chosen=events is not None)
     trials = cut_trials(raw, table, stored.window, task.preprocess, channels, session.name, stored.pad_to, picks=places)
-    return finished(trials, task, subject, session.name)
+    return fitted_to_task(trials, task, subject, session.name)
 
 
 def _from_windows(trials: Trials, task: Task, subject: str | None) -> Trials:
     """Each window is mirrored at both ends, and all are preprocessed as one recording."""
-    import mne
-
-    from neurozoo.io.epoching import cut_trials
 
     stored, subject = stored_reading(task), known_subject(task, trials.channel_names, trials.channels, subject)
     if not task.preprocess:
-        return finished(trials, task, subject, "The epochs")
-    warn("Preprocessing trials that are already cut differs at their edges from training. Prefer the whole recording.")
+        return fitted_to_task(trials, task, subject, "The epochs")
+    warn(
+        "These trials were cut before preprocessing, so their edges differ from those in training. "
+        "Give the whole recording if you have it."
+    )
     channels, places = input_channels(task, trials.channel_names, trials.channels, subject)
     window = (task.tmin, task.tmin + task.n_times / (task.sfreq or 1)) if stored.pad_to is None else stored.window
     if window == "duration":
@@ -160,10 +167,10 @@ def _from_windows(trials: Trials, task: Task, subject: str | None) -> Trials:
     cut = cut_trials(
         raw, events, window, task.preprocess, channels, "The epochs", stored.pad_to, picks=range(len(places))
     )
-    return finished(cut.replace(table=trials.table), task, subject, "The epochs")
+    return fitted_to_task(cut.replace(table=trials.table), task, subject, "The epochs")
 
 
-def finished(trials: Trials, task: Task, subject: str | None, source: str) -> Trials:
+def fitted_to_task(trials: Trials, task: Task, subject: str | None, source: str) -> Trials:
     """Cropped to the decoder's window, and marked as `subject`'s."""
     if not np.isclose(trials.sfreq, task.sfreq or trials.sfreq):
         raise NeurozooError(f"{source}: the signal is at {trials.sfreq:g} Hz, and the decoder takes {task.sfreq:g} Hz.")

@@ -9,7 +9,7 @@ from typing import Any
 
 import torch
 
-from neurozoo.checkpoints.folder import CARD, RECORD, new_bundle, read_bundle
+from neurozoo.checkpoints.folder import CARD, RECORD, new_checkpoint, read_checkpoint
 from neurozoo.errors import NeurozooError
 from neurozoo.io.text import check_file
 from neurozoo.language.llm.prompts import Prompts
@@ -32,7 +32,7 @@ def locate(model: str | os.PathLike[str], download: bool = False) -> Path:
 
 def model_digest(path: Path) -> str:
     if (path / RECORD).is_file():
-        return str(read_bundle(path, KIND)["sha256"])
+        return str(read_checkpoint(path, KIND).record["sha256"])
     return folder_digest(path) if path.is_dir() else stable_digest(path)
 
 
@@ -72,7 +72,7 @@ class LanguageModel:
         from transformers import AutoModelForCausalLM, AutoTokenizer
 
         path, place = locate(model, download), find_device(device)
-        record = read_bundle(path, KIND) if (path / RECORD).is_file() else {}
+        record = read_checkpoint(path, KIND).record if (path / RECORD).is_file() else {}
         source: dict[str, Any] = {"trust_remote_code": False, "local_files_only": True}
         source |= {} if path.is_dir() else {"gguf_file": path.name}
         with loading(path, frozen=False):
@@ -91,7 +91,7 @@ class LanguageModel:
     def save_pretrained(self, path: str | os.PathLike[str], **facts: Any) -> None:
         """A folder that `load` opens, and transformers too. `facts` go into its record."""
         content = {"added": sorted(self.added), "stages": self.stages, "worked": self.worked, **facts}
-        with new_bundle(path, KIND, content) as folder, loading(Path(path), frozen=False):
+        with new_checkpoint(path, KIND, content) as folder, loading(Path(path), frozen=False):
             self.network.save_pretrained(folder)
             self.tokenizer.save_pretrained(folder)
             write_text(

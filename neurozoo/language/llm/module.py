@@ -10,7 +10,7 @@ from neurozoo.errors import NeurozooError
 from neurozoo.language.llm.datamodule import IGNORED
 from neurozoo.language.llm.model import LanguageModel
 from neurozoo.language.llm.settings import PostTraining
-from neurozoo.training.settings import optimization
+from neurozoo.training.optimizers import optimizer_and_schedule
 
 
 class _AddedTokens(nn.Module):
@@ -86,7 +86,7 @@ class PostTrainer(LightningModule):
         self.log("val_loss", self._loss(batch), batch_size=int((batch["labels"] != IGNORED).sum()), sync_dist=True)
 
     def configure_optimizers(self) -> Any:
-        return optimization(self, self.config.training, self.trainer.estimated_stepping_batches)
+        return optimizer_and_schedule(self, self.config.training, self.trainer.estimated_stepping_batches)
 
     def configure_gradient_clipping(self, optimizer: Any, *unused: Any, **also_unused: Any) -> None:
         nn.utils.clip_grad_norm_(self.parameters(), 1.0)

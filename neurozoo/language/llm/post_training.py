@@ -8,7 +8,7 @@ import torch
 from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.utilities.seed import isolate_rng
 
-from neurozoo.checkpoints.folder import RECORD, read_bundle
+from neurozoo.checkpoints.folder import RECORD, read_checkpoint
 from neurozoo.errors import NeurozooError
 from neurozoo.language.llm.datamodule import PostTrainingData
 from neurozoo.language.llm.model import DEFAULT_MODEL, KIND, LanguageModel, locate, model_digest
@@ -73,7 +73,7 @@ def post_train(
                     device,
                     trainer or {},
                 )
-        elif read_bundle(folder, KIND).get("key") != key:
+        elif read_checkpoint(folder, KIND).record.get("key") != key:
             raise NeurozooError(f"{folder} was trained from another model, corpus or settings. Choose another folder.")
         source = folder
     return source

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from neurozoo.checkpoints.folder import CARD, new_bundle, read_bundle
+from neurozoo.checkpoints.folder import CARD, new_checkpoint, read_checkpoint
 from neurozoo.language.mandarin.corpus import Text, clauses, lines_of, word_counts
 from neurozoo.language.mandarin.decoder import Hypothesis, SentenceDecoder
 from neurozoo.language.mandarin.evidence import Evidence
@@ -55,7 +55,7 @@ class NgramDecoder(SentenceDecoder):
 
     def save_pretrained(self, path: str | os.PathLike[str], card: str = "") -> None:
         """A folder for `load_pretrained`. `card` is added to its README: say there where the text came from."""
-        with new_bundle(path, KIND, {"search": self.search.to_json(), "about": self.about}) as folder:
+        with new_checkpoint(path, KIND, {"search": self.search.to_json(), "about": self.about}) as folder:
             self.model.save(folder / _WEIGHTS)
             write_text(
                 folder / CARD,
@@ -68,5 +68,5 @@ class NgramDecoder(SentenceDecoder):
 
     @classmethod
     def load(cls, folder: Path) -> "NgramDecoder":
-        record = read_bundle(folder, KIND)
+        record = read_checkpoint(folder, KIND).record
         return cls(NgramModel.load(folder / _WEIGHTS), Search(**record["search"]), record["about"])

@@ -7,13 +7,12 @@ from typing import Any
 
 from neurozoo.data.cohort import Cohort
 from neurozoo.datasets import load_dataset
-from neurozoo.decoders.classifier import Decoder
-from neurozoo.decoders.factory import starting_point
-from neurozoo.decoders.parts.saving import trial_hashes, weights_digest
+from neurozoo.decoders.parts.seen_trials import trial_hashes
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError
-from neurozoo.external.code_hash import source_digest
+from neurozoo.external.code_hash import code_digest
 from neurozoo.preprocessing.region_means import region_means
+from neurozoo.pretrained.fine_tuning import starting_point, weights_digest
 from neurozoo.storage import digest, slug
 from neurozoo.sweep.planning.folds import Fold, NoChannelError, folds_of
 from neurozoo.sweep.recipe.schema import MAX_RUNS, Contender, Values, Variant, variants
@@ -107,7 +106,7 @@ def _check_unseen(trained: set[str], folds: list[Fold]) -> None:
 
 def _runs(point: Variant, contender: Contender, folds: list[Fold]) -> Iterator[Run]:
     architecture = contender.architecture
-    module, code = architecture.module or Decoder, "" if architecture.built_in else source_digest(architecture.build)
+    module, code = architecture.module, "" if architecture.built_in else code_digest(architecture.build)
     inputs: dict[tuple[int, ...], str] = {}
     if start := starting_point(architecture):
         code += weights_digest(start)
@@ -124,7 +123,7 @@ def _runs(point: Variant, contender: Contender, folds: list[Fold]) -> Iterator[R
         try:
             task: Task | NoChannelError = (own := quick.task(module.by_subject))
             if trials not in inputs:
-                inputs[trials] = module.inputs_key(fold.cohort, own, contender.arguments)
+                inputs[trials] = module.extra_inputs.digest(fold.cohort, own, contender.arguments)
                 if not module.by_subject:
                     fold.warn_of_lost_channels()
         except NoChannelError as error:

@@ -9,7 +9,7 @@ NOTE = "Trial run, at a fraction of the size and training: it shows that the rec
 
 
 def _offline(entry: Values) -> Values:
-    return find_architecture(entry["name"]).offline(entry)
+    return find_architecture(entry["name"]).without_downloads(entry)
 
 
 def shrunk(values: Values) -> Values:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from filelock import FileLock, Timeout
 
-from neurozoo.checkpoints.folder import read_bundle
+from neurozoo.checkpoints.folder import read_checkpoint
 from neurozoo.errors import NeurozooError
 from neurozoo.storage import NewerFormatError, digest, file_digest, new_folder, read_record, write_record
 
@@ -96,7 +96,7 @@ class Store:
     def checkpoint(self, name: str) -> Path | None:
         """The folder of the run's decoder, if that was kept and is whole."""
         try:
-            read_bundle(folder := self.folder / "runs" / name / "checkpoint")
+            read_checkpoint(folder := self.folder / "runs" / name / "checkpoint").record
         except NeurozooError:
             return None
         return folder

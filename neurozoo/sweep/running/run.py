@@ -21,7 +21,6 @@ from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
 from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.evaluation import Evaluation
-from neurozoo.decoders.factory import build_decoder
 from neurozoo.errors import NeurozooError
 from neurozoo.sweep.planning.plan import Run
 from neurozoo.sweep.results.store import Outcome
@@ -106,7 +105,7 @@ def fitted(run: Run, device: str = "auto", **trainer: Any) -> Decoder:
     cohort, split, contender = run.fold.cohort, run.fold.split, run.contender
     task = run.fold.task(bool(run.task.implants)) if run.fold.selects_by_training else run.task
     with _seeded(run.seed):
-        decoder = build_decoder(contender.architecture, task, contender.arguments, contender.training)
+        decoder = contender.architecture.decoder(task, contender.arguments, contender.training)
         decoder.fit(
             shuffled_labels(cohort, split, run.seed) if run.control else cohort, split, accelerator=device, **trainer
         )

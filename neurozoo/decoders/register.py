@@ -1,0 +1,52 @@
+"""`register`: giving a network a name and default settings."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar, overload
+
+from neurozoo.decoders.architecture import Architecture, Builder, DecoderKind
+from neurozoo.decoders.classifier import Decoder
+from neurozoo.decoders.registry import add_architecture
+from neurozoo.settings import lists_keywords
+from neurozoo.training.settings import Training
+
+Network = TypeVar("Network", bound=Builder)
+
+
+def describe_network(build: Builder, name: str | None = None, module: DecoderKind | None = None) -> Architecture:
+    """The architecture of a network class or function, with no defaults."""
+    name = name or getattr(getattr(build, "func", build), "__name__", type(build).__name__)
+    return Architecture(name, build, module or Decoder)
+
+
+@overload
+def register(build: Network, /, name: str | None = None, **options: Any) -> Network: ...
+@overload
+def register(build: str | None = None, /, **options: Any) -> Callable[[Network], Network]: ...
+@lists_keywords(Training)
+def register(
+    build: Builder | str | None = None,
+    /,
+    name: str | None = None,
+    *,
+    paper: str = "",
+    needs: str = "",
+    module: DecoderKind | None = None,
+    **defaults: Any,
+) -> object:
+    """Give a network class or function a name in the zoo.
+
+    Write `@register`, `@register("name", lr=3e-4)` or `register(MyNet, "name", width=64)`.
+
+    Args:
+        build: The network's class or function. When `register` is used as a decorator, this is the name.
+        name: The name for `create_decoder` and recipes. Without it, that of the class or function is used.
+        paper: The paper that it comes from, for `neurozoo list`.
+        needs: What it needs beyond labelled trials, such as a GPU, for `neurozoo list`.
+        module: The kind of decoder that trains it. Without it, that is `Decoder`.
+        defaults: The network's own arguments, and any of the training settings below.
+    """
+    if build is None or isinstance(build, str):
+        return lambda target: register(target, build or name, paper=paper, needs=needs, module=module, **defaults)
+    add_architecture(replace(describe_network(build, name, module), defaults=defaults, paper=paper, needs=needs))
+    return build
