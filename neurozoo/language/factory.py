@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import PositiveFloat, PositiveInt
 
 from neurozoo.checkpoints.catalogue import find_checkpoint
-from neurozoo.checkpoints.folder import read_checkpoint
+from neurozoo.checkpoints.folder import Checkpoint, read_checkpoint
 from neurozoo.language.llm.remote import RemoteModel
 from neurozoo.language.llm.two_stage import TwoStage
 from neurozoo.language.mandarin.candidates import CandidateDecoder
@@ -127,3 +127,17 @@ def find_method(name: str = "ngram", **settings: Any) -> Method:
 def create_sentence_decoder(name: str = "ngram", search: BeamSearch | None = None, **settings: Any) -> SentenceDecoder:
     """`ngram`, or one that converts the candidates of `search`: `ime`, `llm` or `remote`."""
     return find_method(name, **settings).build(search or BeamSearch())
+
+
+SENTENCE_KINDS = ("sentence", "llm")
+"""The kinds of checkpoint that decode sentences from probabilities."""
+
+
+def load_sentence_decoder(checkpoint: Checkpoint, device: str) -> SentenceDecoder:
+    """The decoder that a checkpoint of one of `SENTENCE_KINDS` holds, with its default settings."""
+    if checkpoint.kind == KIND:
+        return NgramDecoder.load(checkpoint)
+    from neurozoo.language.llm.generation import LocalModel
+    from neurozoo.language.llm.model import LanguageModel
+
+    return CandidateDecoder(TwoStage(LocalModel(LanguageModel.load(checkpoint, device=device))))

@@ -67,6 +67,6 @@ class NgramDecoder(SentenceDecoder):
             )
 
     @classmethod
-    def load(cls, folder: Path) -> "NgramDecoder":
+    def load(cls, folder: os.PathLike[str]) -> "NgramDecoder":
         record = read_checkpoint(folder, KIND).record
-        return cls(NgramModel.load(folder / _WEIGHTS), Search(**record["search"]), record["about"])
+        return cls(NgramModel.load(Path(folder, _WEIGHTS)), Search(**record["search"]), record["about"])

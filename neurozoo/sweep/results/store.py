@@ -96,7 +96,7 @@ class Store:
     def checkpoint(self, name: str) -> Path | None:
         """The folder of the run's decoder, if that was kept and is whole."""
         try:
-            read_checkpoint(folder := self.folder / "runs" / name / "checkpoint").record
+            read_checkpoint(folder := self.folder / "runs" / name / "checkpoint")
         except NeurozooError:
             return None
         return folder
