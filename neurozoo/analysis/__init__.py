@@ -1,4 +1,4 @@
-"""The papers' analyses, and a sweep's statistics. Each is a function that gives a table."""
+"""The analyses of the papers, and the statistics of a sweep. Each is a function that returns a table."""
 
 import lazy_loader
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,65 +18,98 @@ from neurozoo.metrics.statistics import (
 from neurozoo.sweep.results.tables import ERROR_RATES, leaderboard, subject_means
 
 
-def _families(results: pd.DataFrame, metric: str) -> Iterator[tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]]:
+def _by_condition_and_target(
+    results: pd.DataFrame, metric: str
+) -> Iterator[tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]]:
     """For each condition and target: its leaderboard, and its values and chance levels as subjects by decoders."""
     board, means = leaderboard(results, metric), subject_means(results[results["metric"] == metric])
     grouped = means.groupby(["condition", "target"])
     for key, ranked in board.groupby(["condition", "target"], sort=False):
-        own = grouped.get_group(key).groupby(["subject", "decoder"])[["value", "chance"]].mean().unstack()
-        yield ranked, own["value"], own["chance"]
+        by_subject = grouped.get_group(key).groupby(["subject", "decoder"])[["value", "chance"]].mean().unstack()
+        yield ranked, by_subject["value"], by_subject["chance"]
 
 
-def _caution(subjects: int, test: str, alternative: Alternative, comparisons: int) -> str:
+def _too_few_subjects_note(subjects: int, test: str, alternative: Alternative, comparisons: int) -> str:
     needed = fewest_subjects(test, alternative, comparisons)
     family = f"{comparisons} corrected tests" if comparisons > 1 else "the test"
     return f"Too few subjects: {family} cannot reach p < 0.05 with fewer than {needed}." if subjects < needed else ""
 
 
 def against_chance(results: pd.DataFrame, metric: str = "accuracy", test: str = "wilcoxon") -> pd.DataFrame:
-    """The leaderboard with a 95% bootstrap interval (`low`, `high`), `mean_rank`, and a one-sided test against chance.
+    """Test whether each decoder is better than chance, with a one-sided test over subjects.
 
-    `p_holm` is corrected over a condition and target's decoders, controls aside. Ranks count from 1, the best, over
-    the subjects that all of those decoders have. `caution` says where there are too few subjects.
+    The folds and seeds of each subject are averaged first.
+
+    Args:
+        results: The results of a sweep, as `nz.benchmark` returns them.
+        metric: The metric to compare.
+        test: The test over subjects: `wilcoxon`, `t` or `permutation`.
+
+    Returns:
+        The leaderboard with further columns. `low` and `high` are the ends of a 95% bootstrap interval, and `dz` is
+        Cohen's effect size. `p` is uncorrected, and `p_holm` is corrected over the decoders of one condition and
+        target, not counting controls. `mean_rank` is 1 for the best, and uses only the subjects that all of those
+        decoders have. `caution` says if there are too few subjects for the test.
     """
-    tables, sign = [], -1 if metric in ERROR_RATES else 1
-    for ranked, values, chance in _families(results, metric):
-        real = ranked["control"] == ""
-        ranks = (sign * values[ranked["decoder"][real]].dropna().round(6)).rank(axis=1, ascending=False).mean()
+    tables = []
+    sign = -1 if metric in ERROR_RATES else 1  # so that higher is always better
+    for ranked, values, chance in _by_condition_and_target(results, metric):
+        is_decoder = ranked["control"] == ""
+        ranks = (sign * values[ranked["decoder"][is_decoder]].dropna().round(6)).rank(axis=1, ascending=False).mean()
         rows = []
-        for name, corrected in zip(ranked["decoder"], real, strict=True):
+        for name, corrected in zip(ranked["decoder"], is_decoder, strict=True):
             gains = sign * (values[name] - chance[name]).dropna()
             low, high = bootstrap_interval(values[name].dropna())
             row = {"low": low, "high": high, "mean_rank": ranks.get(name, np.nan), "dz": cohens_dz(gains)}
-            caution = _caution(len(gains), test, "greater", int(real.sum()) if corrected else 1)
+            caution = _too_few_subjects_note(len(gains), test, "greater", int(is_decoder.sum()) if corrected else 1)
             rows.append(row | {"test": test, "p": paired_p(gains, test, "greater"), "caution": caution})
         table = ranked.join(pd.DataFrame(rows, ranked.index))
-        table.insert(table.columns.get_loc("caution"), "p_holm", holm(table["p"].where(real)))
+        table.insert(table.columns.get_loc("caution"), "p_holm", holm(table["p"].where(is_decoder)))
         tables.append(table)
     return pd.concat(tables, ignore_index=True)
 
 
 def pairwise(results: pd.DataFrame, metric: str = "accuracy", test: str = "wilcoxon") -> pd.DataFrame:
-    """A row per pair of decoders: `difference` (`decoder` less `other`) over the subjects that both have.
+    """Compare each pair of decoders, with a two-sided test over the subjects that both have.
 
-    With its interval, Cohen's `dz`, the `rank_biserial` correlation, and a two-sided `wilcoxon`, `t` or `permutation`
-    test, which `p_holm` corrects over a condition and target's pairs. Controls are left out.
+    The folds and seeds of each subject are averaged first. Controls are left out.
+
+    Args:
+        results: The results of a sweep, as `nz.benchmark` returns them.
+        metric: The metric to compare.
+        test: The test over subjects: `wilcoxon`, `t` or `permutation`.
+
+    Returns:
+        A table with a row for each pair. `difference` is the score of `decoder` minus that of `other`, with a 95%
+        bootstrap interval from `low` to `high`. Cohen's `dz` and the `rank_biserial` correlation are effect sizes.
+        `p` is uncorrected, and `p_holm` is corrected over the pairs of one condition and target.
     """
-    tables, sign = [], -1 if metric in ERROR_RATES else 1
-    for ranked, values, _ in _families(results, metric):
+    tables = []
+    sign = -1 if metric in ERROR_RATES else 1  # so that higher is always better
+    for ranked, values, _ in _by_condition_and_target(results, metric):
         pairs = list(combinations(ranked["decoder"][ranked["control"] == ""], 2))
-        rows: list[dict[str, Any]] = []
+        rows: list[dict[str, object]] = []
         for name, other in pairs:
-            gaps = (values[name] - values[other]).dropna().round(6)
-            low, high = bootstrap_interval(gaps)
+            differences = (values[name] - values[other]).dropna().round(6)
+            low, high = bootstrap_interval(differences)
             rows.append(
-                {"decoder": name, "other": other, "difference": gaps.mean(), "low": low, "high": high}
-                | {"subjects": len(gaps), "ahead": int((sign * gaps > 0).sum()), "dz": cohens_dz(gaps)}
-                | {"rank_biserial": rank_biserial(gaps), "test": test, "p": paired_p(gaps, test)}
+                {
+                    "decoder": name,
+                    "other": other,
+                    "difference": differences.mean(),
+                    "low": low,
+                    "high": high,
+                    "subjects": len(differences),
+                    "ahead": int((sign * differences > 0).sum()),
+                    "dz": cohens_dz(differences),
+                    "rank_biserial": rank_biserial(differences),
+                    "test": test,
+                    "p": paired_p(differences, test),
+                }
             )
         if rows:
             table = pd.DataFrame(rows)
-            cautions = [_caution(count, test, "two-sided", len(pairs)) for count in table["subjects"]]
-            about = ranked.iloc[0][["condition", "target", "metric", "simulated", "runs_done", "runs_planned"]]
-            tables.append(table.assign(p_holm=holm(table["p"]), caution=cautions, **about))
+            cautions = [_too_few_subjects_note(count, test, "two-sided", len(pairs)) for count in table["subjects"]]
+            shared_columns = ranked.iloc[0][["condition", "target", "metric", "simulated", "runs_done", "runs_planned"]]
+            tables.append(table.assign(p_holm=holm(table["p"]), caution=cautions, **shared_columns))
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()

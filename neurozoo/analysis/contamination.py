@@ -3,6 +3,7 @@ electrophysiological brain signals during speech production and sound perception
 
 import os
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,21 +13,35 @@ from scipy import fft, ndimage, signal, stats
 
 from neurozoo.data.channel_names import match_names
 from neurozoo.data.events import continuous_spans
-from neurozoo.data.trials import SIMULATED
+from neurozoo.data.simulation_marks import SIMULATED_RECORDING
 from neurozoo.errors import NeurozooError, warn
 from neurozoo.io.audio import AUDIO_RATE, Sound
 from neurozoo.io.epoching import sample_reader
 from neurozoo.io.reading import Reading, open_session
 from neurozoo.io.recordings import Source
+from neurozoo.settings import lists_keywords
 
 WINDOW, HOP, BLOCK = 0.2, 0.02, 10.0  # seconds
 SHUFFLES = 10_000
-# A sample is an artefact where this share of the channels is so many deviations from its moving average.
+# A sample is an artefact where this share of the channels is this many deviations from its moving average.
 ARTEFACT_SHARE, ARTEFACT_DEVIATIONS, ARTEFACT_SECONDS = 0.1, 5, 0.5
 
-Read = Callable[[int, int], np.ndarray]
+# The other options of `read_trials` are about events, trials and anatomy, which this analysis does not use.
+_USEFUL_OPTIONS = {"types", "encoding", "sfreq", "variable", "signal_unit", "exclude", "audio_offset"}
+
+SampleReader = Callable[[int, int], np.ndarray]
+"""Gives the samples (channels, times) from a start to a stop."""
 
 
+@dataclass
+class _AudioEnergy:
+    """How much of the audio's energy falls in artefacts, summed as the blocks go by."""
+
+    in_artefacts: float = 0.0
+    total: float = 0.0
+
+
+@lists_keywords(Reading, without=Reading.model_fields.keys() - _USEFUL_OPTIONS)
 def acoustic_contamination(
     recording: Source,
     audio: str | os.PathLike[str] | np.ndarray,
@@ -35,108 +50,141 @@ def acoustic_contamination(
     seed: int = 0,
     **options: Any,
 ) -> pd.DataFrame:
-    """The contamination matrix of an unfiltered recording, a row per pair of frequencies within `band`.
-
-    `r` is the highest correlation over time, among the channels, of the audio's power at `audio_hz` with the signal's
-    at `neural_hz`; `channel` is where. Leaked sound raises the diagonal, whose mean is `index`. `p` is the share of
-    10,000 shuffles of the rows or columns that reach it; the papers take p > 0.05 as clean.
+    """Test whether sound has leaked into a recording, by correlating its spectrograms with that of the audio.
 
     Args:
-        audio: a sound file, a channel of the recording, or samples at `audio_rate`.
-        options: those of `read_trials`, such as `audio_offset`, `exclude` or `electrodes`.
+        recording: An unfiltered recording, as a file or an MNE Raw.
+        audio: A sound file, the name of a channel of the recording, or an array of samples.
+        band: The lowest and highest frequency to compare, in Hz.
+        audio_rate: The sampling rate of `audio` in Hz, if it is an array.
+        seed: The seed of the shuffles.
+        **options: The `electrodes` and other options of `read_trials`. The most useful ones are listed below.
+
+    Returns:
+        The contamination matrix, as a table with a row for each pair of frequencies. `r` is the correlation over time
+        of the audio's power at `audio_hz` with the signal's power at `neural_hz`, in the `channel` where it is
+        highest. Leaked sound raises the diagonal, whose mean is `index`. `p` is the share of 10,000 shuffles of the
+        rows or columns that reach this mean. The papers take p > 0.05 as clean.
     """
     electrodes = options.pop("electrodes", None)
     session = open_session(recording, None, electrodes, Reading(**{"mandarin": False} | options))
     if isinstance(audio, np.ndarray):
-        sound = Sound(lambda a, b: audio[a:b], audio_rate, len(audio), "The audio", session.options.audio_offset)
+        sound = replace(Sound.of(audio, audio_rate, "The audio"), begins=session.options.audio_offset)
     else:
         sound = session.sound(audio)  # type: ignore[assignment]
     microphone = match_names([sound.source], list(session.channels["name"]))
     raw, channels = session.recording.raw, session.channels[~session.channels.index.isin(microphone)]
     sfreq, names = raw.info["sfreq"], channels["name"].to_numpy()
     freqs = fft.rfftfreq(round(WINDOW * sfreq), 1 / sfreq)
-    inside = (freqs >= band[0]) & (freqs <= band[1]) & (freqs < 0.45 * min(sfreq, sound.sfreq))
-    if inside.sum() < 5:
+    in_band = (freqs >= band[0]) & (freqs <= band[1]) & (freqs < 0.45 * min(sfreq, sound.sfreq))
+    if in_band.sum() < 5:
         raise NeurozooError(
-            f"{session.name} is at {sfreq:g} Hz, which leaves too little of {band[0]:g} to {band[1]:g} Hz."
+            f"{session.name} is at {sfreq:g} Hz, which leaves too little of {band[0]:g} to {band[1]:g} Hz. "
+            "At least five frequencies must lie below 0.45 times the sampling rates of the recording and the audio. "
+            "Choose a lower or wider 'band'."
         )
-    heard = round(sound.begins * sfreq), round((sound.begins + sound.n_times / sound.sfreq) * sfreq)
-    spans = [(max(first, heard[0]), min(last, heard[1])) for first, last in continuous_spans(raw)]
-    read, left_out = sample_reader(raw, channels, session.name), [0.0, 0.0]
-    sums = _sums(_powers(read, sound, spans, sfreq, inside, left_out))
-    if left_out[0] > left_out[1] / 2:
-        warn(f"{session.name}: most of the sound falls in artefacts, as with a loud leak. They are tested too.")
-        sums = _sums(_powers(read, sound, spans, sfreq, inside, None))
-    r = _correlations(*sums, session.name)
-    matrix, index = r.max(axis=0), pd.MultiIndex.from_product([freqs[inside]] * 2, names=["audio_hz", "neural_hz"])
+    sound_start = round(sound.begins * sfreq)
+    sound_stop = round((sound.begins + sound.n_times / sound.sfreq) * sfreq)
+    spans = [(max(first, sound_start), min(last, sound_stop)) for first, last in continuous_spans(raw)]
+    read, audio_energy = sample_reader(raw, channels, session.name), _AudioEnergy()
+    n_frames, sums = _sum_moments(_spectrograms(read, sound, spans, sfreq, in_band, audio_energy))
+    if audio_energy.in_artefacts > audio_energy.total / 2:
+        warn(
+            f"{session.name}: most of the sound falls in artefacts, as happens with a loud leak. "
+            "So the artefacts are not left out of the test."
+        )
+        n_frames, sums = _sum_moments(_spectrograms(read, sound, spans, sfreq, in_band, None))
+    r = _correlations(n_frames, sums, session.name)
+    matrix = r.max(axis=0)
+    index = pd.MultiIndex.from_product([freqs[in_band]] * 2, names=["audio_hz", "neural_hz"])
     table = pd.DataFrame({"r": matrix.ravel(), "channel": names[r.argmax(axis=0)].ravel()}, index).reset_index()
     observed = float(np.diag(matrix).mean())
     p = (1 + (shuffled_indices(matrix, seed) >= observed).sum()) / (1 + SHUFFLES)
-    return table.assign(index=observed, p=p, simulated=raw.info["description"] == SIMULATED)
+    return table.assign(index=observed, p=p, simulated=raw.info["description"] == SIMULATED_RECORDING)
 
 
 def shuffled_indices(matrix: np.ndarray, seed: int = 0) -> np.ndarray:
-    """Shuffling the rows or shuffling the columns gives the diagonal the same distribution, so the rows alone are."""
+    """The mean of the diagonal after each of 10,000 shuffles of the rows.
+
+    Shuffling the columns would give the same distribution, so it is not done.
+    """
     columns = np.arange(len(matrix))
     return matrix[np.random.default_rng(seed).permuted(np.tile(columns, (SHUFFLES, 1)), axis=1), columns].mean(axis=1)
 
 
-def _swings(samples: np.ndarray, length: int) -> np.ndarray:
+def _subtract_moving_average(samples: np.ndarray, length: int) -> np.ndarray:
     return samples - ndimage.uniform_filter1d(samples, length)
 
 
-def _powers(
-    read: Read,
+def _spectrograms(
+    read: SampleReader,
     sound: Sound,
     spans: list[tuple[int, int]],
     sfreq: float,
-    inside: np.ndarray,
-    left_out: list[float] | None,
+    in_band: np.ndarray,
+    audio_energy: _AudioEnergy | None,
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Block by block, (frames, frequencies) of the audio and (channels, frames, frequencies) of the signal.
+    """The power of each block: (frames, frequencies) of the audio, and (channels, frames, frequencies) of the signal.
 
-    With `left_out`, artefacts are dropped, and it gathers the audio's energy in them and in all.
+    If `audio_energy` is given, frames near an artefact are left out, and the energy of the audio is added to it.
     """
-    size, hop, reach = (round(seconds * sfreq) for seconds in (WINDOW, HOP, ARTEFACT_SECONDS))
-    step = hop * round(BLOCK / HOP)
-    blocks = [(start, first, last) for first, last in spans for start in range(first, last - size + 1, step)]
+    window, hop, reach = (round(seconds * sfreq) for seconds in (WINDOW, HOP, ARTEFACT_SECONDS))
+    block_length = hop * round(BLOCK / HOP)
+    blocks = [(start, first, last) for first, last in spans for start in range(first, last - window + 1, block_length)]
     if not blocks:
         return
-    survey = (read(start, min(start + 2 * reach, last)) for start, _, last in blocks[:: len(blocks) // 60 + 1])
-    deviations = stats.median_abs_deviation(np.hstack([_swings(own, reach) for own in survey]), axis=1, scale="normal")
-    taper = signal.get_window("hamming", size, fftbins=False).astype(np.float32)
+    # Each channel's usual deviation is estimated from short excerpts, spread over the recording.
+    excerpts = (read(start, min(start + 2 * reach, last)) for start, _, last in blocks[:: len(blocks) // 60 + 1])
+    residuals = np.hstack([_subtract_moving_average(excerpt, reach) for excerpt in excerpts])
+    deviations = stats.median_abs_deviation(residuals, axis=1, scale="normal")
+    taper = signal.get_window("hamming", window, fftbins=False).astype(np.float32)
     for start, first, last in blocks:
-        low, high = max(start - 2 * reach, first), min(start + step + size + 2 * reach, last)
-        samples, audio = read(low, high), sound.clip(low / sfreq - sound.begins, high - low, sfreq)
-        struck = (np.abs(_swings(samples, reach)) > ARTEFACT_DEVIATIONS * deviations[:, None]).mean(
-            axis=0
-        ) >= ARTEFACT_SHARE
-        starts = np.arange(start, min(start + step, last - size + 1), hop) - low
-        if left_out is not None:
-            bad = sliding_window_view(ndimage.maximum_filter1d(struck, 2 * reach + 1), size)[starts].any(axis=1)
-            energy = sliding_window_view(audio, size)[starts].var(axis=1)
-            left_out[:], starts = [left_out[0] + energy[bad].sum(), left_out[1] + energy.sum()], starts[~bad]
+        low, high = max(start - 2 * reach, first), min(start + block_length + window + 2 * reach, last)
+        samples = read(low, high)
+        audio = sound.clip(low / sfreq - sound.begins, high - low, sfreq)
+        outlying = np.abs(_subtract_moving_average(samples, reach)) > ARTEFACT_DEVIATIONS * deviations[:, None]
+        is_artefact = outlying.mean(axis=0) >= ARTEFACT_SHARE
+        starts = np.arange(start, min(start + block_length, last - window + 1), hop) - low
+        if audio_energy is not None:
+            spoilt = sliding_window_view(ndimage.maximum_filter1d(is_artefact, 2 * reach + 1), window)[starts].any(
+                axis=1
+            )
+            energy = sliding_window_view(audio, window)[starts].var(axis=1)
+            audio_energy.in_artefacts += energy[spoilt].sum()
+            audio_energy.total += energy.sum()
+            starts = starts[~spoilt]
         # In units of each channel's own deviation, so that the squares of teslas do not underflow.
         scaled = (samples - samples.mean(axis=1, keepdims=True)) / np.where(deviations > 0, deviations, 1)[:, None]
-        rows = np.vstack([_swings(audio, 2 * reach), scaled]).astype(np.float32)
+        rows = np.vstack([_subtract_moving_average(audio, 2 * reach), scaled]).astype(np.float32)
         power = np.array(
-            [np.abs(fft.rfft(sliding_window_view(row, size)[starts] * taper)[:, inside]) ** 2 for row in rows], float
+            [np.abs(fft.rfft(sliding_window_view(row, window)[starts] * taper)[:, in_band]) ** 2 for row in rows], float
         )
         yield power[0], power[1:]
 
 
-def _sums(powers: Iterator[tuple[np.ndarray, np.ndarray]]) -> tuple[int, list[Any]]:
-    count, sums = 0, [0.0] * 5
-    for audio, neural in powers:
-        own = audio.sum(axis=0), (audio**2).sum(axis=0), neural.sum(axis=1), (neural**2).sum(axis=1), audio.T @ neural
-        count, sums = count + len(audio), [total + part for total, part in zip(sums, own, strict=True)]
-    return count, sums
+def _sum_moments(spectrograms: Iterator[tuple[np.ndarray, np.ndarray]]) -> tuple[int, list[np.ndarray]]:
+    """The number of frames, and the sums over them of: audio, its square, signal, its square, and their product."""
+    n_frames, sums = 0, [np.zeros(())] * 5
+    for audio, neural in spectrograms:
+        block_sums = (
+            audio.sum(axis=0),
+            (audio**2).sum(axis=0),
+            neural.sum(axis=1),
+            (neural**2).sum(axis=1),
+            audio.T @ neural,
+        )
+        n_frames += len(audio)
+        sums = [total + part for total, part in zip(sums, block_sums, strict=True)]
+    return n_frames, sums
 
 
-def _correlations(count: int, sums: list[Any], name: str) -> np.ndarray:
-    """(channels, audio frequencies, neural frequencies)."""
-    if count * HOP < 5 or not np.any(sums[0]):
-        raise NeurozooError(f"{name} and its audio share less than 5 s that is neither silent nor an artefact.")
-    a, a_squared, n, n_squared, product = (np.asarray(total) / count for total in sums)
-    variances = (a_squared - a**2)[:, None] * (n_squared - n**2)[:, None]
-    return (product - a[:, None] * n[:, None]) / np.sqrt(np.where(variances > 0, variances, np.inf))
+def _correlations(n_frames: int, sums: list[np.ndarray], name: str) -> np.ndarray:
+    """Pearson's r as (channels, audio frequencies, neural frequencies), from the result of `_sum_moments`."""
+    if n_frames * HOP < 5 or not np.any(sums[0]):
+        raise NeurozooError(
+            f"{name} and its audio share less than 5 s that is neither silent nor an artefact. "
+            "Check that the audio belongs to this recording, and that 'audio_offset' is right."
+        )
+    audio, audio_squared, neural, neural_squared, product = (total / n_frames for total in sums)
+    variances = (audio_squared - audio**2)[:, None] * (neural_squared - neural**2)[:, None]
+    return (product - audio[:, None] * neural[:, None]) / np.sqrt(np.where(variances > 0, variances, np.inf))

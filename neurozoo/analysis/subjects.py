@@ -8,11 +8,9 @@ from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError
 
-PLACE = ["name", "shaft", "region", "x", "y", "z"]
-
 
 def for_each_subject(data: Trials | Cohort, analyse: Callable[[Trials], pd.DataFrame]) -> pd.DataFrame:
-    """Their tables, one under the other, between the columns `subject` and `simulated`."""
+    """Run `analyse` on each subject and join the tables, adding the columns `subject` and `simulated`."""
     tables = []
     for subject, trials in as_cohort(data).items():
         try:
@@ -24,7 +22,7 @@ def for_each_subject(data: Trials | Cohort, analyse: Callable[[Trials], pd.DataF
     return pd.concat(tables, ignore_index=True)
 
 
-def need_columns(table: pd.DataFrame, *columns: str) -> None:
+def require_columns(table: pd.DataFrame, *columns: str) -> None:
     for column in columns:
         if column not in table:
             raise NeurozooError(f"The table needs a column {column!r}; it has {', '.join(map(str, table.columns))}.")

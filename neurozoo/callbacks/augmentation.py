@@ -16,11 +16,15 @@ Batch = MutableMapping[str, Any]
 
 
 class Augmentation(SettingsCallback):
-    """Changes a training batch with probability `p`. A subclass writes `augment`.
+    """The base class of callbacks that change training batches. A subclass defines `augment`.
 
-    A batch is a dict with signals `x` (batch, channels, times) and labels `y`, or a list `[x, y]`.
-    Draws depend only on `seed` (by default torch's), the epoch and the process, so a resumed fit
-    repeats them, and adding an augmentation leaves all other randomness as it was.
+    A batch is a dict with the signals `x` (batch, channels, times) and the labels `y`, or a list `[x, y]`.
+    The random draws depend only on `seed`, the epoch and the process. So a resumed fit repeats them, and adding an
+    augmentation does not change any other random draw.
+
+    Args:
+        p: The probability that a training batch is changed.
+        seed: The seed of the random draws. By default it is the seed that torch was given.
     """
 
     def __init__(self, p: Share = 0.5, seed: Seed = None) -> None:
@@ -28,29 +32,52 @@ class Augmentation(SettingsCallback):
         self._reseed(0, 0, 0)
 
     def augment(self, batch: Batch) -> None:
-        """Put new tensors into `batch`. The old ones may be views of stored trials: never write to them."""
+        """Change a batch by putting new tensors into it.
+
+        Never write to the old tensors, because they may be views of the stored trials.
+
+        Args:
+            batch: A dict with the signals `x` (batch, channels, times), and usually the labels `y`.
+        """
         raise NotImplementedError
 
     def __call__(self, batch: Batch) -> Batch:
-        """Augment a dict batch in place with probability `p`, outside any `Trainer`."""
+        """Augment a batch with probability `p`. This also works without a `Trainer`.
+
+        Args:
+            batch: A dict with the signals `x` (batch, channels, times), and usually the labels `y`.
+
+        Returns:
+            The same dict, changed in place.
+        """
         if self.rng.random() < self.p:
             with torch.no_grad():
                 self.augment(batch)
         return batch
 
     def generator(self, like: Tensor) -> torch.Generator:
-        """A seeded generator on the device of `like`."""
+        """Make a torch generator whose seed is this callback's next random draw.
+
+        Args:
+            like: A tensor on the device where the generator will be used.
+
+        Returns:
+            The generator.
+        """
         return torch.Generator(like.device).manual_seed(int(self.rng.integers(2**63)))
 
-    def _reseed(self, epoch: int, rank: int, twin: int) -> None:
+    def _reseed(self, epoch: int, rank: int, occurrence: int) -> None:
         seed = torch.initial_seed() if self.seed is None else self.seed
-        self.rng = np.random.default_rng([seed, zlib.crc32(type(self).__name__.encode()), epoch, rank, twin])
+        self.rng = np.random.default_rng([seed, zlib.crc32(type(self).__name__.encode()), epoch, rank, occurrence])
 
     def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        twins = [callback for callback in trainer.callbacks if type(callback) is type(self)]  # type: ignore[attr-defined]
-        self._reseed(trainer.current_epoch, trainer.global_rank, twins.index(self))
+        """Seed the random draws of this epoch."""
+        # Two callbacks of one kind must not make the same draws.
+        same_kind = [callback for callback in trainer.callbacks if type(callback) is type(self)]  # type: ignore[attr-defined]
+        self._reseed(trainer.current_epoch, trainer.global_rank, same_kind.index(self))
 
-    def on_train_batch_start(self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int) -> None:
+    def on_train_batch_start(self, trainer: Trainer, pl_module: LightningModule, batch: object, batch_idx: int) -> None:
+        """Augment the training batch in place."""
         # Lightning ignores what this hook returns, so the container itself has to change.
         if isinstance(batch, MutableMapping) and "x" in batch:
             self(batch)
@@ -60,5 +87,5 @@ class Augmentation(SettingsCallback):
         else:
             raise NeurozooError(
                 f"{type(self).__name__} needs a batch that it can change in place: a dict with 'x' and 'y', "
-                f"or a list [x, y]. Got a {type(batch).__name__}."
+                f"or a list [x, y]. Got a {type(batch).__name__}. Make your DataLoader return one of these."
             )

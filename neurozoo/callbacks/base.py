@@ -1,11 +1,11 @@
-"""What all our callbacks share: settings that are checked, and can be written down."""
+"""What all of neurozoo's callbacks share: settings that are checked, and that can be saved as JSON."""
 
-from typing import Annotated, Any
+from typing import Annotated, Self
 
 from lightning import Callback
 from pydantic import Field
 
-from neurozoo.settings import arguments_of, check_names, checked_arguments, plain
+from neurozoo.settings import Json, arguments_of, check_names, checked_arguments, plain
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Seed = Annotated[int, Field(ge=0)] | None
@@ -14,17 +14,19 @@ Seed = Annotated[int, Field(ge=0)] | None
 class SettingsCallback(Callback):
     """A callback that keeps each argument of its constructor in an attribute of the same name."""
 
-    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
-        named, open_ended = arguments_of(cls.__init__)
-        if cls.__module__.startswith("neurozoo.") and not open_ended:
-            names = list(named)[1:]
+    def __new__(cls, *args: object, **kwargs: object) -> Self:
+        parameters, takes_any_keyword = arguments_of(cls.__init__)
+        if cls.__module__.startswith("neurozoo.") and not takes_any_keyword:
+            names = list(parameters)[1:]
             check_names(f"{cls.__name__} setting", kwargs, names)
             checked_arguments("setting", cls, dict(zip(names, args, strict=False)) | kwargs)
         return super().__new__(cls)
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Json:
+        """Return the arguments of the constructor, as a dict that can be saved as JSON."""
         names = list(arguments_of(type(self).__init__)[0])[1:]
         return plain({name: getattr(self, name) for name in names if hasattr(self, name)})
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.settings().items())})"
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self.settings().items())
+        return f"{type(self).__name__}({arguments})"

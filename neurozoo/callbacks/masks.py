@@ -8,7 +8,13 @@ from neurozoo.callbacks.base import Seed, Share
 
 
 class ChannelMask(Augmentation):
-    """Zeroes each channel of each trial with probability `rate`. The others are not rescaled."""
+    """Sets random channels of each training trial to zero. The other channels are not rescaled.
+
+    Args:
+        p: The probability that a training batch is changed.
+        rate: The probability that each channel of each trial in such a batch is set to zero.
+        seed: The seed of the random draws. By default it is the seed that torch was given.
+    """
 
     def __init__(self, p: Share = 0.5, rate: Share = 0.2, seed: Seed = None) -> None:
         super().__init__(p, seed)
@@ -21,7 +27,14 @@ class ChannelMask(Augmentation):
 
 
 class TimeMask(Augmentation):
-    """Zeroes `spans` stretches of each trial, each `length` of the window. They may overlap."""
+    """Sets random stretches of time in each training trial to zero, on all channels.
+
+    Args:
+        p: The probability that a training batch is changed.
+        spans: The number of stretches in each trial. They may overlap.
+        length: The length of each stretch, as a fraction of the trial.
+        seed: The seed of the random draws. By default it is the seed that torch was given.
+    """
 
     def __init__(self, p: Share = 0.5, spans: PositiveInt = 4, length: Share = 0.05, seed: Seed = None) -> None:
         super().__init__(p, seed)

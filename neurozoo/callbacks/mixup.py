@@ -11,11 +11,18 @@ from neurozoo.errors import NeurozooError
 
 
 class Mixup(Augmentation):
-    """Blends each trial and its label with another, by one Beta(alpha, alpha) weight per batch.
+    """Blends each training trial and its label with another trial and label of the batch.
 
-    Labels `y` are (batch, classes) shares. Class indices are turned into shares, which
-    `cross_entropy` accepts; that needs `n_classes`, here or as an attribute of the module.
-    Paired audio and text are not blended. `match` is, so a blend has two positives, by the same weights.
+    The labels `y` are the share of each class, (batch, classes). Class indices are first turned into such shares,
+    which `cross_entropy` accepts. Paired audio and text are not blended. The batch's `match` is, so a blended trial
+    has two right answers, with the same weights as its two signals.
+
+    Args:
+        p: The probability that a training batch is changed.
+        alpha: One weight for each batch is drawn from Beta(alpha, alpha). A smaller value blends less.
+        n_classes: The number of classes, which is needed only if the labels are class indices. By default it is the
+            attribute `n_classes` of the module.
+        seed: The seed of the random draws. By default it is the seed that torch was given.
     """
 
     def __init__(
@@ -30,23 +37,28 @@ class Mixup(Augmentation):
         self._module_classes: int | None = None
 
     def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """Read the number of classes from the module, if it has one."""
         self._module_classes = getattr(pl_module, "n_classes", None)
 
     def __call__(self, batch: Batch) -> Batch:
         # Also for a batch that is not blended, so that the step always sees labels of one shape.
         if not batch["y"].is_floating_point():
             if (n_classes := self.n_classes or self._module_classes) is None:
-                raise NeurozooError("The labels are class indices, so Mixup needs to be told n_classes.")
+                raise NeurozooError(
+                    "The labels are class indices, so Mixup needs the number of classes. Give it 'n_classes'."
+                )
             batch["y"] = torch.nn.functional.one_hot(batch["y"].long(), n_classes).float()
         return super().__call__(batch)
 
     def augment(self, batch: Batch) -> None:
         weight = float(self.rng.beta(self.alpha, self.alpha))
         # Rolling never pairs a trial with itself, as a permutation often would in a small batch.
-        steps, partners = int(self.rng.integers(1, max(len(batch["x"]), 2))), np.arange(len(batch["x"]))
+        steps = int(self.rng.integers(1, max(len(batch["x"]), 2)))
+        partners = np.arange(len(batch["x"]))
         # Where subjects' channels differ, only trials of one subject can be blended.
         subjects = batch["subject"].cpu().numpy() if "placements" in batch else np.zeros_like(partners)
-        for own in (subjects == subject for subject in set(subjects.tolist())):
-            partners[own] = np.roll(partners[own], 1 + (steps - 1) % max(own.sum() - 1, 1))
+        for subject in set(subjects.tolist()):
+            in_subject = subjects == subject
+            partners[in_subject] = np.roll(partners[in_subject], 1 + (steps - 1) % max(in_subject.sum() - 1, 1))
         for field in batch.keys() & {"x", "y", "match"}:
             batch[field] = batch[field][torch.from_numpy(partners)].lerp_(batch[field], weight)

@@ -1,7 +1,6 @@
 """Callbacks as recipes write them: `{name: true, false or settings}`."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from lightning import Callback
 
@@ -14,7 +13,7 @@ from neurozoo.callbacks.shift import RandomShift
 from neurozoo.callbacks.swa import SWA
 from neurozoo.callbacks.tta import TTA
 from neurozoo.errors import NeurozooError
-from neurozoo.settings import check_names, checked_arguments
+from neurozoo.settings import Json, check_names, checked_arguments
 
 # In the order in which they run, which is the brain-to-text paper's.
 CALLBACKS: dict[str, type[SettingsCallback]] = {
@@ -28,15 +27,23 @@ CALLBACKS: dict[str, type[SettingsCallback]] = {
     "tta": TTA,
 }
 
-Chosen = dict[str, dict[str, Any]]
+Chosen = dict[str, Json]
+"""The callbacks that are switched on: the settings of each, by its name."""
 
 
-def as_mapping(change: Any) -> dict[str, Any]:
-    """A mapping changes the callbacks that it names. A list, or false, switches off all that it does not."""
+def as_mapping(change: object) -> Json:
+    """The `callbacks` of a recipe as a mapping from names to true, false or settings.
+
+    A mapping changes only the callbacks that it names. A list switches off every callback that it does not name, and
+    false switches off all of them.
+    """
     if change is False or change is None or isinstance(change, list | tuple):
-        entries = [_entry(item) for item in change or ()]
+        entries = [_name_and_settings(item) for item in change or ()]
         if len(dict(entries)) < len(entries):
-            raise NeurozooError("Each callback can be listed once. To stack two of a kind, use your own Trainer.")
+            raise NeurozooError(
+                "A callback is listed twice, but each can be listed only once. "
+                "To use two of the same kind, pass them to your own Trainer."
+            )
         change = dict.fromkeys(CALLBACKS, False) | dict(entries)
     if not isinstance(change, Mapping):
         raise NeurozooError(f"callbacks must be a mapping such as {{mixup: true}}, a list or false; got {change!r}.")
@@ -44,30 +51,32 @@ def as_mapping(change: Any) -> dict[str, Any]:
     return dict(change)
 
 
-def choose_callbacks(current: Chosen, change: Any) -> Chosen:
+def choose_callbacks(current: Chosen, change: object) -> Chosen:
     """The callbacks that are on after `change`, each with all its settings."""
     change = as_mapping(change)
     chosen = {}
-    for name, kind in CALLBACKS.items():
+    for name, callback_class in CALLBACKS.items():
         value = change.get(name, name in current)
         if not isinstance(value, bool | Mapping):
             raise NeurozooError(f"callbacks.{name} must be true, false or its settings; got {value!r}.")
         if value is not False:
             settings = current.get(name, {}) | ({} if value is True else dict(value))
-            chosen[name] = kind(**checked_arguments(f"{name} setting", kind, settings)).settings()
+            chosen[name] = callback_class(**checked_arguments(f"{name} setting", callback_class, settings)).settings()
     return chosen
 
 
-def _entry(item: Any) -> tuple[str, Any]:
+def _name_and_settings(item: object) -> tuple[str, bool | Json]:
     if isinstance(item, str):
         return item, True
-    for name, kind in CALLBACKS.items():
-        if type(item) is kind:
+    for name, callback_class in CALLBACKS.items():
+        if type(item) is callback_class:
             return name, item.settings()
     raise NeurozooError(
-        f"A sweep takes neurozoo's callbacks or their names, not {item!r:.80}. Pass others to your own Trainer."
+        f"A sweep takes neurozoo's callbacks or their names, not {item!r:.80}. "
+        "To use any other callback, pass it to your own Trainer."
     )
 
 
 def build_callbacks(chosen: Chosen) -> list[Callback]:
-    return [kind(**chosen[name]) for name, kind in CALLBACKS.items() if name in chosen]
+    """The chosen callbacks, in the order in which they must run."""
+    return [callback_class(**chosen[name]) for name, callback_class in CALLBACKS.items() if name in chosen]

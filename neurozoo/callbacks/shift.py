@@ -13,9 +13,14 @@ def shifted(x: Tensor, offset: int) -> Tensor:
 
 
 class RandomShift(Augmentation):
-    """Shifts the whole batch by one offset, up to `max_shift` of the window either way.
+    """Shifts a whole training batch earlier or later in time by one random offset, and fills the gap with zeros.
 
     Paired `audio` moves with its signal. Targets without a time axis stay as they are.
+
+    Args:
+        p: The probability that a training batch is changed.
+        max_shift: The largest shift in either direction, as a fraction of the trial.
+        seed: The seed of the random draws. By default it is the seed that torch was given.
     """
 
     def __init__(self, p: Share = 0.5, max_shift: Share = 0.1, seed: Seed = None) -> None:
@@ -23,7 +28,7 @@ class RandomShift(Augmentation):
         self.max_shift = max_shift
 
     def augment(self, batch: Batch) -> None:
-        reach = int(self.max_shift * batch["x"].shape[-1])
-        offset = int(self.rng.integers(-reach, reach + 1))
+        max_offset = int(self.max_shift * batch["x"].shape[-1])
+        offset = int(self.rng.integers(-max_offset, max_offset + 1))
         for field in batch.keys() & {"x", "audio"}:
             batch[field] = shifted(batch[field], offset)

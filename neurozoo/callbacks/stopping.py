@@ -13,9 +13,13 @@ from neurozoo.errors import NeurozooError
 
 
 class KeepBest(SettingsCallback):
-    """Stops after `patience` validations without a lower `monitor`, and restores the best weights.
+    """Stops a fit that no longer improves, and restores the weights of its best epoch.
 
-    Where `SWA` has begun to average, its mean stands instead.
+    If `SWA` has begun to average, the fit ends with the averaged weights instead.
+
+    Args:
+        patience: The fit stops after this many validations in a row without a new lowest value of `monitor`.
+        monitor: The name of a value that the module logs, and for which lower is better.
     """
 
     _best: float
@@ -27,14 +31,19 @@ class KeepBest(SettingsCallback):
         self.load_state_dict({"best": math.inf, "waited": 0, "weights": {}})
 
     def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
+        """Forget any earlier fit when a new one begins."""
         if stage == "fit" and trainer.global_step == 0:
             self.load_state_dict({"best": math.inf, "waited": 0, "weights": {}})
 
     def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """Keep the weights if they are the best so far, and stop the fit when `patience` runs out."""
         if trainer.state.fn != "fit" or trainer.sanity_checking:
             return
         if self.monitor not in trainer.callback_metrics:
-            raise NeurozooError(f"Early stopping watches {self.monitor!r}, which the module does not log.")
+            raise NeurozooError(
+                f"Early stopping watches {self.monitor!r}, which the module does not log. "
+                "Log it in validation_step, or set 'monitor' to a value that is logged."
+            )
         value = float(trainer.callback_metrics[self.monitor])
         self._waited += 1
         if value < self._best:
@@ -44,14 +53,18 @@ class KeepBest(SettingsCallback):
             trainer.should_stop = True
 
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        averaged = any(isinstance(c, SWA) and c.n_averaged for c in trainer.callbacks)  # type: ignore[attr-defined]
+        """Restore the best weights."""
+        callbacks = trainer.callbacks  # type: ignore[attr-defined]
+        averaged = any(isinstance(callback, SWA) and callback.n_averaged for callback in callbacks)
         if self._weights and not averaged:
             pl_module.load_state_dict(self._weights)
 
-    def state_dict(self) -> dict[str, Any]:
+    def state_dict(self) -> dict[str, object]:
+        """Return what a checkpoint needs to resume: the best value, its weights, and the validations since."""
         return {"best": self._best, "waited": self._waited, "weights": self._weights}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        """Resume from what `state_dict` returned."""
         self._best = state_dict["best"]
         self._waited = state_dict["waited"]
         self._weights = state_dict["weights"]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
 import numpy as np
 import torch
@@ -16,10 +15,15 @@ from neurozoo.errors import warn
 
 
 class TTA(SettingsCallback):
-    """In `test` and `predict`, averages the logits of a trial and of `copies` shifted copies.
+    """Test-time augmentation: averages the logits of each trial and of copies that are shifted in time.
 
-    The shifts are drawn once from `seed`, within `max_shift` of the window, so a trial's result
-    does not depend on its batch. It acts on the module's `forward`, or on its `tta_target`.
+    It acts in the `test` and `predict` of a `Trainer`, on the module's `forward`, or on its attribute `tta_target` if
+    it has one. Every batch gets the same shifts, so the result for a trial does not depend on its batch.
+
+    Args:
+        copies: The number of shifted copies.
+        max_shift: The largest shift in either direction, as a fraction of the trial.
+        seed: The seed from which the shifts are drawn.
     """
 
     def __init__(self, copies: PositiveInt = 2, max_shift: Share = 0.2, seed: NonNegativeInt = 0) -> None:
@@ -28,33 +32,50 @@ class TTA(SettingsCallback):
         self._used = False
 
     def offsets(self, n_times: int) -> list[int]:
-        """The shifts, in samples. They alternate in sign, so that the mean leans neither early nor late."""
+        """Compute the shift of each copy. The shifts alternate in sign, so that their mean is neither early nor late.
+
+        Args:
+            n_times: The number of samples in a trial.
+
+        Returns:
+            The shifts in samples. A positive shift moves the signal later.
+        """
         sizes = np.random.default_rng(self.seed).random(self.copies) * self.max_shift * n_times
         return [int(size) * (-1) ** number for number, size in enumerate(sizes)]
 
     @contextmanager
     def applied_to(self, module: nn.Module) -> Iterator[None]:
-        """Within the block, calling `module` gives the averaged logits."""
+        """Make a module return the averaged logits, within a `with` block.
 
-        def average(module: nn.Module, args: tuple[Any, ...], kwargs: dict[str, Any], output: Tensor) -> Tensor:
+        Args:
+            module: A module whose first argument is the signals, with time as their last axis.
+        """
+
+        def average(module: nn.Module, args: tuple[Tensor, ...], kwargs: dict[str, object], output: Tensor) -> Tensor:
             self._used = True
-            x, *rest = args
-            copies = [module.forward(shifted(x, offset), *rest, **kwargs) for offset in self.offsets(x.shape[-1])]
+            x, *other_args = args
+            copies = [module.forward(shifted(x, offset), *other_args, **kwargs) for offset in self.offsets(x.shape[-1])]
             return torch.stack([output, *copies]).mean(dim=0)
 
         with module.register_forward_hook(average, with_kwargs=True):
             yield
 
     def on_test_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """Start averaging over shifted copies."""
         self._used = False
         self._active.enter_context(self.applied_to(getattr(pl_module, "tta_target", pl_module)))
 
     def on_test_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """Stop averaging, and warn if it was never used."""
         self._active.close()
         if not self._used:
-            warn("TTA had no effect: the step must call self(x), or the module must name a 'tta_target'.")
+            warn(
+                "TTA had no effect, because the module's forward was never called. Call self(x) in the test or predict "
+                "step, or set the module's attribute 'tta_target' to the network that the step calls."
+            )
 
     on_predict_start, on_predict_end = on_test_start, on_test_end
 
     def on_exception(self, trainer: Trainer, pl_module: LightningModule, exception: BaseException) -> None:
+        """Stop averaging after an error."""
         self._active.close()

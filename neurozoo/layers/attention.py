@@ -15,20 +15,26 @@ def sinusoids(n_positions: int, width: int) -> Tensor:
 
 
 class SelfAttention(nn.Module):
-    """Over (batch, tokens, width). The projections are separate matrices, since Muon treats each as a whole."""
+    """Multi-head self-attention over (batch, tokens, width).
+
+    The query, key and value projections are separate matrices, because Muon treats each matrix as a whole.
+    """
 
     def __init__(self, width: int, heads: int, head_width: int | None = None, dropout: float = 0.0) -> None:
         super().__init__()
         if head_width is None and width % heads:
-            raise NeurozooError(f"The width {width} must be a multiple of the {heads} heads.")
-        inner = width if head_width is None else heads * head_width
+            raise NeurozooError(
+                f"The width {width} must be a multiple of the {heads} heads. Change 'width' or 'heads'."
+            )
+        inner_width = width if head_width is None else heads * head_width
         self.heads, self.dropout = heads, dropout
-        self.query, self.key, self.value = (nn.Linear(width, inner) for _ in range(3))
-        self.out = nn.Linear(inner, width)
+        self.query, self.key, self.value = (nn.Linear(width, inner_width) for _ in range(3))
+        self.out = nn.Linear(inner_width, width)
 
     def forward(self, x: Tensor) -> Tensor:
         q, k, v = (
-            part(x).unflatten(2, (self.heads, -1)).transpose(1, 2) for part in (self.query, self.key, self.value)
+            projection(x).unflatten(2, (self.heads, -1)).transpose(1, 2)
+            for projection in (self.query, self.key, self.value)
         )
         if self.training and x.device.type == "cpu" and q.dtype == torch.bfloat16 and x.shape[1] <= 256:
             # For few tokens on a CPU, torch's fused kernel is slower, and with dropout goes back to float32.

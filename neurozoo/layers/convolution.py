@@ -12,7 +12,7 @@ from torch.nn import functional as F
 
 
 class _CircularFilter(torch.autograd.Function):
-    """Autograd's own backward pass for `rfft` is a full complex transform; this one stays real."""
+    """Circular convolution. Autograd's backward pass for `rfft` is a full complex transform; this one stays real."""
 
     @staticmethod
     def forward(ctx: Any, x: Tensor, response: Tensor) -> Tensor:
@@ -26,14 +26,14 @@ class _CircularFilter(torch.autograd.Function):
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, Tensor | None]:
         signal, response = ctx.saved_tensors
         spectrum = rfft(gradient, ctx.size)
-        for_signal = for_response = None
+        signal_gradient = response_gradient = None
         if ctx.needs_input_grad[0]:
             product = (spectrum * response.conj()).sum_to_size(signal.shape)
-            for_signal = irfft(product, ctx.size)[..., : gradient.shape[-1]]
+            signal_gradient = irfft(product, ctx.size)[..., : gradient.shape[-1]]
         if ctx.needs_input_grad[1]:
             product = torch.view_as_real(spectrum.conj_physical_().mul_(signal))  # complex sums are slow
-            for_response = irfft(torch.view_as_complex(product.sum_to_size(*response.shape, 2)).conj(), ctx.size)
-        return for_signal, for_response
+            response_gradient = irfft(torch.view_as_complex(product.sum_to_size(*response.shape, 2)).conj(), ctx.size)
+        return signal_gradient, response_gradient
 
 
 def fft_filter(x: Tensor, kernels: Tensor) -> Tensor:
@@ -48,6 +48,6 @@ def fft_filter(x: Tensor, kernels: Tensor) -> Tensor:
         return F.conv1d(padded, rows, groups=len(rows)).view(x.shape)
     # Wrap-around may spoil the part that is cut away, so half a kernel of padding is enough.
     size = 16 * next_fast_len(math.ceil(max(n_times + taps // 2, taps) / 16), real=True)
-    precise = torch.promote_types(x.dtype, torch.float32)  # there is no bfloat16 FFT
+    dtype = torch.promote_types(x.dtype, torch.float32)  # there is no bfloat16 FFT
     response = F.pad(kernels.flip(-1), (0, size - taps)).roll(-(taps // 2), -1)
-    return _CircularFilter.apply(x.to(precise), response.to(precise))
+    return _CircularFilter.apply(x.to(dtype), response.to(dtype))

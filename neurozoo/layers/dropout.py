@@ -4,11 +4,14 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-_WORTHWHILE = 2**17  # elements
+_WORTHWHILE = 2**17  # elements; for a smaller tensor, torch's dropout is used
 
 
 def dropout(x: Tensor, p: float) -> Tensor:
-    """As in training. Each 64-bit draw decides four elements, so `p` is rounded to a multiple of 1 / 65,536."""
+    """Apply dropout as during training.
+
+    Each 64-bit draw decides four elements, so `p` is rounded to a multiple of 1 / 65,536.
+    """
     dropped = round(p * 2**16)
     if x.device.type != "cpu" or torch.compiler.is_compiling() or x.numel() < _WORTHWHILE or not 0 < dropped < 2**16:
         return F.dropout(x, p)
@@ -19,5 +22,7 @@ def dropout(x: Tensor, p: float) -> Tensor:
 
 
 class FastDropout(nn.Dropout):
+    """`nn.Dropout` with a mask that is faster to draw on a CPU."""
+
     def forward(self, x: Tensor) -> Tensor:
         return dropout(x, self.p) if self.training else x

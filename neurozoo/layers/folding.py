@@ -1,11 +1,11 @@
-"""Signals as images."""
+"""Padding signals, and folding them into images for 2-D networks."""
 
 from torch import Tensor
 from torch.nn import functional as F
 
 
 def pad_to_multiple(x: Tensor, size: int) -> Tensor:
-    """Zeros at the end of the last axis, so that no sample is lost to a patch or a fold."""
+    """Pad the last axis with zeros to a multiple of `size`, so that patches or folds lose no sample."""
     return F.pad(x, (0, -x.shape[-1] % size))
 
 

@@ -1,4 +1,4 @@
-"""A batch that is spread over several processes, as one."""
+"""Joining the parts of a batch that is spread over several processes."""
 
 import torch
 from torch import Tensor
@@ -19,11 +19,11 @@ def gathered(rows: Tensor, processes: int) -> Tensor:
 
 
 def all_pairs(first: Tensor, second: Tensor, item: Tensor, match: Tensor, processes: int) -> tuple[Tensor, ...]:
-    """A contrastive batch with the other processes' rows as further negatives: both sides, `match` and `same`."""
+    """Join a contrastive batch over all processes, so that the rows of the others serve as further negatives.
+
+    Returns `first` and `second`, which are the two sides of the pairs, and the `match` and `same` of `info_nce`.
+    """
     first, second, item = (gathered(rows, processes) for rows in (first, second, item))
-    return (
-        first,
-        second,
-        match if processes == 1 else torch.block_diag(*gather_all_tensors(match)),
-        item[:, None] == item,
-    )
+    if processes != 1:
+        match = torch.block_diag(*gather_all_tensors(match))
+    return first, second, match, item[:, None] == item

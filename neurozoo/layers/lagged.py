@@ -30,27 +30,29 @@ class Lagged(nn.Module):
     @torch.no_grad()
     def solve(self, batches: Iterable[tuple[Tensor, Tensor]]) -> None:
         """Ridge regression on (signal, features) batches. Five-fold cross-validation within them picks the penalty."""
-        size, width = self.map.in_features, self.map.out_features
-        squares, products = torch.zeros(5, size, size).double(), torch.zeros(5, size, width).double()
-        seen = 0
+        n_inputs, n_outputs = self.map.in_features, self.map.out_features
+        squares, products = torch.zeros(5, n_inputs, n_inputs).double(), torch.zeros(5, n_inputs, n_outputs).double()
+        n_seen = 0
         for x, y in batches:
             rows, targets = self.lagged(x), y.transpose(1, 2)
             for fold in range(5):
-                a, b = (part[(fold - seen) % 5 :: 5].flatten(0, 1) for part in (rows, targets))
-                squares[fold] += a.T @ a
-                products[fold] += a.T @ b
-            seen += len(x)
+                fold_rows, fold_targets = (part[(fold - n_seen) % 5 :: 5].flatten(0, 1) for part in (rows, targets))
+                squares[fold] += fold_rows.T @ fold_rows
+                products[fold] += fold_rows.T @ fold_targets
+            n_seen += len(x)
         scale = squares.sum(0).diagonal().mean().clamp(min=1e-12)
 
-        def path(square: Tensor, product: Tensor, penalties: list[float]) -> list[Tensor]:
+        def ridge_solutions(square: Tensor, product: Tensor, penalties: list[float]) -> list[Tensor]:
             power, vectors = torch.linalg.eigh(square)
             projected = vectors.T @ product
             return [vectors @ (projected / (power + penalty * scale)[:, None]) for penalty in penalties]
 
         # Retrieval is by cosine, so a penalty is judged by correlation and not by squared error.
-        merit = torch.zeros(len(PENALTIES)).double()
+        correlations = torch.zeros(len(PENALTIES)).double()
         for square, product in zip(squares, products, strict=True):
-            for number, w in enumerate(path(squares.sum(0) - square, products.sum(0) - product, PENALTIES)):
-                merit[number] += (w * product).sum() / (w * (square @ w)).sum().clamp(min=1e-30).sqrt()
-        (weights,) = path(squares.sum(0), products.sum(0), [PENALTIES[int(merit.argmax())]])
+            candidates = ridge_solutions(squares.sum(0) - square, products.sum(0) - product, PENALTIES)
+            for number, candidate in enumerate(candidates):
+                prediction_norm = (candidate * (square @ candidate)).sum().clamp(min=1e-30).sqrt()
+                correlations[number] += (candidate * product).sum() / prediction_norm
+        (weights,) = ridge_solutions(squares.sum(0), products.sum(0), [PENALTIES[int(correlations.argmax())]])
         self.map.weight.copy_(weights.T)

@@ -1,4 +1,4 @@
-"""Losses."""
+"""Losses for classification and for contrastive matching."""
 
 import torch
 from torch import Tensor
@@ -29,7 +29,7 @@ def info_nce(similarity: Tensor, match: Tensor, same: Tensor) -> Tensor:
 
 
 def cosines(first: Tensor, second: Tensor) -> Tensor:
-    """(n, ...) against (m, ...), each flattened, gives (n, m)."""
+    """The (n, m) cosine similarities between the flattened rows of (n, ...) and of (m, ...)."""
     first, second = first.flatten(1).float(), second.flatten(1).float()
     with torch.autocast(first.device.type, enabled=False):  # a temperature magnifies any rounding
         return first @ second.T / (first.norm(dim=1)[:, None] * second.norm(dim=1)).clamp(min=1e-8)

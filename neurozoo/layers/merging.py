@@ -16,9 +16,11 @@ def merge_plan(similarity: Tensor, count: int) -> Tensor:
     if count == 0:
         return torch.eye(n_tokens, device=similarity.device).expand_as(similarity)
     best, partner = similarity[:, ::2, 1::2].max(dim=2)
-    # Each match's rank, of equals the earlier first. ONNX has no stable sort.
-    places, own, other = torch.arange(best.shape[1], device=best.device), best[:, :, None], best[:, None]
-    joins = ((other > own) | ((other == own) & (places < places[:, None]))).sum(dim=2) < count
+    # ONNX has no stable sort, so a match is ranked by counting those ahead of it. Of two equals, the earlier wins.
+    places = torch.arange(best.shape[1], device=best.device)
+    score, rival = best[:, :, None], best[:, None]
+    ahead = (rival > score) | ((rival == score) & (places < places[:, None]))
+    joins = ahead.sum(dim=2) < count
     destination = similarity.new_empty(similarity.shape[:2], dtype=torch.long)
     destination[:, 1::2] = torch.arange(n_odd, device=similarity.device)
     destination[:, ::2] = torch.where(joins, partner, n_odd + (~joins).long().cumsum(dim=1) - 1)

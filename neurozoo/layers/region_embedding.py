@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 
-class OwnEmbedding(nn.Module):
+class SubjectEmbedding(nn.Module):
     """One subject's two convolutions for each of its regions. `mean` is its mean training trial."""
 
     recorded: Tensor
@@ -22,9 +22,9 @@ class OwnEmbedding(nn.Module):
         self.register_buffer("slots", slots.flatten(), persistent=False)
         self.register_buffer("mean", torch.zeros(len(regions), n_times))
         self.layers, groups = nn.Sequential(), len(recorded)
-        for before, kernel, stride in [(int(counts.max()), 7, 4), (width, 5, 2)]:
+        for in_width, kernel, stride in [(int(counts.max()), 7, 4), (width, 5, 2)]:
             convolution = nn.Conv1d(
-                groups * before, groups * width, kernel, stride, kernel // 2, groups=groups, bias=False
+                groups * in_width, groups * width, kernel, stride, kernel // 2, groups=groups, bias=False
             )
             self.layers.extend([convolution, nn.BatchNorm1d(groups * width), nn.LeakyReLU(), nn.Dropout(dropout)])
 
@@ -35,7 +35,7 @@ class OwnEmbedding(nn.Module):
 
 
 class SharedEmbedding(nn.Module):
-    """One embedding for anyone: each channel is filtered alike, weighted by its place, and pooled by region."""
+    """One embedding for all subjects. Channels are filtered alike, weighted by position, and pooled by region."""
 
     def __init__(self, n_regions: int, width: int, dropout: float) -> None:
         super().__init__()
@@ -56,14 +56,16 @@ class SharedEmbedding(nn.Module):
 
 
 def matched_channels(known: Tensor, known_regions: Tensor, new: Tensor, new_regions: Tensor) -> Tensor:
-    """For each channel of a known subject, the new subject's most alike in the same region, or -1 for silence.
+    """For each channel of a known subject, the index of the new subject's most similar channel in the same region.
 
-    `known` and `new` are mean trials, (channels, times). Where the new subject has fewer channels in a
-    region, only that many are filled: those with the best matches.
+    `known` and `new` are mean trials, (channels, times). If the new subject has fewer channels in a region, only that
+    many are matched, and they are those with the best matches. The others get -1, which stands for silence.
     """
     similarity = F.normalize(known.float(), dim=1) @ F.normalize(new.float(), dim=1).T
     best, choice = similarity.masked_fill(known_regions[:, None] != new_regions, -torch.inf).max(dim=1)
     for region in known_regions.unique():
-        own = (known_regions == region).nonzero()[:, 0]
-        choice[own[best[own].argsort(descending=True, stable=True)[int((new_regions == region).sum()) :]]] = -1
+        channels = (known_regions == region).nonzero()[:, 0]
+        best_first = channels[best[channels].argsort(descending=True, stable=True)]
+        n_available = int((new_regions == region).sum())
+        choice[best_first[n_available:]] = -1
     return choice

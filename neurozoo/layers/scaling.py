@@ -27,6 +27,7 @@ class ChannelScaler(nn.Module):
         self.register_buffer("fitted", torch.tensor(False))
 
     def fit(self, signals: Tensor) -> None:
+        """Learn each channel's centre and spread from the training `signals`, (trials, channels, times)."""
         if self.method != "none":
             for channel in range(signals.shape[1]):
                 values = signals[:, channel].flatten().double()  # squares of teslas underflow float32
@@ -43,7 +44,7 @@ class ChannelScaler(nn.Module):
         self.fitted.fill_(True)
 
     def noise(self, n_times: int, count: int = 2) -> Tensor:
-        """Seeded (count, channels, times) that scales to about standard normal noise."""
+        """Random signals (count, channels, times), from a fixed seed, that are about standard normal once scaled."""
         draws = np.random.default_rng(0).standard_normal((count, len(self.spread), n_times), np.float32)
         spread, centre = self.spread.cpu(), self.centre.mean(dim=1, keepdim=True).cpu()
         return torch.from_numpy(draws) * torch.where(spread.isfinite(), spread, 0) + centre

@@ -1,4 +1,4 @@
-"""Scores and their chance levels."""
+"""Scores, their chance levels, and statistical tests over subjects."""
 
 import lazy_loader
 

@@ -1,4 +1,4 @@
-"""Scores for picking a trial's own sound out of several candidates."""
+"""Scores for picking the sound that belongs to a trial out of several candidates."""
 
 import numpy as np
 from scipy import stats
@@ -11,12 +11,14 @@ def match_outcomes(similarity: np.ndarray, right: np.ndarray) -> dict[str, np.nd
     has one of them among the k most similar, so two right ones in 48 give top-5 a chance of 0.1995.
     Ties count as they would if broken at random.
     """
-    n = similarity.shape[1]
-    best = np.where(right, similarity, -np.inf).max(axis=1, keepdims=True)
-    above, tied = (similarity > best).sum(axis=1), similarity == best
+    n_candidates = similarity.shape[1]
+    best_right = np.where(right, similarity, -np.inf).max(axis=1, keepdims=True)
+    n_above, tied = (similarity > best_right).sum(axis=1), similarity == best_right
+    top_k = {"accuracy": 1, "top5": 5} if n_candidates > 5 else {"accuracy": 1}
     outcomes = {}
-    for metric, k in [("accuracy", 1), ("top5", 5)][: 1 + (n > 5)]:
-        drawn = np.clip(k - above, 0, tied.sum(axis=1))
-        hit = stats.hypergeom.sf(0, tied.sum(axis=1), (tied & right).sum(axis=1), drawn)
-        outcomes[metric] = np.stack([np.nan_to_num(hit), stats.hypergeom.sf(0, n, right.sum(axis=1), k)], axis=1)
+    for metric, k in top_k.items():
+        places_left = np.clip(k - n_above, 0, tied.sum(axis=1))
+        hit = stats.hypergeom.sf(0, tied.sum(axis=1), (tied & right).sum(axis=1), places_left)
+        chance = stats.hypergeom.sf(0, n_candidates, right.sum(axis=1), k)
+        outcomes[metric] = np.stack([np.nan_to_num(hit), chance], axis=1)
     return outcomes

@@ -8,10 +8,15 @@ METRICS = ("accuracy", "top5", "balanced_accuracy", "f1")
 
 
 def score(scores: torch.Tensor | np.ndarray, labels: torch.Tensor | np.ndarray) -> dict[str, float]:
-    """Every metric, from scores (trials, classes) and class indices (trials,).
+    """Compute every classification metric.
 
-    Balanced accuracy and F1 are means over the classes among `labels`. `top5` is left out
-    where five classes or fewer would make it 1.
+    Args:
+        scores: The logits or probabilities, (trials, classes).
+        labels: The index of each trial's true class, (trials,).
+
+    Returns:
+        A dict of `accuracy`, `top5`, `balanced_accuracy` and `f1`. The last two are means over the classes that
+        occur in `labels`. `top5` is left out if there are five classes or fewer, because it would always be 1.
     """
     scores, labels = torch.as_tensor(scores).float(), torch.as_tensor(labels).long()
     n_classes = scores.shape[1]
@@ -25,23 +30,32 @@ def score(scores: torch.Tensor | np.ndarray, labels: torch.Tensor | np.ndarray) 
 
 
 def chance_levels(train_labels: np.ndarray, test_labels: np.ndarray, n_classes: int) -> dict[str, float]:
-    """The expected score of guessing, knowing only how common each class is in training.
+    """Compute the scores that are expected from guessing, knowing only how common each class is in training.
 
-    For accuracy and top-5 it is the better of a uniform guess and naming the commonest classes,
-    so that unbalanced classes do not pass for decoding. For F1, guesses follow the training shares.
+    For accuracy and top-5, chance is the better of two strategies: guessing uniformly, and always naming the
+    commonest classes. So unbalanced classes are not mistaken for decoding. For F1, each class is guessed as often as
+    it occurs in training.
+
+    Args:
+        train_labels: The class index of each training trial.
+        test_labels: The class index of each test trial.
+        n_classes: The number of classes.
+
+    Returns:
+        The chance level of each metric, under the same names as `score` uses.
     """
     counts = np.bincount(train_labels, minlength=n_classes)
-    train, test = counts / counts.sum(), np.bincount(test_labels, minlength=n_classes) / len(test_labels)
-    present = test > 0
+    train_shares, test_shares = counts / counts.sum(), np.bincount(test_labels, minlength=n_classes) / len(test_labels)
+    present = test_shares > 0
 
-    def top(k: int) -> float:
-        last = np.sort(counts)[-k]
-        sure, tied = counts > last, counts == last
-        return max(test[sure].sum() + (k - sure.sum()) * test[tied].mean(), k / n_classes)
+    def top_k_chance(k: int) -> float:
+        kth_count = np.sort(counts)[-k]
+        sure, tied = counts > kth_count, counts == kth_count
+        return max(test_shares[sure].sum() + (k - sure.sum()) * test_shares[tied].mean(), k / n_classes)
 
-    values = {"accuracy": top(1)}
+    values = {"accuracy": top_k_chance(1)}
     if n_classes > 5:
-        values["top5"] = top(5)
+        values["top5"] = top_k_chance(5)
     values["balanced_accuracy"] = 1 / present.sum()
-    values["f1"] = np.mean(2 * train[present] * test[present] / (train + test)[present])
+    values["f1"] = np.mean(2 * train_shares[present] * test_shares[present] / (train_shares + test_shares)[present])
     return {name: round(float(value), 7) for name, value in values.items()}

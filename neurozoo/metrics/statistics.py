@@ -14,7 +14,15 @@ RESAMPLES = 10_000
 
 
 def bootstrap_interval(values: ArrayLike, confidence: float = 0.95) -> tuple[float, float]:
-    """The percentile interval of the mean, seeded. NaN for a single value."""
+    """Compute a percentile bootstrap interval of the mean, from 10,000 resamples with a fixed seed.
+
+    Args:
+        values: The sample, such as one score for each subject.
+        confidence: The confidence level, between 0 and 1.
+
+    Returns:
+        The lower and upper end. Both are NaN if there are fewer than two values.
+    """
     sample = np.sort(np.asarray(values, dtype=float))
     if len(sample) < 2:
         return np.nan, np.nan
@@ -23,20 +31,32 @@ def bootstrap_interval(values: ArrayLike, confidence: float = 0.95) -> tuple[flo
     return float(low), float(high)
 
 
-def _rounded(differences: ArrayLike) -> np.ndarray:
-    """Equal scores often differ in their last stored digit, which would break ties."""
+def _round_and_sort(differences: ArrayLike) -> np.ndarray:
+    """Equal scores often differ in their last stored digit. Rounding lets them count as ties."""
     return np.sort(np.round(np.asarray(differences, dtype=float), 6))
 
 
 def paired_p(differences: ArrayLike, test: str = "wilcoxon", alternative: Alternative = "two-sided") -> float:
-    """That the differences are centred on 0. Wilcoxon's and the permutation test are exact up to 13 that are not 0."""
+    """Test whether paired differences are centred on 0.
+
+    The Wilcoxon test and the permutation test are exact for up to 13 differences that are not 0.
+
+    Args:
+        differences: One difference for each subject, such as its score minus the chance level.
+        test: `wilcoxon` for the signed-rank test, `t` for the paired t-test, or `permutation` for a sign-flip test.
+        alternative: `two-sided`, or `greater` to test whether the differences are above 0.
+
+    Returns:
+        The p-value. It is NaN for fewer than two differences, and for a t-test of differences that are all equal.
+    """
     check_names("test", [test], get_args(Test))
-    values = _rounded(differences)
+    values = _round_and_sort(differences)
     if len(values) < 2:
         return np.nan
     if test == "t":
         return float(stats.ttest_1samp(values, 0, alternative=alternative).pvalue) if np.ptp(values) else np.nan
-    if len(values := values[values != 0]) < 2:
+    values = values[values != 0]
+    if len(values) < 2:
         return 0.5 if alternative == "greater" and values.sum() > 0 else 1.0
     if test == "wilcoxon":
         if len(values) > 13:
@@ -47,13 +67,20 @@ def paired_p(differences: ArrayLike, test: str = "wilcoxon", alternative: Altern
 
 
 def fewest_subjects(test: str, alternative: Alternative, comparisons: int, alpha: float = 0.05) -> int:
-    """With fewer, p cannot fall below `alpha` after Holm's correction, even if every subject agrees."""
+    """The smallest number of subjects with which p can fall below `alpha` after Holm's correction."""
     sides = 2 if alternative == "two-sided" else 1
     return 2 if test == "t" else int(np.log2(sides * max(comparisons, 1) / alpha)) + 1
 
 
 def holm(p_values: ArrayLike) -> np.ndarray:
-    """Adjusted p-values. A NaN stays, and counts as no test."""
+    """Correct p-values for multiple comparisons by Holm's method.
+
+    Args:
+        p_values: The p-value of each test. A NaN is not counted as a test.
+
+    Returns:
+        The corrected p-values, in the same order. A NaN stays NaN.
+    """
     p = np.array(p_values, dtype=float)
     order = np.argsort(p)[: np.isfinite(p).sum()]
     p[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1)), 1)
@@ -61,18 +88,29 @@ def holm(p_values: ArrayLike) -> np.ndarray:
 
 
 def cohens_dz(differences: ArrayLike) -> float:
-    values = _rounded(differences)
+    """The mean of paired differences divided by their standard deviation, or NaN if they do not vary."""
+    values = _round_and_sort(differences)
     return float(values.mean() / values.std(ddof=1)) if len(values) > 1 and np.ptp(values) else np.nan
 
 
 def rank_biserial(differences: ArrayLike) -> float:
-    """From -1 to 1: the share of the ranks that favour the first, less the share that favour the second."""
-    values = _rounded(differences)
-    ranks = stats.rankdata(np.abs(values := values[values != 0]))
+    """The share of the ranks that belongs to positive differences, minus that of negative ones. From -1 to 1."""
+    values = _round_and_sort(differences)
+    values = values[values != 0]
+    ranks = stats.rankdata(np.abs(values))
     return float(np.sign(values) @ ranks / ranks.sum()) if len(values) else 0.0
 
 
 def cliffs_delta(first: ArrayLike, second: ArrayLike) -> float:
-    """From -1 to 1: how much more often a value of `first` is above one of `second` than below it."""
+    """Compute Cliff's delta, an effect size for two independent samples.
+
+    Args:
+        first: The values of one sample.
+        second: The values of the other sample.
+
+    Returns:
+        The share of pairs in which the value from `first` is higher, minus the share in which it is lower. It lies
+        between -1 and 1, and is NaN if a sample is empty.
+    """
     signs = np.sign(np.subtract.outer(np.asarray(first, dtype=float), np.asarray(second, dtype=float)))
     return float(signs.mean()) if signs.size else np.nan

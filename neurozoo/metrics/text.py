@@ -22,33 +22,63 @@ def character_errors(reference: str, decoded: str) -> np.ndarray:
 
 
 def character_error_rate(references: str | Sequence[str], decoded: str | Sequence[str]) -> float:
-    """CER as in the brain-to-text paper: the edit distance over the reference's length, averaged over sentences."""
+    """Compute the character error rate (CER), as in the brain-to-text paper.
+
+    Punctuation is left out, and 她 and 它 count as 他, because they sound the same.
+
+    Args:
+        references: The true sentence, or a list of them.
+        decoded: The decoded sentence, or a list with one for each reference.
+
+    Returns:
+        The edit distance divided by the length of the reference, averaged over sentences.
+    """
     truths, guesses = ([texts] if isinstance(texts, str) else list(texts) for texts in (references, decoded))
     if not truths or len(truths) != len(guesses):
-        raise NeurozooError(f"Got {len(truths)} references for {len(guesses)} decoded sentences.")
+        raise NeurozooError(
+            f"Got {len(truths)} references for {len(guesses)} decoded sentences. "
+            "Give at least one reference, and one decoded sentence for each."
+        )
     return float(np.mean([character_errors(*pair).mean() for pair in zip(truths, guesses, strict=True)]))
 
 
 def syllable_error_rate(reference: Sequence[str], candidate: Sequence[str]) -> float:
-    """SER: the share of places at which two sequences of equal length differ."""
+    """Compute the syllable error rate (SER) of one candidate.
+
+    Args:
+        reference: The true syllables of a sentence.
+        candidate: The decoded syllables. There must be as many as in `reference`.
+
+    Returns:
+        The fraction of positions at which the two differ.
+    """
     if not len(reference) or len(reference) != len(candidate):
-        raise NeurozooError(f"A candidate has {len(candidate)} syllables, and its reference {len(reference)}.")
-    return sum(own != true for own, true in zip(candidate, reference, strict=True)) / len(reference)
+        raise NeurozooError(
+            f"A candidate has {len(candidate)} syllables, and its reference has {len(reference)}. "
+            "They must have the same number, and at least one."
+        )
+    return sum(decoded != true for decoded, true in zip(candidate, reference, strict=True)) / len(reference)
 
 
 def candidate_scores(
     references: Sequence[Sequence[str]], candidates: Sequence[Sequence[Sequence[str]]]
 ) -> dict[str, float]:
-    """Means over sentences, from each one's true syllables and its candidates, the best first.
+    """Score the candidate syllable sequences that a search proposed for each sentence.
 
-    `ser` is the first candidate's, `exact_match` whether any is right, and `high_quality` the share with SER under 0.3.
+    Args:
+        references: The true syllables of each sentence.
+        candidates: For each sentence, its candidates with the best first. Each candidate is a sequence of syllables.
+
+    Returns:
+        A dict of three means over sentences. `ser` is the syllable error rate of the first candidate, `exact_match`
+        is whether any candidate is right, and `high_quality` is the fraction of candidates with a rate under 0.3.
     """
-    rates = [
-        np.array([syllable_error_rate(reference, candidate) for candidate in own] or [1.0])
-        for reference, own in zip(references, candidates, strict=True)
+    rates_by_sentence = [
+        np.array([syllable_error_rate(reference, candidate) for candidate in sentence_candidates] or [1.0])
+        for reference, sentence_candidates in zip(references, candidates, strict=True)
     ]
     return {
-        "ser": float(np.mean([own[0] for own in rates])),
-        "exact_match": float(np.mean([own.min() == 0 for own in rates])),
-        "high_quality": float(np.mean([(own < HIGH_QUALITY).mean() for own in rates])),
+        "ser": float(np.mean([rates[0] for rates in rates_by_sentence])),
+        "exact_match": float(np.mean([rates.min() == 0 for rates in rates_by_sentence])),
+        "high_quality": float(np.mean([(rates < HIGH_QUALITY).mean() for rates in rates_by_sentence])),
     }

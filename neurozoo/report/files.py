@@ -26,14 +26,19 @@ EXPORTS = ("md", "tex", "svg", "pdf", "png")
 
 
 def write_outputs(sweep: Sweep, out: Path, test: str = "wilcoxon", metric: str | None = None) -> list[Section]:
+    """Write the CSV tables and `report.html` of a sweep into `out`, and return the sections of the report."""
     write_csv(sweep.results, out / "results.csv")
     sections = list(sections_of(sweep, test, metric))
-    more = {"statistics": [own.statistics for own in sections], "comparisons": [own.pairs for own in sections]}
-    for name, parts in (more | {"sentences": [sweep.sentences()]}).items():
-        if parts := [part for part in parts if len(part)]:
-            write_csv(pd.concat(parts), out / f"{name}.csv")
-        else:
-            (out / f"{name}.csv").unlink(missing_ok=True)
+    parts_by_file = {
+        "statistics.csv": [section.statistics for section in sections],
+        "comparisons.csv": [section.pairs for section in sections],
+        "sentences.csv": [sweep.sentences()],
+    }
+    for name, parts in parts_by_file.items():
+        if filled := [part for part in parts if len(part)]:
+            write_csv(pd.concat(filled), out / name)
+        else:  # an earlier report may have left one
+            (out / name).unlink(missing_ok=True)
     write_page(sweep, sections, out / "report.html")
     return sections
 
@@ -46,35 +51,49 @@ def write_report(
     test: str = "wilcoxon",
     metric: str | None = None,
 ) -> Path:
-    """Rebuild a sweep's `report.html` and tables, or merge several that used the same splits into `out`.
+    """Rebuild the `report.html` and the tables of a sweep, or merge several sweeps into one report.
 
     Args:
-        export: also write the tables as `md` or `tex`, and the figures as `svg`, `pdf` or `png`, into `out/export`.
-        test: `wilcoxon`, `t` or `permutation`.
-        metric: to rank and test by, in place of the recipe's.
+        folders: The folder of one sweep, or a list of folders. Sweeps can be merged only if they used the same
+            trials and splits.
+        out: The folder to write into. For one sweep it is by default the sweep's folder. For several it must be given.
+        export: Further formats to write into `out/export`: `md` or `tex` for the tables, and `svg`, `pdf` or `png`
+            for the figures. Give a list, or one string with commas.
+        test: The statistical test over subjects: `wilcoxon`, `t` or `permutation`.
+        metric: The metric by which decoders are ranked and tested. By default it is the one in the recipe.
+
+    Returns:
+        The path of `report.html`.
     """
-    formats = [part.strip() for own in as_list(export) for part in own.split(",")]
+    formats = [part.strip() for entry in as_list(export) for part in entry.split(",")]
     check_names("export format", formats, EXPORTS)
     check_names("test", [test], get_args(Test))
     sweeps = [Sweep(Path(folder).expanduser()) for folder in as_list(folders)]
     if not sweeps or (out is None and len(sweeps) > 1):
-        raise NeurozooError("Name one sweep's folder; or several, and a folder for their merged report (--out).")
+        raise NeurozooError(
+            "A report needs the folder of one sweep. To merge several sweeps, name their folders, "
+            "and also a folder for the merged report (--out)."
+        )
     sweep = merged(sweeps) if len(sweeps) > 1 else sweeps[0]
     if metric is not None:
         check_names("metric", [metric], sweep.results["metric"].unique())
-    target = sweep.folder if out is None else Path(out).expanduser()
-    own = len(sweeps) == 1 and target.resolve() == sweep.folder.resolve()
-    with Store(target).claimed(for_report=not own):
-        _export(write_outputs(sweep, target, test, metric), formats, target / "export")
-    return target / "report.html"
+    destination = sweep.folder if out is None else Path(out).expanduser()
+    in_sweep_folder = len(sweeps) == 1 and destination.resolve() == sweep.folder.resolve()
+    with Store(destination).claimed(for_report=not in_sweep_folder):
+        _export(write_outputs(sweep, destination, test, metric), formats, destination / "export")
+    return destination / "report.html"
 
 
 def _export(sections: list[Section], formats: list[str], folder: Path) -> None:
-    tables = [(table, f"{name}: {own.heading}") for own in sections for name, table in own.tables.items()]
-    for kind in formats:
-        if write := {"md": as_markdown, "tex": as_latex}.get(kind):
-            write_text(folder / f"tables.{kind}", "\n".join(write(*table) for table in tables))
+    captioned = [
+        (table, f"{name}: {section.heading}") for section in sections for name, table in section.tables.items()
+    ]
+    for file_format in formats:
+        if as_text := {"md": as_markdown, "tex": as_latex}.get(file_format):
+            write_text(folder / f"tables.{file_format}", "\n".join(as_text(*table) for table in captioned))
             continue
         for number, section in enumerate(sections, 1):
             for place, (name, figure) in enumerate(section.figures.items(), 1):
-                save_figure(figure, folder / f"{number}.{place}-{slug(section.heading)}-{slug(name).lower()}.{kind}")
+                save_figure(
+                    figure, folder / f"{number}.{place}-{slug(section.heading)}-{slug(name).lower()}.{file_format}"
+                )

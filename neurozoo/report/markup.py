@@ -6,7 +6,7 @@ from neurozoo.checkpoints.card import markdown_text
 from neurozoo.data.mandarin.sentences import han_only
 from neurozoo.report.tables import Board
 
-_LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {c: f"{{{c}}}" for c in "[]*"}
+_LATEX = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {sign: f"{{{sign}}}" for sign in "[]*"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "±": r"$\pm$", "–": "--"}
 
@@ -22,23 +22,32 @@ def as_markdown(table: Board, caption: str) -> str:
     return "\n\n".join([f"## {markdown_text(caption)}", body, *map(markdown_text, table.notes)]) + "\n"
 
 
-def _latex(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", " ".join(text.split())).translate(str.maketrans(_LATEX)).replace(r"-\{\}", "-{}")
+def _escape_latex(text: str) -> str:
+    # LaTeX would join two hyphens into a dash, unless an empty group stands between them.
+    separated = re.sub("-(?=-)", "-{}", " ".join(text.split()))
+    return separated.translate(str.maketrans(_LATEX)).replace(r"-\{\}", "-{}")
 
 
 def as_latex(table: Board, caption: str) -> str:
-    header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in (table.header, *_rows(table)))
-    names = 1 + (table.header[1] == "against")
+    header, *rows = (" & ".join(map(_escape_latex, row)) + r" \\" for row in (table.header, *_rows(table)))
+    n_name_columns = 2 if table.header[1] == "against" else 1
+    alignment = "l" * n_name_columns + "r" * (len(table.header) - n_name_columns)
+    full_caption = _escape_latex(" ".join([caption + ".", *table.notes]))
     lines = [
-        *(
-            r"\begin{table*}",
-            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-            rf"\caption{{{_latex(' '.join([caption + '.', *table.notes]))}}}",
-        ),
-        rf"\begin{{tabular}}{{{'l' * names}{'r' * (len(table.header) - names)}}}",
-        *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}", r"\end{table*}"),
+        r"\begin{table*}",
+        r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+        rf"\caption{{{full_caption}}}",
+        rf"\begin{{tabular}}{{{alignment}}}",
+        r"\toprule",
+        header,
+        r"\midrule",
+        *rows,
+        r"\bottomrule",
+        r"\end{tabular}",
+        r"\end{table*}",
     ]
     text = "\n".join(lines)
-    return (
-        r"% Needs \usepackage{booktabs}" + r", and for Chinese \usepackage{ctex}" * bool(han_only(text)) + f"\n{text}\n"
-    )
+    packages = r"% Needs \usepackage{booktabs}"
+    if han_only(text):
+        packages += r", and for Chinese \usepackage{ctex}"
+    return f"{packages}\n{text}\n"

@@ -7,14 +7,15 @@ import jinja2
 import yaml
 
 from neurozoo.report.sections import Section
-from neurozoo.report.style import as_svg, glossed
+from neurozoo.report.style import as_svg, with_pinyin
 from neurozoo.storage import write_text
 from neurozoo.sweep.results.tables import Sweep
 
 
 def write_page(sweep: Sweep, sections: Sequence[Section], path: Path) -> None:
+    """Write the sections of a sweep, with its recipe and the versions that ran it, as one HTML file."""
     environment = jinja2.Environment(loader=jinja2.PackageLoader("neurozoo.report", "."), autoescape=True)
-    environment.filters |= {"svg": as_svg, "glossed": glossed}
+    environment.filters |= {"svg": as_svg, "with_pinyin": with_pinyin}
     page = environment.get_template("page.html").render(
         sweep=sweep,
         sections=sections,

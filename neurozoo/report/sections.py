@@ -18,6 +18,14 @@ MAX_DRAWN = 24  # sections with figures
 
 @dataclass(frozen=True, eq=False)
 class Section:
+    """The tables and figures of one condition and target. Each is made when it is first asked for.
+
+    Attributes:
+        results: The rows of the sweep's results that have this condition and target.
+        drawn: Whether the section has figures.
+        with_curves: Whether it shows the learning curves, which all targets of a condition share.
+    """
+
     sweep: Sweep
     heading: str
     metric: str
@@ -32,7 +40,7 @@ class Section:
 
     @property
     def decoders(self) -> list[str]:
-        """The best first, and without the controls."""
+        """The names of the decoders, with the best first and without the controls."""
         return list(self.statistics["decoder"][self.statistics["control"] == ""])
 
     @cached_property
@@ -41,40 +49,51 @@ class Section:
 
     @cached_property
     def tables(self) -> dict[str, tables.Board]:
-        found = {"Leaderboard": tables.ranking(self.sweep, self.statistics)}
+        boards = {"Leaderboard": tables.ranking(self.sweep, self.statistics)}
         if len(self.pairs):
-            found["Pairwise comparison"] = tables.comparison(self.pairs)
-        found["All metrics"] = tables.board(self.sweep, self.results, self.metric)
-        return found | {"By subject": tables.by_subject(self.results, self.metric, self.decoders[:MAX_CONFUSIONS])}
+            boards["Pairwise comparison"] = tables.comparison(self.pairs)
+        boards["All metrics"] = tables.board(self.sweep, self.results, self.metric)
+        return boards | {"By subject": tables.by_subject(self.results, self.metric, self.decoders[:MAX_CONFUSIONS])}
 
     @property
     def omitted(self) -> list[str]:
-        count = len(self.decoders)
-        notes = {
-            f"With over {MAX_COMPARED} decoders, pairs are not compared here: call nz.analysis.pairwise.": count
-            > MAX_COMPARED,
-            f"Confusions and scores by subject are of the first {MAX_CONFUSIONS} decoders.": count > MAX_CONFUSIONS,
-            f"Only the first {MAX_DRAWN} sections have figures.": not self.drawn,
-        }
-        return [note for note, applies in notes.items() if applies]
+        """A note for each thing that is left out to keep the page small."""
+        notes = []
+        if len(self.decoders) > MAX_COMPARED:
+            notes.append(f"With over {MAX_COMPARED} decoders, pairs are not compared here: call nz.analysis.pairwise.")
+        if len(self.decoders) > MAX_CONFUSIONS:
+            notes.append(f"Confusions and scores by subject are of the first {MAX_CONFUSIONS} decoders.")
+        if not self.drawn:
+            notes.append(f"Only the first {MAX_DRAWN} sections have figures.")
+        return notes
 
     @cached_property
     def figures(self) -> dict[str, Figure]:
         if not self.drawn:
             return {}
         condition, target = self.results.iloc[0][["condition", "target"]]
-        found = {"Subjects": figures.per_subject(self.results, self.statistics.head(2 * MAX_COMPARED))}
+        by_title = {"Subjects": figures.per_subject(self.results, self.statistics.head(2 * MAX_COMPARED))}
         if self.with_curves and len(history := self.sweep.history(self.decoders[:10], condition)):
-            found["Learning curves"] = figures.learning_curves(history)
+            by_title["Learning curves"] = figures.learning_curves(history)
         for name in self.decoders[:MAX_CONFUSIONS]:
             if len(counts := self.sweep.confusion(name, condition, target)):
-                found[f"Confusion of {name}"] = figures.confusion(counts, name, bool(self.results["simulated"].any()))
-        return found
+                by_title[f"Confusion of {name}"] = figures.confusion(
+                    counts, name, bool(self.results["simulated"].any())
+                )
+        return by_title
 
 
 def sections_of(sweep: Sweep, test: str = "wilcoxon", metric: str | None = None) -> Iterator[Section]:
-    conditions: set[str] = set()
-    for number, (heading, own, results) in enumerate(sweep.boards(metric)):
+    seen_conditions: set[str] = set()
+    for number, (heading, section_metric, results) in enumerate(sweep.boards(metric)):
         condition = results["condition"].iloc[0]
-        yield Section(sweep, heading, own, results, test, number < MAX_DRAWN, condition not in conditions)
-        conditions.add(condition)
+        yield Section(
+            sweep,
+            heading,
+            section_metric,
+            results,
+            test,
+            drawn=number < MAX_DRAWN,
+            with_curves=condition not in seen_conditions,
+        )
+        seen_conditions.add(condition)

@@ -3,8 +3,6 @@
 A transformer over one channel's spectrogram. The channels meet only in the linear head, which is ours.
 """
 
-from typing import Any
-
 import torch
 from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor, nn
@@ -13,13 +11,14 @@ from torch.nn import functional as F
 from neurozoo.decoders.pretraining import TwoStageDecoder
 from neurozoo.decoders.registry import register
 from neurozoo.layers.attention import post_norm_encoder, sinusoids
+from neurozoo.settings import Json
 from neurozoo.training.presets import Dropout
 
 BINS = 40
 
 
-def _spans(count: int, length: int, longest: int, device: torch.device) -> Tensor:
-    """(count, length): 0 outside the masked spans, and within each a draw of its own, up to 1."""
+def _draw_spans(count: int, length: int, longest: int, device: torch.device) -> Tensor:
+    """(count, length) values that are 0 outside the masked spans. Each span holds one random value, of at most 1."""
     starts = (torch.rand(count, length, device=device) < 0.05) * (1 - torch.rand(count, length, device=device))
     reach, spans = torch.randint(1, longest + 1, starts.shape, device=device), starts
     for step in range(1, min(longest, length)):
@@ -28,7 +27,7 @@ def _spans(count: int, length: int, longest: int, device: torch.device) -> Tenso
 
 
 class MaskedSpectrogram(nn.Module):
-    """Spans of time and of frequency are zeroed (80%), swapped (10%) or kept, and predicted."""
+    """The pre-training task: spans of time and frequency are zeroed (80%), swapped (10%) or kept, and predicted."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -37,7 +36,9 @@ class MaskedSpectrogram(nn.Module):
     def forward(self, network: "BrainBERT", x: Tensor) -> Tensor:
         target = network.spectrogram(x)
         count, frames, _ = target.shape
-        draws = torch.maximum(_spans(count, frames, 5, x.device)[:, :, None], _spans(count, BINS, 2, x.device)[:, None])
+        draws = torch.maximum(
+            _draw_spans(count, frames, 5, x.device)[:, :, None], _draw_spans(count, BINS, 2, x.device)[:, None]
+        )
         swapped = torch.where(draws > 0.1, target.roll(frames // 2, dims=1), target)
         error = (self.head(network.encoded(swapped.masked_fill(draws > 0.2, 0))) - target).abs()
         # Strong activity is rare, and counts again so that predicting zero does not pay.
@@ -48,11 +49,21 @@ class MaskedSpectrogram(nn.Module):
 
 
 class BrainBERT(nn.Module):
-    """
+    """BrainBERT: a transformer over the spectrogram of each channel, with a linear head over all channels.
+
     Args:
-        window: of the spectrogram in seconds, which gives bins 5.12 Hz apart at any rate.
-        overlap: frames per window.
-        frames: how many in the middle of the trial are averaged for the head.
+        n_channels: The number of channels.
+        n_times: The number of samples in a trial.
+        n_classes: The number of classes.
+        sfreq: The sampling rate in Hz.
+        window: The length of the spectrogram's window in seconds. The default gives bins that are 5.12 Hz apart at any
+            sampling rate.
+        overlap: The number of frames that start within one window.
+        frames: The number of frames in the middle of the trial that are averaged for the head.
+        width: The width of each token.
+        depth: The number of transformer layers.
+        heads: The number of attention heads.
+        dropout: The probability of dropout.
     """
 
     def __init__(
@@ -105,12 +116,12 @@ class BrainBERT(nn.Module):
         return self.head(self.forward_features(x))
 
 
-_BOTH: dict[str, Any] = {
+_TRAINING: Json = {
     "paper": "BrainBERT (Wang et al.)",
     "module": TwoStageDecoder,
     "trunk": "shared",
     "grad_clip": 1.0,
 }
-register(BrainBERT, "brainbert", needs="a GPU", batch_size=64, lr=1e-4, pretrain_epochs=200, **_BOTH)
-_SMALL: dict[str, Any] = {"width": 16, "depth": 1, "heads": 2, "overlap": 2, "dropout": 0.0}
-register(BrainBERT, "brainbert_small", epochs=30, lr=3e-3, pretrain_epochs=10, pretrain_lr=3e-3, **_BOTH | _SMALL)
+register(BrainBERT, "brainbert", needs="a GPU", batch_size=64, lr=1e-4, pretrain_epochs=200, **_TRAINING)
+_SMALL: Json = {"width": 16, "depth": 1, "heads": 2, "overlap": 2, "dropout": 0.0}
+register(BrainBERT, "brainbert_small", epochs=30, lr=3e-3, pretrain_epochs=10, pretrain_lr=3e-3, **_TRAINING | _SMALL)

@@ -5,7 +5,6 @@ Patches of each channel attend over time, and then over channels. The linear hea
 
 import math
 from itertools import pairwise
-from typing import Any
 
 import torch
 from pydantic import PositiveInt
@@ -16,13 +15,14 @@ from neurozoo.decoders.pretraining import TwoStageDecoder
 from neurozoo.decoders.registry import register
 from neurozoo.layers.attention import post_norm_encoder
 from neurozoo.layers.folding import pad_to_multiple
+from neurozoo.settings import Json
 from neurozoo.training.presets import Dropout
 
 BAND_EDGES = (4, 8, 13, 30, 50, 70, 90, 110, 128)
 
 
 class MaskedPatches(nn.Module):
-    """Four patches in ten are zeroed, before their band power is taken, and predicted."""
+    """The pre-training task: 40% of the patches are set to zero, before their band power is taken, and predicted."""
 
     def __init__(self, width: int, patch: int) -> None:
         super().__init__()
@@ -35,11 +35,21 @@ class MaskedPatches(nn.Module):
 
 
 class Brant(nn.Module):
-    """The defaults are the smaller released size. The larger has `width` 2048, `hidden` 3072 and `depths` (12, 5).
+    """Brant: a transformer over the patches of each channel, followed by one across channels.
+
+    The defaults are the smaller released size. The larger has `width` 2048, `hidden` 3072 and `depths` (12, 5).
 
     Args:
-        patch: in samples. The original's 1500 are about a whole trial.
-        depths: layers over time, and over channels.
+        n_channels: The number of channels.
+        n_times: The number of samples in a trial.
+        n_classes: The number of classes.
+        sfreq: The sampling rate in Hz.
+        patch: The number of samples in a patch. The original uses 1500, which is about a whole trial.
+        width: The width of each token.
+        hidden: The width of the MLP in each layer.
+        depths: The number of layers that attend over time, and the number that attend over channels.
+        heads: The number of attention heads.
+        dropout: The probability of dropout.
     """
 
     def __init__(
@@ -91,12 +101,12 @@ class Brant(nn.Module):
         return self.head(self.forward_features(x))
 
 
-_BOTH: dict[str, Any] = {
+_TRAINING: Json = {
     "paper": "Brant (Zhang et al.)",
     "module": TwoStageDecoder,
     "trunk": "shared",
     "grad_clip": 1.0,
 }
-register(Brant, "brant", needs="a GPU", lr=1e-4, pretrain_epochs=200, **_BOTH)
-_SMALL: dict[str, Any] = {"patch": 32, "width": 16, "hidden": 32, "depths": (1, 1), "heads": 2, "dropout": 0.0}
-register(Brant, "brant_small", epochs=40, lr=5e-3, pretrain_epochs=10, pretrain_lr=5e-3, **_BOTH | _SMALL)
+register(Brant, "brant", needs="a GPU", lr=1e-4, pretrain_epochs=200, **_TRAINING)
+_SMALL: Json = {"patch": 32, "width": 16, "hidden": 32, "depths": (1, 1), "heads": 2, "dropout": 0.0}
+register(Brant, "brant_small", epochs=40, lr=5e-3, pretrain_epochs=10, pretrain_lr=5e-3, **_TRAINING | _SMALL)

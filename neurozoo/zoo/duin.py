@@ -2,7 +2,6 @@
 for decoding speech from intracranial neural signals")."""
 
 import math
-from typing import Any
 
 from pydantic import PositiveInt
 from torch import Tensor, nn
@@ -11,9 +10,10 @@ from neurozoo.decoders.registry import register
 from neurozoo.layers.attention import SelfAttention, sinusoids
 from neurozoo.layers.dropout import FastDropout
 from neurozoo.layers.folding import pad_to_multiple
+from neurozoo.settings import Json
 from neurozoo.training.presets import Dropout
 
-_TRAINING: dict[str, Any] = {"paper": "Du-IN (Zheng et al.)", "batch_size": 32, "weight_decay": 0.05}
+_TRAINING: Json = {"paper": "Du-IN (Zheng et al.)", "batch_size": 32, "weight_decay": 0.05}
 
 
 class Block(nn.Module):
@@ -34,11 +34,21 @@ class Block(nn.Module):
 
 @register("duin", epochs=200, lr=2e-4, min_lr=5e-6, needs="a GPU", **_TRAINING)
 class DuIN(nn.Module):
-    """
+    """Du-IN: the channels are projected to a few sources, whose patches are the tokens of a transformer.
+
     Args:
-        sources: signals that the channels are projected to.
-        patch: samples per token. A token holds `sources` values for every `stride` of them.
-        filters: of the convolutions within a patch.
+        n_channels: The number of channels.
+        n_times: The number of samples in a trial.
+        n_classes: The number of classes.
+        sources: The number of signals that the channels are projected to.
+        patch: The number of samples in each token.
+        stride: A token holds `sources` values for every `stride` samples of its patch.
+        filters: The number of filters in the convolutions within a patch.
+        depth: The number of transformer blocks.
+        heads: The number of attention heads.
+        head_width: The width of each attention head.
+        hidden: The width of the hidden layer of the classifier.
+        dropout: The probability of dropout.
     """
 
     compiles = True
@@ -64,13 +74,13 @@ class DuIN(nn.Module):
         n_tokens, width = math.ceil(n_times / patch), sources * math.ceil(patch / stride)
         self.projection = nn.Linear(n_channels, sources)
         self.tokenizer = nn.Sequential()
-        for before, after, kernel, step in [
+        for in_width, out_width, kernel, step in [
             (sources, filters, 2 * stride - 1, stride),
             (filters, filters, 3, 1),
             (filters, sources, 3, 1),
         ]:
             self.tokenizer.extend(
-                [nn.Conv1d(before, after, kernel, step, kernel // 2), nn.BatchNorm1d(after), nn.GELU()]
+                [nn.Conv1d(in_width, out_width, kernel, step, kernel // 2), nn.BatchNorm1d(out_width), nn.GELU()]
             )
         self.register_buffer("positions", sinusoids(n_tokens, width), persistent=False)
         self.blocks = nn.Sequential(*(Block(width, heads, head_width, dropout) for _ in range(depth)))

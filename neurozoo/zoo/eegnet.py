@@ -19,11 +19,17 @@ from neurozoo.training.presets import Dropout
 
 @register("eegnet", paper="EEGNet (Lawhern et al.)", epochs=60, lr=3e-3)
 class EEGNet(nn.Module):
-    """
+    """EEGNet: spatial and temporal filters, followed by a separable convolution.
+
     Args:
-        f1: temporal filters, of `kernel` samples each.
-        depth: spatial filters per temporal filter.
-        f2: filters of the separable convolution.
+        n_channels: The number of channels.
+        n_times: The number of samples in a trial.
+        n_classes: The number of classes.
+        f1: The number of temporal filters.
+        depth: The number of spatial filters for each temporal filter.
+        f2: The number of filters in the separable convolution.
+        kernel: The length of each temporal filter, in samples.
+        dropout: The probability of dropout.
     """
 
     def __init__(

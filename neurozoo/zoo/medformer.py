@@ -14,8 +14,8 @@ from neurozoo.training.presets import BRAIN_TO_TEXT, BRAIN_TO_TEXT_SMALL, Dropou
 class Pointwise(nn.Conv1d):
     """A linear map of tokens. It is a convolution, as the authors' is, so that Muon leaves it to AdamW."""
 
-    def __init__(self, before: int, after: int) -> None:
-        super().__init__(before, after, 1)
+    def __init__(self, in_width: int, out_width: int) -> None:
+        super().__init__(in_width, out_width, 1)
 
     def forward(self, x: Tensor) -> Tensor:
         return F.linear(x, self.weight.squeeze(2), self.bias)
@@ -53,7 +53,7 @@ class Layer(nn.Module):
         attended = [attention(tokens) for attention, tokens in zip(self.within, scales, strict=True)]
         routers = self.between(torch.stack([tokens[:, -1] for tokens in attended], dim=1)).split(1, dim=1)
         update = torch.cat(
-            [part for t, router in zip(attended, routers, strict=True) for part in (t[:, :-1], router)], 1
+            [part for scale, router in zip(attended, routers, strict=True) for part in (scale[:, :-1], router)], 1
         )
         x = self.norm1(torch.cat(scales, dim=1) + self.dropout(update))
         x = self.norm2(x + self.dropout(self.mlp(x)))
@@ -62,10 +62,19 @@ class Layer(nn.Module):
 
 @register("medformer", **BRAIN_TO_TEXT)
 class Medformer(nn.Module):
-    """
+    """Medformer: a transformer over patches of several lengths, which attends within each scale and between them.
+
     Args:
-        patches: samples per patch at each scale.
-        form: the MLP is twice as wide as the tokens in `released`, and four times in `paper`.
+        n_channels: The number of channels.
+        n_times: The number of samples in a trial.
+        n_classes: The number of classes.
+        patches: The number of samples in a patch, at each scale.
+        width: The width of each token.
+        heads: The number of attention heads.
+        depth: The number of layers.
+        dropout: The probability of dropout.
+        form: `released` is the network that the authors released, and `paper` is the one that their text describes. The
+            MLP is twice as wide as the tokens in `released`, and four times as wide in `paper`.
     """
 
     compiles = True

@@ -23,7 +23,8 @@ from neurozoo.decoders.registry import register
 from neurozoo.decoders.task import Implant
 from neurozoo.errors import NeurozooError
 from neurozoo.layers.merging import merge_plan, merged
-from neurozoo.layers.region_embedding import OwnEmbedding, SharedEmbedding, matched_channels
+from neurozoo.layers.region_embedding import SharedEmbedding, SubjectEmbedding, matched_channels
+from neurozoo.settings import Json
 from neurozoo.training.presets import Dropout
 
 
@@ -59,22 +60,27 @@ class Reconstruction(nn.Module):
             nn.Sequential(
                 *(nn.Conv1d(len(network.regions) * 4 * network.width, 2 * width, 1), nn.GELU()),
                 *(nn.ConvTranspose1d(2 * width, width, 16, 16), nn.GELU()),
-                nn.ConvTranspose1d(width, len(own.channels), 8, 8),
+                nn.ConvTranspose1d(width, len(placement.channels), 8, 8),
             )
-            for own in network.known
+            for placement in network.known
         )
 
     def forward(
-        self, network: "MIBRAIN", x: Tensor, subject: Tensor, placements: Sequence[Placement], means: Any
+        self,
+        network: "MIBRAIN",
+        x: Tensor,
+        subject: Tensor,
+        placements: Sequence[Placement],
+        means: dict[int, Tensor] | None,
     ) -> Tensor:
         tokens, recorded = network.tokens(x, subject, placements)
         ratio = torch.empty(len(x), 1, device=x.device).uniform_(*network.mask_ratio)
         masked = recorded & (torch.rand(recorded.shape, device=x.device) < ratio)
         encoded = network.temporal(torch.where(masked[..., None, None], network.prototypes, tokens).flatten(1, 2))
         losses = []
-        for own, rows in _by_subject(subject, placements):
-            rebuilt = self.reconstructors[own.number or 0](encoded[rows])[..., : x.shape[2]]
-            losses.append(F.mse_loss(rebuilt, x[rows, : len(own.channels)]))
+        for placement, rows in _by_subject(subject, placements):
+            rebuilt = self.reconstructors[placement.number or 0](encoded[rows])[..., : x.shape[2]]
+            losses.append(F.mse_loss(rebuilt, x[rows, : len(placement.channels)]))
         return torch.stack(losses).mean()
 
 
@@ -83,14 +89,26 @@ def _by_subject(subject: Tensor, placements: Sequence[Placement]) -> Iterator[tu
 
 
 class MIBRAIN(nn.Module):
-    """
+    """MIBRAIN: one network for subjects with different implants, with a token for each brain region.
+
     Args:
-        regions: the paper's 21 by default; `present` for those that the subjects have; or a list of your own.
-        width: of a region's token; the attention is four times as wide.
-        merges: the tokens that each attention block merges away.
-        mask_ratio: the range from which pre-training draws each trial's share of masked regions.
-        embedding, head: each subject's `own`, as in the paper, or one `shared` by all.
-        keep_time: the head sees each time step, and not their mean.
+        n_channels: The number of channels.
+        n_times: The number of samples in a trial.
+        n_classes: The number of classes.
+        implants: Each subject's channels with their regions and positions. It is filled in from the trials. Without it,
+            the network is made for one subject with channels in four regions.
+        regions: The regions that get a token. By default they are the paper's 21. Give `present` for those that the
+            subjects have, or a list of names.
+        width: The width of a region's token. The attention is four times as wide.
+        merges: For each attention block, the number of tokens that it removes by merging.
+        hidden: The width of the hidden layer of the head.
+        dropout: The probability of dropout in the embedding.
+        mask_ratio: The lowest and highest fraction of regions that pre-training masks. A fraction is drawn for each
+            trial.
+        embedding: `own` gives each subject its own embedding, as in the paper. `shared` uses one for all subjects, and
+            needs a shared head.
+        head: `own` gives each subject its own head, as in the paper. `shared` uses one for all subjects.
+        keep_time: Whether the head sees every time step, and not only their mean.
     """
 
     def __init__(
@@ -111,20 +129,25 @@ class MIBRAIN(nn.Module):
     ) -> None:
         super().__init__()
         if embedding == "shared" and head == "own":
-            raise NeurozooError("A shared embedding needs a shared head, or an unseen subject would have none.")
+            raise NeurozooError(
+                "A shared embedding needs a shared head, because an unseen subject would otherwise have no head. "
+                "Set head to 'shared' too."
+            )
         if implants is None:  # from bare sizes: one subject, in four regions
             names = (list(regions if isinstance(regions, list) else REGIONS)[:4] * n_channels)[:n_channels]
             implants = {
                 "s01": Implant(channels=list(map(str, range(n_channels))), regions=names, positions=[None] * n_channels)
             }
-        present = distinct(region for own in implants.values() if not own.calibrated for region in own.regions)
+        present = distinct(
+            region for implant in implants.values() if not implant.calibrated for region in implant.regions
+        )
         self.regions = (present if regions == "present" else list(regions or ())) or list(REGIONS)
         self.width, self.n_times, self.dropout, self.mask_ratio = width, n_times, dropout, mask_ratio
         n_regions, steps = len(self.regions), math.ceil(n_times / 128)
         self.prototypes = nn.Parameter(torch.zeros(n_regions, width, math.ceil(n_times / 8)))
         self.temporal, rows = nn.Sequential(), n_regions * width
-        for before, after in [(1, 1), (1, 2), (2, 4), (4, 4)]:
-            convolution = nn.Conv1d(rows * before, rows * after, 3, 2, 1, groups=n_regions)
+        for in_factor, out_factor in [(1, 1), (1, 2), (2, 4), (4, 4)]:
+            convolution = nn.Conv1d(rows * in_factor, rows * out_factor, 3, 2, 1, groups=n_regions)
             nn.init.kaiming_normal_(convolution.weight)
             self.temporal.extend([convolution, nn.ReLU()])
         self.blocks = nn.ModuleList(RegionBlock(4 * width, count) for count in merges)
@@ -135,6 +158,7 @@ class MIBRAIN(nn.Module):
         if head == "shared":
             self.shared["head"] = self._new_head()
         self.known: list[Placement] = []
+        # A ModuleDict of parts for each subject. The name is in the keys of saved weights, so it cannot change.
         self.own: Any = nn.ModuleList()
         self.voters: list[int] = []
         self.target_sizes = [n_classes]
@@ -146,36 +170,40 @@ class MIBRAIN(nn.Module):
         return nn.Sequential(nn.Linear(features, hidden), nn.GELU(), nn.LayerNorm(hidden), nn.Linear(hidden, n_classes))
 
     def welcome(self, placement: Placement, calibrated: bool = True) -> nn.Module:
-        """Add a subject's own parts, and give them. One that comes later starts from copies of the trained ones."""
-        own = nn.ModuleDict(copy.deepcopy(dict(self.shared)) if calibrated else {})
+        """Add the parts that belong to one subject, and return them.
+
+        A subject that is `calibrated`, which means added after training, starts from copies of trained parts.
+        """
+        parts = nn.ModuleDict(copy.deepcopy(dict(self.shared)) if calibrated else {})
         if "embedding" not in self.shared:
-            own["embedding"] = OwnEmbedding(placement.regions, self.n_times, self.width, self.dropout)
+            parts["embedding"] = SubjectEmbedding(placement.regions, self.n_times, self.width, self.dropout)
         if "head" not in self.shared:
-            own["head"] = copy.deepcopy(self.own[0]["head"]) if calibrated else self._new_head()
+            parts["head"] = copy.deepcopy(self.own[0]["head"]) if calibrated else self._new_head()
         self.voters += [] if calibrated else [len(self.known)]
         self.known.append(placement)
-        self.own.append(own)
-        return own
+        self.own.append(parts)
+        return parts
 
-    def _part(self, name: str, number: int | None) -> Any:
+    def _subject_part(self, name: str, number: int | None) -> Any:
         return self.own[number][name] if number is not None and name in self.own[number] else self.shared[name]
 
     def remember(self, number: int, mean: Tensor) -> None:
         """Keep a subject's mean training trial, which unseen subjects' channels are matched against."""
-        if isinstance(embedding := self._part("embedding", number), OwnEmbedding):
+        if isinstance(embedding := self._subject_part("embedding", number), SubjectEmbedding):
             embedding.mean.copy_(mean)
 
     def pretext(self) -> nn.Module:
+        """The pre-training task."""
         return Reconstruction(self)
 
     def tokens(self, x: Tensor, subject: Tensor, placements: Sequence[Placement]) -> tuple[Tensor, Tensor]:
         """(batch, regions, width, times / 8) with prototypes filled in, and (batch, regions) marks of the recorded."""
         tokens = self.prototypes.repeat(len(x), 1, 1, 1)
         recorded = torch.zeros(tokens.shape[:2], dtype=torch.bool, device=x.device)
-        for own, rows in _by_subject(subject, placements):
-            signal = x[rows, : len(own.channels)]
+        for placement, rows in _by_subject(subject, placements):
+            signal = x[rows, : len(placement.channels)]
             signal = signal.repeat(2, 1, 1) if len(rows) == 1 and self.training else signal  # for batch norm
-            embedded, regions = self._part("embedding", own.number)(signal, *own.layout(x.device))
+            embedded, regions = self._subject_part("embedding", placement.number)(signal, *placement.layout(x.device))
             tokens[rows[:, None], regions] = embedded[: len(rows)].to(tokens.dtype)
             recorded[rows[:, None], regions] = True
         return tokens, recorded
@@ -191,14 +219,14 @@ class MIBRAIN(nn.Module):
 
     def classified(self, steps: Tensor, number: int | None) -> Tensor:
         """Logits from (batch, steps, 4 x width), by a subject's head."""
-        return self._part("head", number)(steps.flatten(1) if self.keep_time else steps.mean(dim=1))
+        return self._subject_part("head", number)(steps.flatten(1) if self.keep_time else steps.mean(dim=1))
 
-    def vote(self, x: Tensor, new: Placement, mean: Tensor) -> Tensor:
+    def vote(self, x: Tensor, unseen: Placement, mean: Tensor) -> Tensor:
         """The log of each class's share of the known subjects' votes. Their mean probability breaks ties."""
-        ballots, regions = [], new.regions.to(x.device)
+        ballots, regions = [], unseen.regions.to(x.device)
         for voter in (self.known[number] for number in self.voters):
-            known_mean = self._part("embedding", voter.number).mean
-            if known_mean.any() and torch.isin(voter.regions, new.regions).any():
+            known_mean = self._subject_part("embedding", voter.number).mean
+            if known_mean.any() and torch.isin(voter.regions, unseen.regions).any():
                 matched = F.pad(x, (0, 0, 0, 1))[
                     :, matched_channels(known_mean, voter.regions.to(x.device), mean, regions)
                 ]
@@ -208,28 +236,34 @@ class MIBRAIN(nn.Module):
                 ballots.append(self.classified(steps, voter.number))
         if not ballots:
             raise NeurozooError(
-                f"Subject {new.subject} shares no region with any subject that the decoder was trained on."
+                f"Subject {unseen.subject} shares no region with any subject that the decoder was trained on, "
+                "so none of them can vote on its trials. Check the regions in its electrode table."
             )
-        return torch.cat([_tally(part) for part in torch.stack(ballots).split(self.target_sizes, dim=2)], dim=1)
+        return torch.cat([_count_votes(part) for part in torch.stack(ballots).split(self.target_sizes, dim=2)], dim=1)
 
     def forward_features(
-        self, x: Tensor, subject: Tensor | None = None, placements: Sequence[Placement] = (), means: Any = None
+        self,
+        x: Tensor,
+        subject: Tensor | None = None,
+        placements: Sequence[Placement] = (),
+        means: dict[int, Tensor] | None = None,
     ) -> Tensor:
         """What the head sees: (batch, 4 x width), or with `keep_time` (batch, steps, 4 x width)."""
         if means and "embedding" not in self.shared:
             raise NeurozooError(
-                "An unseen subject has no features of its own, only votes. Use add_subject, or mibrain_shared."
+                "An unseen subject has no features of its own, because the known subjects decode it by their votes. "
+                "Add it with add_subject, or use the decoder mibrain_shared."
             )
         if subject is None:
             subject, placements = x.new_zeros(len(x), dtype=torch.long), self.known
         steps = self.attended(self.tokens(x, subject, placements)[0])[0].mean(dim=2)
         return steps if self.keep_time else steps.mean(dim=1)
 
-    def forward_subject(self, x: Tensor, own: Placement) -> Tensor:
+    def forward_subject(self, x: Tensor, placement: Placement) -> Tensor:
         """Logits for one subject's trials alone. No branch depends on the data, so it can be exported."""
-        embedded, regions = self._part("embedding", own.number)(x, *own.layout(x.device))
+        embedded, regions = self._subject_part("embedding", placement.number)(x, *placement.layout(x.device))
         tokens = self.prototypes.expand(x.shape[0], -1, -1, -1).index_copy(1, regions, embedded)
-        return self.classified(self.attended(tokens)[0].mean(dim=2), own.number)
+        return self.classified(self.attended(tokens)[0].mean(dim=2), placement.number)
 
     def forward(
         self,
@@ -243,23 +277,23 @@ class MIBRAIN(nn.Module):
         logits = x.new_zeros(len(x), self._head_sizes[2], dtype=torch.float32)
         direct = torch.ones(len(x), dtype=torch.bool, device=x.device)
         for number, mean in ({} if "embedding" in self.shared else means or {}).items():
-            own, rows = placements[number], subject == number
-            logits[rows], direct[rows] = self.vote(x[rows, : len(own.channels)], own, mean), False
+            placement, rows = placements[number], subject == number
+            logits[rows], direct[rows] = self.vote(x[rows, : len(placement.channels)], placement, mean), False
         if direct.any():
             places, subject = direct.nonzero()[:, 0], subject[direct]
             steps = self.attended(self.tokens(x[direct], subject, placements)[0])[0].mean(dim=2)
-            for own, rows in _by_subject(subject, placements):
-                logits[places[rows]] = self.classified(steps[rows], own.number).float()
+            for placement, rows in _by_subject(subject, placements):
+                logits[places[rows]] = self.classified(steps[rows], placement.number).float()
         return logits
 
 
-def _tally(ballots: Tensor) -> Tensor:
+def _count_votes(ballots: Tensor) -> Tensor:
     probabilities = ballots.float().softmax(dim=2)
     votes = F.one_hot(probabilities.argmax(dim=2), ballots.shape[2]).sum(dim=0)
     return ((votes + probabilities.mean(dim=0)) / (len(ballots) + 1)).clamp(min=1e-12).log()
 
 
-_TRAINING: dict[str, Any] = {
+_TRAINING: Json = {
     "paper": "MIBRAIN (Wu et al.)",
     "module": MultiSubjectDecoder,
     "trunk": "shared",

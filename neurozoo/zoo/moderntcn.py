@@ -18,12 +18,12 @@ def _depthwise(rows: int, kernel: int) -> nn.Module:
     return nn.Sequential(nn.Conv1d(rows, rows, kernel, padding="same", groups=rows, bias=False), nn.BatchNorm1d(rows))
 
 
-def _grouped_mlp(rows: int, groups: int, ratio: int, dropout: float) -> nn.Module:
+def _grouped_mlp(rows: int, groups: int, ratio: int, dropout: float) -> nn.Sequential:
     expand, shrink = nn.Conv1d(rows, ratio * rows, 1, groups=groups), nn.Conv1d(ratio * rows, rows, 1, groups=groups)
     return nn.Sequential(expand, nn.GELU(), nn.Dropout(dropout), shrink)
 
 
-def _product(layer: Any, x: Tensor) -> Tensor:
+def _pointwise_as_matmul(layer: Any, x: Tensor) -> Tensor:
     """A grouped pointwise convolution of (groups, features, points)."""
     return torch.baddbmm(layer.bias.view(layer.groups, -1, 1), layer.weight.view(layer.groups, -1, x.shape[1]), x)
 
@@ -40,11 +40,13 @@ class Block(nn.Module):
         self.over_channels = _grouped_mlp(rows, width, ratio, dropout)
         self.inner_skips = form == "paper"
 
-    def _mixed(self, mlp: Any, x: Tensor) -> Tensor:
+    def _apply_mlp(self, mlp: nn.Sequential, x: Tensor) -> Tensor:
         if x.device.type == "cpu" and x.dtype == torch.bfloat16:
             # As batched matrix products: a CPU's grouped convolutions make little use of bf16.
             expand, activate, drop, shrink = mlp
-            rows = _product(shrink, drop(activate(_product(expand, x.permute(1, 2, 0, 3).flatten(2)))))
+            rows = _pointwise_as_matmul(
+                shrink, drop(activate(_pointwise_as_matmul(expand, x.permute(1, 2, 0, 3).flatten(2))))
+            )
             mixed = rows.unflatten(2, (x.shape[0], -1)).permute(2, 0, 1, 3)
         else:
             mixed = mlp(x.flatten(1, 2)).view(x.shape)
@@ -53,8 +55,8 @@ class Block(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         rows = x.flatten(1, 2)
         y = self.norm((self.large(rows) + self.small(rows)).view(-1, *x.shape[2:])).view(x.shape)
-        y = self._mixed(self.over_features, y)
-        return x + self._mixed(self.over_channels, y.transpose(1, 2)).transpose(1, 2)
+        y = self._apply_mlp(self.over_features, y)
+        return x + self._apply_mlp(self.over_channels, y.transpose(1, 2)).transpose(1, 2)
 
 
 class Stage(nn.Module):
@@ -70,11 +72,20 @@ class Stage(nn.Module):
 
 @register("moderntcn", **BRAIN_TO_TEXT)
 class ModernTCN(nn.Module):
-    """
+    """ModernTCN: long convolutions over patches of each channel, with MLPs that mix features and channels.
+
     Args:
-        patch: samples per patch.
-        widths: features per channel in each stage of `depth` blocks, with `kernels` patches of reach.
-        form: `paper` adds a skip connection around each MLP.
+        n_channels: The number of channels.
+        n_times: The number of samples in a trial.
+        n_classes: The number of classes.
+        patch: The number of samples in a patch.
+        widths: The number of features for each channel, in each stage.
+        kernels: The length of the large kernel in each stage, in patches. Give one for each of `widths`.
+        depth: The number of blocks in each stage.
+        mlp_ratio: How many times wider than its input the hidden layer of each MLP is.
+        dropout: The probability of dropout in the MLPs.
+        form: `released` is the network that the authors released, and `paper` is the one that their text describes.
+            `paper` adds a skip connection around each MLP.
     """
 
     compiles = True
@@ -94,11 +105,14 @@ class ModernTCN(nn.Module):
     ) -> None:
         super().__init__()
         if len(widths) != len(kernels):
-            raise NeurozooError(f"ModernTCN needs a kernel for each width; got {kernels} for {widths}.")
+            raise NeurozooError(
+                f"ModernTCN needs a kernel for each width; got the kernels {kernels} for the widths {widths}. "
+                "Give two lists of the same length."
+            )
         self.patch, self.stages = patch, nn.Sequential()
-        for before, width, kernel in zip([0, *widths], widths, kernels, strict=False):
-            if before:
-                embedding = [nn.BatchNorm1d(before), nn.Conv1d(before, width, 1)]
+        for in_width, width, kernel in zip([0, *widths], widths, kernels, strict=False):
+            if in_width:
+                embedding = [nn.BatchNorm1d(in_width), nn.Conv1d(in_width, width, 1)]
             else:
                 embedding = [nn.Conv1d(1, width, patch, stride=patch), nn.BatchNorm1d(width)]
             blocks = (Block(n_channels, width, kernel, mlp_ratio, dropout, form) for _ in range(depth))

@@ -8,10 +8,10 @@ from neurozoo.decoders.registry import register
 from neurozoo.training.presets import BRAIN_TO_TEXT, BRAIN_TO_TEXT_SMALL, Form
 
 
-def _dense(before: int, after: int, form: Form) -> list[nn.Module]:
+def _dense(in_width: int, out_width: int, form: Form) -> list[nn.Module]:
     if form == "released":
-        return [nn.Linear(before, after), nn.LayerNorm(after), nn.ReLU()]
-    return [nn.Linear(before, after), nn.ReLU(), nn.Dropout(0.1), nn.LayerNorm(after)]
+        return [nn.Linear(in_width, out_width), nn.LayerNorm(out_width), nn.ReLU()]
+    return [nn.Linear(in_width, out_width), nn.ReLU(), nn.Dropout(0.1), nn.LayerNorm(out_width)]
 
 
 class Block(nn.Module):
@@ -32,10 +32,17 @@ class Block(nn.Module):
 
 @register("multiresgru", **BRAIN_TO_TEXT)
 class MultiResGRU(nn.Module):
-    """
+    """MultiResGRU: residual blocks of bidirectional GRUs, whose output is averaged over time.
+
     Args:
-        pool: samples averaged into one step. The paper's network steps through every sample.
-        form: `paper` has an MLP three times as wide (not four), with dropout, and normalises after the ReLU.
+        n_channels: The number of channels.
+        n_times: The number of samples in a trial.
+        n_classes: The number of classes.
+        width: The number of features at each time step.
+        depth: The number of blocks.
+        pool: The number of samples that are averaged into one step. The paper's network steps through every sample.
+        form: `released` is the network that the authors released, and `paper` is the one that their text describes. In
+            `paper` the MLP is three times as wide as `width` and not four, has dropout, and normalises after the ReLU.
     """
 
     def __init__(

@@ -18,7 +18,7 @@ class Block(nn.Module):
     """A change of size or width where needed, a grouped convolution, and in the released form a pointwise MLP."""
 
     def __init__(
-        self, before: int, width: int, halve: bool, group_width: int, dropout: float, drop_path: float, form: Form
+        self, in_width: int, width: int, halve: bool, group_width: int, dropout: float, drop_path: float, form: Form
     ) -> None:
         from timm.layers import DropPath
 
@@ -26,8 +26,8 @@ class Block(nn.Module):
         self.entry = nn.Sequential()
         if halve:
             self.entry.append(nn.AvgPool2d(2, ceil_mode=True, count_include_pad=False))
-        if before != width:
-            self.entry.extend([nn.Conv2d(before, width, 1, bias=False), nn.BatchNorm2d(width)])
+        if in_width != width:
+            self.entry.extend([nn.Conv2d(in_width, width, 1, bias=False), nn.BatchNorm2d(width)])
         convolution = nn.Sequential(
             nn.Conv2d(width, width, 3, padding=1, groups=width // group_width, bias=False),
             nn.BatchNorm2d(width),
@@ -64,13 +64,21 @@ class GeM(nn.Module):
 
 @register("neurosketch", **BRAIN_TO_TEXT)
 class NeuroSketch(nn.Module):
-    """
+    """NeuroSketch: the signals are folded into an image, which stages of 2-D convolutions classify.
+
     Args:
-        stem: the width of the four stem layers; the second has half of it.
-        widths: of each stage's blocks. The last of a stage's `depth` blocks is a third wider.
-        dropout: in the convolution branch; the MLP has a third of it.
-        drop_path: stochastic depth at the last block.
-        form: `paper` has no MLP, ReLU in the stem and Mish in the blocks, and a stem that ends at `widths[0]`.
+        n_channels: The number of channels.
+        n_times: The number of samples in a trial.
+        n_classes: The number of classes.
+        stem: The width of the four layers of the stem. The second layer has half of it.
+        widths: The width of the blocks in each stage, each a multiple of three times `group_width`. The last block of a
+            stage is a third wider.
+        depth: The number of blocks in each stage.
+        group_width: The number of features in each group of the grouped convolutions.
+        dropout: The probability of dropout in the convolution branch. The MLP has a third of it.
+        drop_path: The rate of stochastic depth at the last block. It rises from 0 at the first block.
+        form: `released` is the network that the authors released, and `paper` is the one that their text describes.
+            `paper` has no MLP, has ReLU in the stem and Mish in the blocks, and its stem ends at `widths[0]`.
     """
 
     compiles = True
@@ -94,20 +102,20 @@ class NeuroSketch(nn.Module):
             raise NeurozooError(f"NeuroSketch's widths must be multiples of {3 * group_width}; got {widths}.")
         width = stem if form == "released" else widths[0]
         self.stem = nn.Sequential()
-        for (before, after), stride in zip(
+        for (in_width, out_width), stride in zip(
             pairwise([1, stem, max(stem // 2, 1), stem, width]), [2, 1, 1, 2], strict=True
         ):
-            convolution = nn.Conv2d(before, after, 3, stride, padding=1, bias=False)
+            convolution = nn.Conv2d(in_width, out_width, 3, stride, padding=1, bias=False)
             self.stem.append(
-                nn.Sequential(convolution, nn.BatchNorm2d(after), nn.Mish() if form == "released" else nn.ReLU())
+                nn.Sequential(convolution, nn.BatchNorm2d(out_width), nn.Mish() if form == "released" else nn.ReLU())
             )
         self.stages = nn.Sequential()
-        for stage, usual in enumerate(widths):
+        for stage, stage_width in enumerate(widths):
             blocks = nn.Sequential()
-            for number, after in enumerate([usual] * (depth - 1) + [usual * 4 // 3]):
+            for number, out_width in enumerate([stage_width] * (depth - 1) + [stage_width * 4 // 3]):
                 rate = drop_path * (stage * depth + number) / max(len(widths) * depth - 1, 1)
-                blocks.append(Block(width, after, stage > 0 and number == 0, group_width, dropout, rate, form))
-                width = after
+                blocks.append(Block(width, out_width, stage > 0 and number == 0, group_width, dropout, rate, form))
+                width = out_width
             self.stages.append(blocks)
         self.norm, self.pool, self.head = nn.BatchNorm2d(width), GeM(), nn.Linear(width, n_classes)
         for layer in self.modules():

@@ -1,7 +1,5 @@
 """SACM (Wang et al., "SACM: SEEG-Audio Contrastive Matching for Chinese Speech Decoding")."""
 
-from typing import Any
-
 from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
@@ -9,10 +7,11 @@ from torch.nn import functional as F
 from neurozoo.decoders.registry import register
 from neurozoo.decoders.retrieval import Normalize, RetrievalDecoder, Retriever
 from neurozoo.layers.lagged import Lagged
+from neurozoo.settings import Json
 from neurozoo.targets.features import Spec, as_encoder
 from neurozoo.training.presets import Dropout
 
-_TRAINING: dict[str, Any] = {
+_TRAINING: Json = {
     "paper": "SACM (Wang et al.)",
     "module": RetrievalDecoder,
     "trunk": "shared",
@@ -31,11 +30,11 @@ _TRAINING: dict[str, Any] = {
 class Block(nn.Module):
     """Two dilated convolutions, inside a skip connection after the first block, and a gate."""
 
-    def __init__(self, before: int, width: int, number: int) -> None:
+    def __init__(self, in_width: int, width: int, number: int) -> None:
         super().__init__()
         first, second = (2 ** ((2 * number + offset) % 5) for offset in (0, 1))
         self.convolutions = nn.Sequential(
-            nn.Conv1d(before, width, 3, padding=first, dilation=first),
+            nn.Conv1d(in_width, width, 3, padding=first, dilation=first),
             nn.BatchNorm1d(width),
             nn.GELU(),
             nn.Conv1d(width, width, 3, padding=second, dilation=second),
@@ -50,11 +49,27 @@ class Block(nn.Module):
 
 @register("sacm", needs="audio, HuBERT, a GPU", **_TRAINING)
 class SACM(Retriever):
-    """
+    """SACM: dilated convolutions predict features of the audio, and a trial is matched to the most similar sound.
+
     Args:
-        audio: the frozen encoder whose features are predicted; `n_features` follows from it.
-        linear_start: for little data. Adds the map of `ridge_retrieval`, solved before training, with
-            `lags` and `n_lags`; the deep network starts silent, and learns what that leaves.
+        n_channels: The number of channels.
+        n_times: The number of samples in a trial.
+        n_classes: The number of classes.
+        sfreq: The sampling rate in Hz.
+        audio: The frozen audio encoder whose features are predicted, as a name or as a mapping of `name` and settings.
+        n_features: The number of audio features. By default it follows from `audio`.
+        normalize: How the audio features are scaled. `trial` z-scores each feature over the time of each trial, as
+            the paper does. `training` subtracts the mean training sound, and is meant for `scaling: evoked`.
+        temperature: The cosine similarities are divided by this before the softmax.
+        stem: The width of the pointwise convolutions at the input.
+        width: The width of the blocks.
+        depth: The number of blocks.
+        dropout: The probability of dropout in the stem.
+        linear_start: Whether to add the linear map of `ridge_retrieval`, which helps when there is little data. It is
+            solved before training. The deep network then starts with an output of zero, and learns what the map leaves
+            unexplained.
+        lags: The first and last lag of that linear map, in seconds. A positive lag reads the signal after the sound.
+        n_lags: The number of lags of that linear map.
     """
 
     compiles = True
