@@ -7,7 +7,7 @@ import neurozoo as nz
 from neurozoo.callbacks import ChannelMask, Mixup, Noise, RandomShift, TimeMask
 
 KINDS = ["snr", "gaussian", "poisson", "pink", "salt_pepper"]
-EVERY = [
+AUGMENTATIONS = [
     (RandomShift, {}),
     (ChannelMask, {}),
     (TimeMask, {}),
@@ -16,16 +16,18 @@ EVERY = [
 ]
 
 
-@pytest.mark.parametrize(("kind", "settings"), EVERY)
+@pytest.mark.parametrize(("kind", "settings"), AUGMENTATIONS)
 def test_a_plain_trainer_sees_seeded_changes_and_the_data_stay(fit, loader, kind, settings):
     before = loader.dataset.tensors[0].clone()
-    first, again, other = (torch.cat(fit([kind(p=1, seed=s, **settings)], 2)[0].seen) for s in (1, 1, 2))
+    first, again, other = (
+        torch.cat(fit([kind(p=1, seed=seed, **settings)], 2, limit_val_batches=0)[0].seen) for seed in (1, 1, 2)
+    )
     assert torch.equal(first, again) and not torch.equal(first, other)
     assert not torch.equal(first, before.repeat(2, 1, 1)) and not torch.equal(first[:9], first[9:])
     assert torch.equal(loader.dataset.tensors[0], before)
 
 
-@pytest.mark.parametrize(("kind", "settings"), EVERY)
+@pytest.mark.parametrize(("kind", "settings"), AUGMENTATIONS)
 @pytest.mark.parametrize("shape", [(1, 1, 1), (2, 3, 7), (3, 1, 64)])
 def test_small_batches_keep_their_shape_and_the_old_tensor_is_untouched(kind, settings, shape):
     x = torch.randn(shape)

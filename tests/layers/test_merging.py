@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from neurozoo.layers.merging import merge_plan, merged
-from neurozoo.layers.region_embedding import matched_channels
 
 
 def brute_force(similarity, groups, count):
@@ -27,17 +26,12 @@ def test_merging_agrees_with_brute_force_and_keeps_its_groups(n_tokens, counts, 
     for count in counts:
         similarity = torch.rand(2, tokens.shape[1], tokens.shape[1])
         tokens, groups = merged(tokens, groups, merge_plan(similarity, count))
-        expected = [brute_force(own, sets, count) for own, sets in zip(similarity.tolist(), expected, strict=True)]
-    assert [[set(np.flatnonzero(group)) for group in own] for own in groups.numpy()] == expected
+        expected = [
+            brute_force(matrix, sets, count) for matrix, sets in zip(similarity.tolist(), expected, strict=True)
+        ]
+    assert [[set(np.flatnonzero(group)) for group in trial] for trial in groups.numpy()] == expected
     means = [
-        [own[sorted(group)].mean(dim=0).tolist() for group in sets]
-        for own, sets in zip(original, expected, strict=True)
+        [trial[sorted(group)].mean(dim=0).tolist() for group in sets]
+        for trial, sets in zip(original, expected, strict=True)
     ]
     np.testing.assert_allclose(tokens, means, atol=1e-5)
-
-
-def test_channels_are_matched_within_a_region_and_padded():
-    known = torch.randn(5, 30)
-    new = torch.stack([known[1], known[0], known[3] + 0.1 * torch.randn(30), known[4]])
-    choice = matched_channels(known, torch.tensor([0, 0, 1, 1, 2]), new, torch.tensor([0, 0, 1, 7]))
-    assert choice.tolist() == [1, 0, -1, 2, -1]

@@ -9,7 +9,9 @@ from neurozoo.metrics.matching import match_outcomes
 
 
 @given(
-    st.lists(st.tuples(st.integers(0, 2), st.booleans()), min_size=6, max_size=6).filter(lambda c: any(r for _, r in c))
+    st.lists(st.tuples(st.integers(0, 2), st.booleans()), min_size=6, max_size=6).filter(
+        lambda candidates: any(right for _, right in candidates)
+    )
 )
 def test_hits_and_chance_agree_with_every_way_of_breaking_ties(candidates):
     similarity, right = (np.array(column) for column in zip(*candidates, strict=True))
@@ -17,7 +19,9 @@ def test_hits_and_chance_agree_with_every_way_of_breaking_ties(candidates):
     ranked = np.take_along_axis(orders, np.argsort(-similarity[orders], axis=1, kind="stable"), axis=1)
     outcomes = match_outcomes(similarity[None].astype(float), right[None])
     for metric, k in [("accuracy", 1), ("top5", 5)]:
-        assert outcomes[metric][0] == pytest.approx([right[own[:, :k]].any(axis=1).mean() for own in (ranked, orders)])
+        assert outcomes[metric][0] == pytest.approx(
+            [right[ranking[:, :k]].any(axis=1).mean() for ranking in (ranked, orders)]
+        )
 
 
 def test_sacms_chance_levels():

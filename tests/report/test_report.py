@@ -30,6 +30,14 @@ def sweep(make_trials, tmp_path_factory):
     return out
 
 
+@pytest.fixture
+def without_figures():
+    """Drawing takes far longer than these fits."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("neurozoo.report.sections.MAX_DRAWN", 0)
+        yield patch
+
+
 def svg_texts(path):
     return {"".join(node.itertext()) for node in ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}text")}
 
@@ -75,14 +83,15 @@ def test_exports_keep_labels_as_text(sweep, cli):
 
 def test_chinese_is_shown_or_else_pinyin(monkeypatch):
     counts = pd.DataFrame([[1, 0], [0, 1]], ["妈", "八"], ["妈", "八"])
-    for font, expected in [(style.chinese_font(), {"妈", "八"}), (None, {"ma1", "ba1"})][not style.chinese_font() :]:
+    cases = [(style.chinese_font(), {"妈", "八"})] if style.chinese_font() else []
+    for font, expected in [*cases, (None, {"ma1", "ba1"})]:
         monkeypatch.setattr(style, "chinese_font", lambda font=font: font)
-        nz.plots.save_figure(figures.confusion(counts, "own"), "figure.svg")
+        nz.plots.save_figure(figures.confusion(counts, "title"), "figure.svg")
         assert expected <= svg_texts("figure.svg")
-    assert style.glossed("张三") == "张三 (zhang1 san1)"
+    assert style.with_pinyin("张三") == "张三 (zhang1 san1)"
 
 
-def test_sweeps_with_the_same_splits_merge_and_others_do_not(cohort, cli):
+def test_sweeps_with_the_same_splits_merge_and_others_do_not(cohort, cli, without_figures):
     options = {"folds": 2, "progress": False}
     first = nz.benchmark(["linear", {"name": "eegnet", "epochs": 1}], cohort, out="a", **options)
     second = nz.benchmark(["linear", {"name": "eegnet", "epochs": 2}], cohort, out="b", **options)
@@ -119,6 +128,7 @@ OUTSIDE = """() => [...document.querySelectorAll('body *')].filter(node => {
 }).map(node => node.outerHTML.slice(0, 200))"""
 
 
+@pytest.mark.slow
 def test_the_page_in_a_browser(sweep):
     playwright = pytest.importorskip("playwright.sync_api")
     if not (chromium := shutil.which(os.environ.get("CHROMIUM", "chromium"))):
@@ -135,10 +145,11 @@ def test_the_page_in_a_browser(sweep):
         assert ODD in page.inner_text("table")
 
 
-def test_two_halves_of_one_sweep_merge_into_it(trials):
+def test_two_halves_of_one_sweep_merge_into_it(trials, without_figures):
     nz.benchmark("linear", trials, folds=4, out="a", progress=False)
     shutil.copytree("a", "b")
     for number, run in enumerate(sorted(Path("a/runs").iterdir())):
         shutil.rmtree(Path("ab"[number % 2], "runs", run.name))
+    without_figures.undo()  # the merged report draws from the runs of both folders
     nz.write_report(["a", "b"], "both")
     assert pd.read_csv("both/statistics.csv")[["decoder", "runs_done"]].to_numpy().tolist() == [["linear", 4]]

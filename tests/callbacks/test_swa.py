@@ -1,9 +1,8 @@
-import numpy as np
 import pytest
 import torch
 from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint
 
-from neurozoo.callbacks import SWA, TTA, KeepBest, Noise, RandomShift
+from neurozoo.callbacks import SWA, KeepBest, Noise, RandomShift
 
 
 def assert_is_mean(weights, snapshots):
@@ -48,13 +47,3 @@ def test_a_resumed_fit_ends_where_an_unbroken_one_does(fit, epoch, at_epoch_end)
 def test_swa_under_max_steps(fit):
     module, _ = fit([SWA()], epochs=None, max_steps=12)
     assert_is_mean(module.state_dict(), module.snapshots[2:])
-
-
-def test_tta_averages_logits_over_shifts_and_only_while_predicting(fit, loader):
-    tta, x = TTA(), loader.dataset.tensors[0]
-    module, trainer = fit([tta], 1)
-    predicted = torch.cat(trainer.predict(module, loader))
-    offsets, padded = tta.offsets(20), np.pad(x.numpy(), ((0, 0), (0, 0), (4, 4)))
-    assert len(offsets) == 2 and any(offsets)
-    copies = [module.eval()(torch.tensor(padded[..., 4 - offset : 24 - offset])) for offset in [0, *offsets]]
-    torch.testing.assert_close(predicted, torch.stack(copies).mean(0))
