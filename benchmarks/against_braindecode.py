@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import torch
@@ -52,7 +53,7 @@ def training_step():
         return steps
 
     networks = nz.create_decoder("eegnet", n_channels=61, n_times=320, n_classes=48), EEGNet(61, 48, 320)
-    show("EEGNet step", *(own / 5 for own in fastest(list(map(stepper, networks)), 9)))
+    show("EEGNet step", *(seconds / 5 for seconds in fastest(list(map(stepper, networks)), 9)))
 
 
 def augmentations():
@@ -65,8 +66,8 @@ def augmentations():
         "mixup": (ours.Mixup(p=1), augmentation.Mixup(0.4)),
     }
     times = {
-        name: fastest([lambda own=own: own({"x": x, "y": shares}), lambda other=other: other(x, y)], 9)
-        for name, (own, other) in pairs.items()
+        name: fastest([lambda callback=callback: callback({"x": x, "y": shares}), partial(transform, x, y)], 9)
+        for name, (callback, transform) in pairs.items()
     }
     for name, pair in (times | {"all four": np.sum(list(times.values()), axis=0)}).items():
         show(name, *pair)
@@ -74,7 +75,9 @@ def augmentations():
 
 def start_up():
     commands = [["-m", "neurozoo", "--help"], ["-c", "import neurozoo"], ["-c", "import braindecode"]]
-    runs = [lambda own=own: subprocess.run([sys.executable, *own], capture_output=True, check=True) for own in commands]
+    runs = [
+        partial(subprocess.run, [sys.executable, *command], capture_output=True, check=True) for command in commands
+    ]
     usage, imported, theirs = fastest(runs, 3)
     show("neurozoo --help", usage, theirs)
     show("import neurozoo", imported, theirs)

@@ -24,7 +24,7 @@ def contribution():
         """Features and training alone, by the same code. Scoring is left out, since it would flatter the grouping."""
         parts = [Signals(cohort := as_cohort(trials.pick(names)), Task.of(cohort, ["initial"])) for names in groups]
         start = time.perf_counter()
-        predicted = np.vstack([grouped_predictions(own, rows, labels, rows % 5 == 0, 100, 0) for own in parts])
+        predicted = np.vstack([grouped_predictions(signals, rows, labels, rows % 5 == 0, 100, 0) for signals in parts])
         return time.perf_counter() - start, predicted
 
     timed([trials.channel_names[:2]])
@@ -41,10 +41,10 @@ def contamination():
     ]:
         alarms = 0
         for seed in range(count):
-            own = nz.Simulator(
+            recording = nz.Simulator(
                 n_words=12, n_blocks=3, n_shafts=2, audio=True, sfreq=1000, seed=seed, **settings
             ).recording("sim01")
-            alarms += int(nz.analysis.acoustic_contamination(own.raw, own.audio)["p"][0] <= 0.05)
+            alarms += int(nz.analysis.acoustic_contamination(recording.raw, recording.audio)["p"][0] <= 0.05)
         low, high = stats.binomtest(alarms, count).proportion_ci()
         print(f"{name}: p <= 0.05 in {alarms} of {count} recordings ({low:.1%} to {high:.1%})")
 

@@ -68,5 +68,5 @@ if __name__ == "__main__":
             )
             print(
                 "  MB by minute:",
-                {minute: round(own) for minute, own in memory.items() if minute in (1, 5, 15, 30, 45, 60)},
+                {minute: round(size) for minute, size in memory.items() if minute in (1, 5, 15, 30, 45, 60)},
             )

@@ -33,13 +33,18 @@ def simulated(sentences, strength):
 def rescoring_weight(model, train):
     """Chosen on training sentences that the n-gram model is trained without."""
     decoder = language.NgramDecoder.train(train[TUNED:], Path(jieba.__file__).with_name("dict.txt"))
-    found = [own for a in STRENGTHS.values() for own in decoder.decode_all(simulated(train[:TUNED], a), 10)]
-    logs = [np.array(log_probabilities(model, [h.text for h in own])) for own in found]
+    n_best_lists = []
+    for strength in STRENGTHS.values():
+        n_best_lists += decoder.decode_all(simulated(train[:TUNED], strength), 10)
+    llm_scores = [
+        np.array(log_probabilities(model, [hypothesis.text for hypothesis in n_best])) for n_best in n_best_lists
+    ]
 
     def error(weight):
-        chosen = [
-            own[np.argmax([h.score for h in own] + weight * more)].text for own, more in zip(found, logs, strict=True)
-        ]
+        chosen = []
+        for n_best, scores in zip(n_best_lists, llm_scores, strict=True):
+            ngram_scores = [hypothesis.score for hypothesis in n_best]
+            chosen.append(n_best[np.argmax(ngram_scores + weight * scores)].text)
         return nz.metrics.character_error_rate(2 * train[:TUNED], chosen)
 
     return min((0.1, 0.2, 0.3, 0.5, 0.8), key=error)
@@ -74,7 +79,7 @@ if __name__ == "__main__":
     for name, decoder in decoders.items():
         cells = []
         for strength in STRENGTHS.values():
-            texts = [own[0].text for own in decoder.decode_all(simulated(dev[:TESTED], strength))]
+            texts = [n_best[0].text for n_best in decoder.decode_all(simulated(dev[:TESTED], strength))]
             rates = 100 * np.array(list(map(nz.metrics.character_error_rate, dev, texts)))
             cells.append(f"{rates.mean():.1f} ± {rates.std(ddof=1) / TESTED**0.5:.1f}%")
         print(f"{name}: {', '.join(cells)}", flush=True)

@@ -61,5 +61,7 @@ if __name__ == "__main__":
     )
     textbook.network.branches = nn.ModuleDict({"speech": Textbook(17, 6, 102), "text": Textbook(19, 4, 76)})
     steps = [stepper(decoder, batch) for decoder in (ours, textbook)]
-    own, theirs = map(statistics.median, zip(*[[step() for step in steps] for _ in range(12)][2:], strict=True))
-    print(f"{own * 1000:.0f} ms against {theirs * 1000:.0f} ms, {theirs / own:.1f} times faster")
+    our_time, their_time = map(
+        statistics.median, zip(*[[step() for step in steps] for _ in range(12)][2:], strict=True)
+    )
+    print(f"{our_time * 1000:.0f} ms against {their_time * 1000:.0f} ms, {their_time / our_time:.1f} times faster")

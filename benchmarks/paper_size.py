@@ -54,9 +54,8 @@ def stepper(name, stack, plain, **settings):
     decoder = nz.create_decoder(name, n_channels=channels, n_times=times, n_classes=CLASSES, **settings).to(DEVICE)
     batch = {"x": torch.randn(size, channels, times), "y": torch.eye(CLASSES)[torch.arange(size) % CLASSES]}
     batch |= {"audio": torch.randn(size, 768, times), "speech": torch.randn(size, 1024), "text": torch.randn(size, 768)}
-    batch = {
-        key: own.to(DEVICE) for key, own in (batch | {"match": torch.eye(size), "item": torch.arange(size)}).items()
-    }
+    batch |= {"match": torch.eye(size), "item": torch.arange(size)}
+    batch = {key: tensor.to(DEVICE) for key, tensor in batch.items()}
     speed, optimizer = decoder.speed(DEVICE), make_optimizer(decoder.network, decoder.config)
     stack.enter_context(speed.applied_to(decoder.networks()))
 
@@ -84,7 +83,9 @@ def stepper(name, stack, plain, **settings):
 if __name__ == "__main__":
     settings = dict(parse_assignment(word) for word in sys.argv[1:] if "=" in word)
     peaks = {"float32": peak(torch.float32), "bf16": peak(torch.bfloat16)}
-    print(f"{torch.get_num_threads()} threads; peak GFLOP/s:", {name: round(own / 1e9) for name, own in peaks.items()})
+    print(
+        f"{torch.get_num_threads()} threads; peak GFLOP/s:", {name: round(peak / 1e9) for name, peak in peaks.items()}
+    )
     for name in [word for word in sys.argv[1:] if "=" not in word] or SHAPES:
         with ExitStack() as stack:
             plain, _, operations = stepper(

@@ -56,11 +56,11 @@ def best_of_three(work, raw):
 if __name__ == "__main__":
     mne.set_log_level("error")
     raw = recording()
-    own = best_of_three(ours, raw)
-    print(f"{CHANNELS} channels x {SECONDS} s at {SFREQ} Hz; neurozoo {own:.2f} s")
+    our_time = best_of_three(ours, raw)
+    print(f"{CHANNELS} channels x {SECONDS} s at {SFREQ} Hz; neurozoo {our_time:.2f} s")
     for method in ("fir", "iir"):
-        theirs = best_of_three(lambda raw, method=method: with_mne(raw, method), raw)
-        print(f"MNE with {method} filters {theirs:.2f} s: {theirs / own:.1f} times as long")
+        their_time = best_of_three(lambda raw, method=method: with_mne(raw, method), raw)
+        print(f"MNE with {method} filters {their_time:.2f} s: {their_time / our_time:.1f} times as long")
     inner = np.s_[:, 400:-400]
     agreement = [np.corrcoef(*pair)[0, 1] for pair in zip(ours(raw)[inner], with_scipy(raw)[inner], strict=True)]
     print(f"Correlation with SciPy, 2 s from the edges: at least {min(agreement):.4f}")

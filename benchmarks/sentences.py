@@ -22,9 +22,9 @@ if __name__ == "__main__":
     for name, strength in STRENGTHS.items():
         rng = np.random.default_rng(0)
         tables = [simulated_classifiers(text, strength, rng) for text in sentences]
-        candidates = [[own.syllables for own in BeamSearch()(*pair)] for pair in tables]
+        candidates = [[candidate.syllables for candidate in BeamSearch()(*pair)] for pair in tables]
         decoded = {
-            "top 1 and Pinyin2Hanzi": [dag.characters(own[0]) for own in candidates],
+            "top 1 and Pinyin2Hanzi": [dag.characters(n_best[0]) for n_best in candidates],
             "sentence.mandarin": [decoder.decode(*pair)[0].text for pair in tables],
         }
         print(f"Simulated classifiers, {name} correct, {len(sentences)} sentences")
@@ -33,10 +33,10 @@ if __name__ == "__main__":
             rates = 100 * np.array(list(map(nz.metrics.character_error_rate, sentences, texts)))
             print(f"  {method}: CER {rates.mean():.1f} ± {rates.std(ddof=1) / len(rates) ** 0.5:.1f}%")
         ours = theirs = 0
-        for pair, own in zip(tables[:TIMED], candidates, strict=False):
+        for pair, n_best in zip(tables[:TIMED], candidates, strict=False):
             start = time.perf_counter()
             decoder.decode(*pair)
             middle = time.perf_counter()
-            hmm.characters(own[0])
+            hmm.characters(n_best[0])
             ours, theirs = ours + middle - start, theirs + time.perf_counter() - middle
         print(f"  {1000 * ours / TIMED:.1f} ms a sentence, {theirs / ours:.1f} times faster than the HMM")

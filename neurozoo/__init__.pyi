@@ -35,7 +35,7 @@ from .pretrained.loading import load_pretrained as load_pretrained
 from .report import plots as plots
 from .report.files import write_report as write_report
 from .sweep.recipe.files import list_recipes as list_recipes
-from .sweep.results.tables import leaderboard as leaderboard
+from .sweep.results.leaderboard import leaderboard as leaderboard
 from .sweep.results.tables import read_checkpoints as read_checkpoints
 from .sweep.results.tables import read_predictions as read_predictions
 from .sweep.results.tables import read_results as read_results

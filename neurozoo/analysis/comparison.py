@@ -16,7 +16,7 @@ from neurozoo.metrics.statistics import (
     paired_p,
     rank_biserial,
 )
-from neurozoo.sweep.results.tables import ERROR_RATES, leaderboard, subject_means
+from neurozoo.sweep.results.leaderboard import ERROR_RATES, leaderboard, subject_means
 
 
 def _families(results: pd.DataFrame, metric: str) -> Iterator[tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]]:

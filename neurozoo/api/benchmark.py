@@ -3,9 +3,9 @@
 import json
 import os
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -13,23 +13,25 @@ from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, warn
 from neurozoo.report.files import write_outputs
-from neurozoo.settings import plain
+from neurozoo.settings import Json, lists_keywords, plain
 from neurozoo.sweep.executors.dispatch import run_missing
-from neurozoo.sweep.executors.job import Resources, noticing_full_disk
+from neurozoo.sweep.executors.job import Resources, stop_on_full_disk
 from neurozoo.sweep.executors.slurm import check_idle
 from neurozoo.sweep.planning.plan import Run, plan
 from neurozoo.sweep.recipe.files import find_recipe, read_recipe
-from neurozoo.sweep.recipe.overrides import commanded
-from neurozoo.sweep.recipe.schema import Values, normalised
+from neurozoo.sweep.recipe.overrides import with_overrides
+from neurozoo.sweep.recipe.schema import Recipe, normalised
 from neurozoo.sweep.results.store import OUTPUTS, Store
-from neurozoo.sweep.results.tables import Sweep
+from neurozoo.sweep.results.sweep import Sweep
 from neurozoo.training.devices import find_device
+from neurozoo.training.settings import Training
 
 Folder = str | os.PathLike[str]
 
 
+@lists_keywords(Recipe, Training, without=["dataset"])
 def benchmark(
-    decoders: Any,
+    decoders: object,
     data: Trials | Cohort | Mapping[str, Trials] | str,
     target: str | list[str] = "label",
     *,
@@ -39,29 +41,57 @@ def benchmark(
     progress: bool = True,
     jobs: int = 1,
     threads: int | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> pd.DataFrame:
-    """Compare decoders on the same splits, and give a row per decoder, subject, fold, seed and metric.
+    """Compare decoders on the same splits of the data.
+
+    If a run fails, the other runs go on, and you get a warning. The columns `runs_done` and `runs_planned` then
+    differ. An error is raised only if no run finishes.
 
     Args:
-        decoders: names, network classes or functions, or mappings such as `{"name": "eegnet", "lr": 0.01}`.
-        data: trials, a cohort, or the name of a data set.
-        out: a folder for the runs, `results.csv` and `report.html`. A rerun does only what is missing there.
-        jobs, threads: worker processes, and the threads of each run. By default the jobs divide the cores.
-        settings: any recipe key, such as `protocol`, `folds`, `seeds`, `epochs`, `controls` or `grid`.
-            With `slurm`, true or a mapping of resources, the runs are submitted as a job array.
+        decoders: A decoder, or a list of them. Each is a name, a class or function that builds a network, or a
+            mapping of `name` and settings, such as `{"name": "eegnet", "lr": 0.01}`.
+        data: Trials, a cohort, or the name of a data set.
+        target: The column to decode. With a list of columns, one fit decodes them all, and each is scored separately.
+        out: The folder for the runs, `results.csv` and `report.html`. If you call this again with the same folder,
+            only the missing runs are done. Without a folder, nothing is kept.
+        device: The device to train on. It is `auto`, `cpu`, `cuda` or `mps`.
+        wandb: Whether to also log each run to Weights & Biases.
+        progress: Whether to show a progress bar.
+        jobs: The number of worker processes that do runs at the same time.
+        threads: The number of threads for each run. Without it, the cores are divided among the jobs.
+        **settings: Any key of a recipe, or any training setting. They are listed below. A training setting applies to
+            every decoder whose entry does not set it. If you leave it out, a decoder's own default comes before the
+            default that is shown here.
 
-    Runs that fail are warned of and left out, which `runs_done` and `runs_planned` show.
+    Returns:
+        A row per decoder, subject, fold, seed and metric, with its `value` and its `chance` level.
     """
     slurm = settings.pop("slurm", False)
-    values = {"decoders": decoders, "target": target, **settings} | (
-        {"slurm": slurm} if isinstance(slurm, Mapping) else {}
-    )
-    values = normalised({"dataset": data, **values} if isinstance(data, str) else values)
+    values: Json = {"decoders": decoders, "target": target, **settings}
+    if isinstance(slurm, Mapping):
+        values["slurm"] = slurm
+    if isinstance(data, str):
+        values = {"dataset": data, **values}
+    values = normalised(values)
     runs = plan(values, None if isinstance(data, str) else as_cohort(data))
     title = "benchmark" if out is None else Path(out).resolve().name
-    where = {"device": device, "jobs": jobs, "threads": threads, "slurm": slurm not in (False, None)}
-    return _results(title, values, runs, out, wandb=wandb, progress=progress, **where)
+    on_cluster = slurm not in (False, None)
+    with _results_folder(out, on_cluster) as folder:
+        sweep = run_sweep(
+            title,
+            values,
+            runs,
+            folder,
+            device,
+            wandb,
+            progress,
+            report=out is not None,
+            jobs=jobs,
+            threads=threads,
+            slurm=on_cluster,
+        )
+    return _checked_results(sweep)
 
 
 def run_recipe(
@@ -69,8 +99,8 @@ def run_recipe(
     data: Folder | None = None,
     *,
     out: Folder | None = None,
-    decoders: Sequence[Any] = (),
-    overrides: Mapping[str, Any] | None = None,
+    decoders: Sequence[object] = (),
+    overrides: Mapping[str, object] | None = None,
     trial: bool = False,
     device: str = "auto",
     wandb: bool = False,
@@ -79,18 +109,60 @@ def run_recipe(
     threads: int | None = None,
     slurm: bool = False,
 ) -> pd.DataFrame:
-    """`neurozoo bench` from Python: `decoders` join those of the recipe, and `overrides` are what `--set` takes."""
-    title, values, runs = plan_recipe(recipe, trial, data=data, decoders=decoders, overrides=overrides)
-    where = {"device": device, "jobs": jobs, "threads": threads, "slurm": slurm}
-    return _results(title, values, runs, out, wandb=wandb, progress=progress, **where)
+    """Run a recipe, as `neurozoo bench` does.
+
+    If a run fails, the other runs go on, and you get a warning. An error is raised only if no run finishes.
+
+    Args:
+        recipe: A name from `list_recipes`, or the path of a YAML file.
+        data: The folder of the recipe's data set. In a recipe for the simulator, these data take its place.
+        out: The folder for the runs, `results.csv` and `report.html`. If you call this again with the same folder,
+            only the missing runs are done. Without a folder, nothing is kept.
+        decoders: Decoders to add to those of the recipe, written as for `benchmark`.
+        overrides: Dotted keys of the recipe with their new values, such as `{"decoders.eegnet.dropout": 0.5}`.
+            They are what `--set` takes.
+        trial: Whether to shrink the recipe to a quick run on a CPU. That shows that the recipe works, but the scores
+            mean nothing.
+        device: The device to train on. It is `auto`, `cpu`, `cuda` or `mps`.
+        wandb: Whether to also log each run to Weights & Biases.
+        progress: Whether to show a progress bar.
+        jobs: The number of worker processes that do runs at the same time.
+        threads: The number of threads for each run. Without it, the cores are divided among the jobs.
+        slurm: Whether to submit the runs as a SLURM job array, with the resources in the recipe's `slurm` key.
+
+    Returns:
+        A row per decoder, subject, fold, seed and metric, with its `value` and its `chance` level.
+    """
+    title, values, runs = plan_recipe(recipe, data, decoders, overrides, trial)
+    with _results_folder(out, slurm) as folder:
+        sweep = run_sweep(
+            title,
+            values,
+            runs,
+            folder,
+            device,
+            wandb,
+            progress,
+            report=out is not None,
+            jobs=jobs,
+            threads=threads,
+            slurm=slurm,
+        )
+    return _checked_results(sweep)
 
 
-def plan_recipe(recipe: Folder, trial: bool = False, **changes: Any) -> tuple[str, Values, list[Run]]:
-    """A recipe's title, its final values and its runs. `changes` are those of `commanded`."""
+def plan_recipe(
+    recipe: Folder,
+    data: Folder | None = None,
+    decoders: Sequence[object] = (),
+    overrides: Mapping[str, object] | None = None,
+    trial: bool = False,
+) -> tuple[str, Json, list[Run]]:
+    """A recipe's title, its final values and its runs. The arguments are those of `run_recipe`."""
     path = find_recipe(recipe)
     values = read_recipe(path)
     try:
-        values = commanded(values, path.parent, trial=trial, **changes)
+        values = with_overrides(values, path.parent, data, decoders, overrides, trial)
         return path.stem + ("-trial" if trial else ""), values, plan(values)
     except NeurozooError as error:
         raise NeurozooError(f"Recipe {recipe}: {error}") from None
@@ -98,7 +170,7 @@ def plan_recipe(recipe: Folder, trial: bool = False, **changes: Any) -> tuple[st
 
 def run_sweep(
     title: str,
-    values: Values,
+    values: Json,
     runs: list[Run],
     out: Path,
     device: str = "auto",
@@ -112,14 +184,15 @@ def run_sweep(
     """Do the missing runs in `out`. The tables are written even if the sweep is interrupted."""
     if slurm and jobs != 1:
         raise NeurozooError(
-            "'jobs' is for this machine. With SLURM, the recipe's slurm.parallel says how many run at once."
+            "'jobs' is for this machine, and cannot be used with SLURM. "
+            "Set slurm.parallel in the recipe to say how many jobs run at once."
         )
     find_device("auto" if slurm and device in ("cuda", "cpu") else device)  # the GPUs may be on other machines
     tracking = {"project": os.environ.get("WANDB_PROJECT", "neurozoo"), "group": title, "dir": str(out.resolve())}
     cluster = values.get("slurm", {}) if slurm else None
     resources = Resources(device=device, jobs=jobs, threads=threads, slurm=cluster, wandb=tracking if wandb else None)
-    store, recipe = Store(out), json.loads(json.dumps(values, default=_written))
-    with store.claimed(), noticing_full_disk(out):
+    store, recipe = Store(out), json.loads(json.dumps(values, default=_describe_value))
+    with store.claimed(), stop_on_full_disk(out):
         check_idle(store)
         store.tidy()
         store.write_plan(title, recipe, [run.summary() for run in runs])
@@ -134,7 +207,7 @@ def run_sweep(
     return sweep
 
 
-def _written(value: Any) -> Any:
+def _describe_value(value: object) -> object:
     """How the stored recipe shows a value that came from Python."""
     try:
         return plain(value)
@@ -142,13 +215,20 @@ def _written(value: Any) -> Any:
         return getattr(value, "__name__", None) or repr(value)
 
 
-def _results(title: str, values: Values, runs: list[Run], out: Folder | None, **options: Any) -> pd.DataFrame:
-    if out is None and options["slurm"]:
+@contextmanager
+def _results_folder(out: Folder | None, slurm: bool) -> Iterator[Path]:
+    """`out`, or a temporary folder if there is none."""
+    if out is not None:
+        yield Path(out).expanduser()
+    elif slurm:
         raise NeurozooError("With SLURM, give 'out': a folder that the cluster's machines can reach.")
-    with tempfile.TemporaryDirectory() as scratch:
-        sweep = run_sweep(
-            title, values, runs, Path(scratch if out is None else out).expanduser(), report=out is not None, **options
-        )
+    else:
+        with tempfile.TemporaryDirectory() as scratch:
+            yield Path(scratch)
+
+
+def _checked_results(sweep: Sweep) -> pd.DataFrame:
+    """The results, with a warning if some runs failed, or an error if all did."""
     if sweep.unfinished:
         message = "\n".join([f"{sweep.status}:", *sweep.problems])
         if not sweep.done:

@@ -13,7 +13,7 @@ _LIBRARIES = [
 ]
 
 
-def _size(name: str) -> str:
+def _count_parameters(name: str) -> str:
     try:
         with torch.device("meta"):  # shapes only, so that listing allocates nothing
             decoder = create_decoder(name, n_channels=16, n_times=1000, n_classes=11)
@@ -24,10 +24,10 @@ def _size(name: str) -> str:
 
 def _row(name: str) -> list[str]:
     try:
-        found = find_architecture(name)
+        architecture = find_architecture(name)
     except NeurozooError as error:  # one broken plug-in should not hide the rest
         return [name, "?", "", str(error)]
-    return [name, _size(name), found.paper, found.needs]
+    return [name, _count_parameters(name), architecture.paper, architecture.needs]
 
 
 def overview() -> list[list[str]]:

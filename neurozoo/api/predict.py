@@ -1,20 +1,24 @@
 """What `neurozoo predict` writes."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from neurozoo.data.cohort import as_cohort
+from neurozoo.data.trials import Trials
 from neurozoo.datasets import load_dataset
 from neurozoo.datasets.registry import is_prepared
 from neurozoo.decoders.parts.recordings import ROW
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.pretrained.ensemble import Ensemble
 
+if TYPE_CHECKING:
+    import mne
 
-def _opened(path: Path, subject: str | None) -> Any:
-    """Prepared trials or MNE Epochs; the path itself for a recording."""
+
+def _open_input(path: Path, subject: str | None) -> "Trials | mne.BaseEpochs | Path":
+    """Open prepared trials or MNE Epochs. A recording stays a path, because each decoder reads it in its own way."""
     if is_prepared(path):
         cohort = as_cohort(load_dataset("saved", path))
         if len(cohort) > 1 and subject not in cohort:
@@ -34,16 +38,17 @@ def prediction_table(
     ensemble: Ensemble, path: Path, events: str | None = None, subject: str | None = None, **options: Any
 ) -> pd.DataFrame:
     """A row per target and trial: the event's columns, `target`, `predicted`, and `p_<class>` for each class."""
-    about, means = ensemble.decode(_opened(path, subject), events, subject=subject, **options)
-    about = about.drop(columns=ROW, errors="ignore")
-    about = about.rename(
-        columns=lambda name: f"event_{name}" if name.startswith("p_") or name in ("target", "predicted") else name
-    )
-    simulated = any(decoder.task.simulated for decoder in ensemble.decoders)
+    table, probabilities = ensemble.decode(_open_input(path, subject), events, subject=subject, **options)
+    table = table.drop(columns=ROW, errors="ignore").rename(columns=_event_column)
+    if any(decoder.task.simulated for decoder in ensemble.decoders):
+        table = table.assign(simulated=True)
     parts = [
-        about.loc[mean.index]
-        .assign(**{"simulated": True} if simulated else {}, target=target, predicted=mean.idxmax(axis=1))
-        .join(mean.add_prefix("p_"))
-        for target, mean in means.items()
+        table.loc[means.index].assign(target=target, predicted=means.idxmax(axis=1)).join(means.add_prefix("p_"))
+        for target, means in probabilities.items()
     ]
     return pd.concat(parts).rename_axis(ROW).reset_index()
+
+
+def _event_column(name: str) -> str:
+    """A name for a column of the events that cannot be mistaken for a column of the predictions."""
+    return f"event_{name}" if name.startswith("p_") or name in ("target", "predicted") else name

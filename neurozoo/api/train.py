@@ -6,12 +6,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from neurozoo.api.benchmark import run_sweep
-from neurozoo.api.prepare import prepared
+from neurozoo.api.prepare import check_no_reading_options, prepare_cohorts
 from neurozoo.checkpoints.folder import check_destination
 from neurozoo.data.labels import as_list, as_text, distinct
 from neurozoo.data.splits import Split
@@ -21,13 +20,13 @@ from neurozoo.decoders.registry import find_architecture
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.io.reading import Reading
 from neurozoo.language.mandarin.ngram_decoder import NgramDecoder
-from neurozoo.settings import Settings
+from neurozoo.settings import Json, Settings
 from neurozoo.sweep.planning.plan import Run, plan
-from neurozoo.sweep.recipe.files import SHIPPED, find_recipe, names_recipe, read_recipe
-from neurozoo.sweep.recipe.overrides import commanded
-from neurozoo.sweep.recipe.schema import Values, labels_of
-from neurozoo.sweep.results.tables import Sweep, leaderboard
-from neurozoo.sweep.running.run import fitted
+from neurozoo.sweep.recipe.dotted_keys import decoder_labels
+from neurozoo.sweep.recipe.files import SHIPPED, find_recipe, is_recipe_name, read_recipe
+from neurozoo.sweep.recipe.overrides import with_overrides
+from neurozoo.sweep.results.leaderboard import leaderboard
+from neurozoo.sweep.running.run import fit_decoder
 from neurozoo.training.devices import find_device
 
 CATALOGUE_RECIPES = SHIPPED / "catalogue"
@@ -39,121 +38,138 @@ def train(
     *,
     data: Path | None = None,
     decoder: str | None = None,
-    reading: Mapping[str, Any] | None = None,
-    settings: Mapping[str, Any] | None = None,
+    reading: Mapping[str, object] | None = None,
+    settings: Mapping[str, object] | None = None,
     score: bool = True,
     command: str = "",
     device: str = "auto",
     devices: int = 1,
-) -> dict[str, Any]:
+) -> dict[str, str]:
     """Save a checkpoint in `out`, and give its scores. `source` is a recipe, a recording, or prepared or BIDS data."""
     out = check_destination(out)
     find_device(device)
     reading, settings, cohort = dict(reading or {}), dict(settings or {}), None
-    if (path := CATALOGUE_RECIPES / f"{Path(source).name}.yaml").is_file() and not Path(source).is_file():
-        values = read_recipe(path)
-    elif names_recipe(source):
-        values = read_recipe(path := find_recipe(source))
+    if path := _find_training_recipe(source):
+        values, folder = read_recipe(path), path.parent
+        check_no_reading_options(reading)
     else:
         options = {key: settings.pop(key) for key in list(settings) if key in Reading.model_fields and key != "where"}
         if decoder and not is_prepared(Path(source).expanduser()):
-            reading = _as_its_own(decoder) | reading
-        (cohort,), path = prepared(source, data, reading, options), Path()
-        values, data, reading = {"decoders": [decoder or "eegnet"]}, None, {}
-    if reading:
-        raise NeurozooError(f"A recipe has its own {listing(reading)}: change them with --set dataset.KEY=VALUE.")
+            reading = _checkpoint_reading(decoder) | reading
+        (cohort,) = prepare_cohorts(source, data, reading, options)
+        values, folder, data = {"decoders": [decoder or "eegnet"]}, Path(), None
     if "language" in values:
-        return _Language(**values["language"] | settings).train(data or path.parent, out, command)
-    values = _one_decoder(commanded(values, path.parent, data), decoder)
-    values = commanded(values, path.parent, overrides=settings) | {"controls": [], "keep_checkpoints": False}
+        _LanguageRecipe(**values["language"] | settings).train(data or folder, out, command)
+        return {}
+    values = _keep_one_decoder(with_overrides(values, folder, data), decoder)
+    values = with_overrides(values, folder, overrides=settings) | {"controls": [], "keep_checkpoints": False}
     runs = plan(values, cohort)
-    final = _on_everything(runs)
+    final_run = _run_on_all_trials(runs)
     if labels := distinct(map(as_text, as_list(values.get("where", {}).get("label")))):
-        final = _remembering(final, labels)
-    first = not int(os.environ.get("RANK") or os.environ.get("LOCAL_RANK") or 0)  # DDP runs this in each process
-    work = out.with_name(f"{out.name}.unfinished-{final.name[-8:]}")  # for the same command to go on from
-    scores = _scores(values, runs, device, work) if score and first else {}
-    trained = fitted(final, device, devices=devices, resume=work / "fit")
-    if first:
+        final_run = _with_event_labels(final_run, labels)
+    # With several devices, DDP runs this function in each process.
+    is_main_process = int(os.environ.get("RANK") or os.environ.get("LOCAL_RANK") or 0) == 0
+    # If it is interrupted, the same command goes on from this folder.
+    progress_folder = out.with_name(f"{out.name}.unfinished-{final_run.name[-8:]}")
+    scores = _held_out_scores(values, runs, device, progress_folder) if score and is_main_process else {}
+    trained = fit_decoder(final_run, device, devices=devices, resume=progress_folder / "fit")
+    if is_main_process:
         card = {key: values.get(key, "") for key in ("description", "licence", "note")}
-        counts = f"{len(final.fold.split.train)} trials of {len(final.fold.cohort)} subjects"
-        about = f"Fitted on {counts}. " * (trained.config.freeze != "all") + values.get("credit", "")
-        trained.save_pretrained(out, **card, data=about.strip(), scores=scores, command=command)
-        shutil.rmtree(work, ignore_errors=True)
+        data_text = values.get("credit", "")
+        if trained.config.freeze != "all":
+            fold = final_run.fold
+            data_text = f"Fitted on {len(fold.split.train)} trials of {len(fold.cohort)} subjects. {data_text}"
+        trained.save_pretrained(out, **card, data=data_text.strip(), scores=scores, command=command)
+        shutil.rmtree(progress_folder, ignore_errors=True)
     return scores
 
 
-def _as_its_own(decoder: str) -> dict[str, Any]:
-    """By default, a recording for fine-tuning is cut and preprocessed as the checkpoint's own were."""
+def _find_training_recipe(source: str) -> Path | None:
+    """The recipe of a catalogue checkpoint, or any other recipe. It is None if `source` is data."""
+    catalogue_recipe = CATALOGUE_RECIPES / f"{Path(source).name}.yaml"
+    if catalogue_recipe.is_file() and not Path(source).is_file():
+        return catalogue_recipe
+    return find_recipe(source) if is_recipe_name(source) else None
+
+
+def _checkpoint_reading(decoder: str) -> dict[str, object]:
+    """By default, a recording for fine-tuning is cut and preprocessed as the checkpoint's recordings were."""
     start = starting_point(find_architecture(decoder))
     if start is None or start.task.reading is None:
         return {}
     return {"window": start.task.reading.window, "preprocess": start.task.preprocess}
 
 
-def _remembering(run: Run, labels: list[str]) -> Run:
-    """So that `predict` takes the same kinds of event."""
+def _with_event_labels(run: Run, labels: list[str]) -> Run:
+    """Record which kinds of event became trials, so that `predict` takes the same kinds."""
     if isinstance(run.task, Exception) or run.task.reading is None or run.task.reading.labels:
         return run
-    return replace(
-        run, task=run.task.replace(reading=run.task.reading.replace(labels=dict(zip(labels, labels, strict=True))))
-    )
+    reading = run.task.reading.replace(labels={label: label for label in labels})
+    return replace(run, task=run.task.replace(reading=reading))
 
 
-def _one_decoder(values: Values, wanted: str | None) -> Values:
-    labels = labels_of(values)
-    if wanted is None and len(labels) != 1:
-        raise NeurozooError(f"A checkpoint is of one decoder. Choose with --decoder: {listing(labels)}.")
-    own = values["decoders"][labels.index(wanted or labels[0])] if wanted in (None, *labels) else {"name": wanted}
-    return values | {"decoders": [own]}
+def _keep_one_decoder(values: Json, wanted: str | None) -> Json:
+    labels = decoder_labels(values)
+    if wanted is None:
+        if len(labels) != 1:
+            raise NeurozooError(f"A checkpoint holds exactly one decoder. Choose with --decoder: {listing(labels)}.")
+        wanted = labels[0]
+    entry = values["decoders"][labels.index(wanted)] if wanted in labels else {"name": wanted}
+    return values | {"decoders": [entry]}
 
 
-def _on_everything(runs: list[Run]) -> Run:
-    """Trained on every trial that some fold trains or validates on, so a dictated test part stays unseen."""
+def _run_on_all_trials(runs: list[Run]) -> Run:
+    """A run that trains on every trial that some fold trains or validates on, so a fixed test part stays unseen."""
     first = runs[0]
     if len({(run.label, run.condition) for run in runs}) > 1:
-        raise NeurozooError("A checkpoint is of one fit, but the recipe has a grid or conditions. Set them to {}.")
+        raise NeurozooError(
+            "A checkpoint holds one fit, but the recipe has a grid or conditions. Set 'grid' and 'conditions' to {}."
+        )
     if len({tuple(run.fold.cohort) for run in runs}) > 1:
         raise NeurozooError(
             "This protocol trains a decoder for each subject. Choose one with --set where.subject=ID, "
             "or train on all with --set protocol=pooled."
         )
-    if first.contender.region_means or isinstance(first.task, Exception):
-        raise (
-            first.task
-            if isinstance(first.task, Exception)
-            else NeurozooError("A checkpoint cannot hold 'region_means'.")
-        )
+    if isinstance(first.task, Exception):
+        raise first.task
+    if first.decoder.region_means:
+        raise NeurozooError("A checkpoint cannot hold 'region_means'. Remove it from the decoder's entry.")
     rows = np.unique(np.concatenate([np.r_[run.fold.split.train, run.fold.split.val] for run in runs]))
-    val = first.fold.split.val if first.contender.training.patience else rows[:0]
+    val = first.fold.split.val if first.decoder.training.patience else rows[:0]
     fold = replace(first.fold, split=Split(np.setdiff1d(rows, val), val, rows[:0], targets=first.fold.split.targets))
     return replace(first, fold=fold, task=fold.task(bool(first.task.implants)))
 
 
-def _scores(values: Values, runs: list[Run], device: str, work: Path) -> dict[str, Any]:
-    sweep: Sweep = run_sweep("scores", values, runs, work / "scores", device, report=False)
+def _held_out_scores(values: Json, runs: list[Run], device: str, folder: Path) -> dict[str, str]:
+    sweep = run_sweep("scores", values, runs, folder / "scores", device, report=False)
     if sweep.unfinished:
         raise NeurozooError("\n".join([f"{sweep.status}, so nothing was saved:", *sweep.problems]))
-    how = f"{values.get('protocol', 'within_subject')}, {len(runs)} held-out runs"
+    protocol = f"{values.get('protocol', 'within_subject')}, {len(runs)} held-out runs"
     return {
-        f"{row.metric} of {row.target} ({how})": f"{row.mean:.3f} (chance {row.chance:.3f})"
+        f"{row.metric} of {row.target} ({protocol})": f"{row.mean:.3f} (chance {row.chance:.3f})"
         for _, metric, results in sweep.boards()
         for row in leaderboard(results, metric).itertuples()
     }
 
 
-class _Language(Settings):
-    """The recipe of an n-gram model. `words` may be `jieba`, for that package's word list."""
+class _LanguageRecipe(Settings):
+    """The recipe of an n-gram model.
+
+    Attributes:
+        text: The file of training sentences.
+        words: The file of a word list, or `jieba` for the word list of that package.
+        card: The text of the model card.
+    """
 
     text: str
     words: str | None = None
     card: str = ""
 
-    def train(self, folder: Path, out: Path, command: str) -> dict[str, Any]:
+    def train(self, folder: Path, out: Path, command: str) -> None:
         words = None if self.words is None else folder / self.words
         if self.words == "jieba":
-            if (package := find_spec("jieba")) is None or package.origin is None:
-                raise NeurozooError("This recipe takes its word list from jieba: pip install jieba.")
+            package = find_spec("jieba")
+            if package is None or package.origin is None:
+                raise NeurozooError("This recipe takes its word list from jieba. Install it with: pip install jieba.")
             words = Path(package.origin).with_name("dict.txt")
         NgramDecoder.train(folder / self.text, words).save_pretrained(out, f"{self.card}\n## Command\n\n    {command}")
-        return {}

@@ -3,7 +3,7 @@
 import io
 import sys
 import warnings
-from typing import Annotated, Any
+from typing import Annotated, TextIO
 
 import typer
 
@@ -42,15 +42,22 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal that cannot show Chinese
     with warnings.catch_warnings():
-        usual = warnings.showwarning
+        show_other_warning = warnings.showwarning
 
-        def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        def show_warning(
+            message: Warning | str,
+            category: type[Warning],
+            filename: str,
+            lineno: int,
+            file: TextIO | None = None,
+            line: str | None = None,
+        ) -> None:
             if issubclass(category, NeurozooWarning):
                 typer.echo(f"Warning: {message}", err=True)
             else:
-                usual(message, category, *place, **more)
+                show_other_warning(message, category, filename, lineno, file, line)
 
-        warnings.showwarning = show
+        warnings.showwarning = show_warning
         try:
             app(arguments, prog_name="neurozoo")
         except (NeurozooError, OSError) as error:

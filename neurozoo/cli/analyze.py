@@ -5,26 +5,39 @@ from typing import Annotated
 
 import typer
 
-from neurozoo.cli.options import Assignments, Audio, Electrodes, Events, Preprocess, RecipeData, Window, given, parsed
+from neurozoo.cli.options import (
+    Assignments,
+    Audio,
+    Electrodes,
+    Events,
+    Preprocess,
+    RecipeData,
+    Window,
+    drop_unset,
+    parse_assignments,
+)
 from neurozoo.cli.printing import print_frame
 from neurozoo.errors import listing
 
-_NAMES = (
-    "Of trials: channel_contribution, speaking_listening, shaft_power, topography. Of a table of channels: "
-    "hemispheres, contacts. Of a recording: acoustic_contamination. Of MIBRAIN: region_contribution, "
-    "region_collaboration, imputation_correlation, imputed_decoding."
+_ANALYSIS_HELP = (
+    "The analysis to run. For trials, choose channel_contribution, speaking_listening, shaft_power or topography. "
+    "For a table of channels, choose hemispheres or contacts. For a recording, choose acoustic_contamination. "
+    "For a MIBRAIN decoder, choose region_contribution, region_collaboration, imputation_correlation or "
+    "imputed_decoding."
 )
 
 
 def analyze(
-    analysis: Annotated[str, typer.Argument(help=_NAMES)],
+    analysis: Annotated[str, typer.Argument(help=_ANALYSIS_HELP)],
     source: Annotated[
         str, typer.Argument(help="A recording, prepared trials, a BIDS root, a recipe's data, or a table.")
     ],
     out: Annotated[Path, typer.Option(help="The folder for the table and the figure.")] = Path("analyses"),
-    target: Annotated[list[str] | None, typer.Option(help="For channel_contribution: a column. Repeatable.")] = None,
-    checkpoint: Annotated[str | None, typer.Option(help="For MIBRAIN's analyses: the decoder.")] = None,
-    figure: Annotated[str, typer.Option(help="svg, pdf or png.")] = "svg",
+    target: Annotated[
+        list[str] | None, typer.Option(help="The column that channel_contribution decodes. You can repeat this option.")
+    ] = None,
+    checkpoint: Annotated[str | None, typer.Option(help="The decoder, for the analyses of MIBRAIN.")] = None,
+    figure: Annotated[str, typer.Option(help="The format of the figure: svg, pdf or png.")] = "svg",
     data: RecipeData = None,
     events: Events = None,
     electrodes: Electrodes = None,
@@ -36,8 +49,8 @@ def analyze(
     """Run one of the papers' analyses, and write its table and figure."""
     from neurozoo.api.analyze import analyze
 
-    reading = given(events=events, electrodes=electrodes, audio=audio, window=window, preprocess=preprocess)
-    settings = given(target=target or None) | parsed(assignments)
+    reading = drop_unset(events=events, electrodes=electrodes, audio=audio, window=window, preprocess=preprocess)
+    settings = drop_unset(target=target or None) | parse_assignments(assignments)
     summary, paths = analyze(
         analysis, source, out, reading=reading, settings=settings, data=data, checkpoint=checkpoint, figure=figure
     )

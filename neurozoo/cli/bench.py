@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from neurozoo.cli.options import Assignments, Device, parsed
+from neurozoo.cli.options import Assignments, Device, parse_assignments
 from neurozoo.cli.printing import print_table
 
 if TYPE_CHECKING:
     from neurozoo.sweep.planning.plan import Run
-    from neurozoo.sweep.results.tables import Sweep
+    from neurozoo.sweep.results.sweep import Sweep
 
 
 def bench(
@@ -18,19 +18,22 @@ def bench(
     data: Annotated[
         Path | None, typer.Option(help="The data set's folder, or your own data in place of the simulator.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="The folder for results. Default: runs/RECIPE.")] = None,
+    out: Annotated[Path | None, typer.Option(help="The folder for results. The default is runs/RECIPE.")] = None,
     assignments: Assignments = None,
     decoders: Annotated[
         list[str] | None,
         typer.Option(
-            "--decoder", help="Add a decoder: a name, file.py:MyNet, timm:NAME or braindecode:NAME. Repeatable."
+            "--decoder",
+            help="Add a decoder: a name, file.py:MyNet, timm:NAME or braindecode:NAME. You can repeat this option.",
         ),
     ] = None,
     trial: Annotated[bool, typer.Option("--trial", help="Shrink the recipe to a quick run on a CPU.")] = False,
     device: Device = "auto",
-    jobs: Annotated[int, typer.Option(help="Worker processes, one GPU each where there are several.")] = 1,
+    jobs: Annotated[
+        int, typer.Option(help="The number of worker processes. If there are several GPUs, each worker gets one.")
+    ] = 1,
     threads: Annotated[
-        int | None, typer.Option(help="For each run. Default: the cores, divided among the jobs.")
+        int | None, typer.Option(help="The number of threads for each run. By default, the jobs divide the cores.")
     ] = None,
     slurm: Annotated[bool, typer.Option("--slurm", help="Submit the runs as a SLURM job array, and wait.")] = False,
     wandb: Annotated[bool, typer.Option("--wandb", help="Also log each run to Weights & Biases.")] = False,
@@ -39,8 +42,8 @@ def bench(
     """Run a recipe's missing runs, and print the leaderboard."""
     from neurozoo.api.benchmark import plan_recipe, run_sweep
 
-    overrides = parsed(assignments)
-    title, values, runs = plan_recipe(recipe, trial, data=data, decoders=decoders or [], overrides=overrides)
+    overrides = parse_assignments(assignments)
+    title, values, runs = plan_recipe(recipe, data, decoders or [], overrides, trial)
     out = out or Path("runs", title)
     if dry_run:
         _print_plan(runs, out)
@@ -48,7 +51,7 @@ def bench(
     try:
         sweep = run_sweep(title, values, runs, out, device, wandb, jobs=jobs, threads=threads, slurm=slurm)
     except KeyboardInterrupt:
-        typer.echo(f"Interrupted. The finished runs are kept in {out}; the same command does the rest.", err=True)
+        typer.echo(f"Interrupted. The finished runs are kept in {out}. Run the same command to do the rest.", err=True)
         raise typer.Exit(130) from None
     _print_sweep(sweep)
     raise typer.Exit(1 if sweep.unfinished else 0)
@@ -57,16 +60,9 @@ def bench(
 def _print_plan(runs: "list[Run]", out: Path) -> None:
     from neurozoo.sweep.results.store import Store
 
-    states = ["done" if Store(out).is_done(run.name, run.keep) else "to do" for run in runs]
+    states = ["done" if Store(out).is_done(run.name, run.keep_checkpoint) else "to do" for run in runs]
     rows = [
-        (
-            run.label,
-            run.condition,
-            run.fold.split.subject or "all",
-            str(run.fold.split.fold),
-            str(run.seed),
-            state,
-        )
+        (run.label, run.condition, run.fold.split.subject or "all", str(run.fold.split.fold), str(run.seed), state)
         for run, state in zip(runs, states, strict=True)
     ]
     print_table(["decoder", "condition", "subject", "fold", "seed", "state"], rows)
@@ -80,8 +76,8 @@ def _print_sweep(sweep: "Sweep") -> None:
         typer.echo(f"\nTarget: {heading}")
         table = board(sweep, results, metric)
         print_table(table.header, table.rows, table.chance)
-    for line in [LEGEND, *sweep.notes] if sweep.done else []:
-        typer.echo(line)
+    if sweep.done:
+        typer.echo("\n".join([LEGEND, *sweep.notes]))
     for problem in sweep.problems:
         typer.echo(f"Failed: {problem}", err=True)
     typer.echo(f"{sweep.status}. See {sweep.folder / 'report.html'} and {sweep.folder / 'results.csv'}.")

@@ -4,7 +4,7 @@ import json
 import re
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -19,28 +19,33 @@ from neurozoo.cli.options import (
     RecipeData,
     Subject,
     Window,
-    given,
-    parsed,
+    drop_unset,
+    parse_assignments,
 )
 from neurozoo.cli.printing import save_frame
 
-Checkpoints = Annotated[list[str], typer.Argument(help="Catalogue names, folders or hf:owner/name.")]
+if TYPE_CHECKING:
+    from neurozoo.settings import Json
+
+Checkpoints = Annotated[
+    list[str], typer.Argument(help="One or more checkpoints. Each is a catalogue name, a folder or hf:owner/name.")
+]
 
 
 def train(
     source: Annotated[str, typer.Argument(help="A recipe, a recording, prepared trials or a BIDS root.")],
     out: Annotated[Path, typer.Option(help="The folder for the checkpoint.")],
     decoder: Annotated[
-        str | None, typer.Option(help="A decoder, or a checkpoint to fine-tune. Default: eegnet.")
+        str | None, typer.Option(help="A decoder, or a checkpoint to fine-tune. The default is eegnet.")
     ] = None,
-    target: Annotated[list[str] | None, typer.Option(help="The column to decode. Repeatable.")] = None,
+    target: Annotated[list[str] | None, typer.Option(help="The column to decode. You can repeat this option.")] = None,
     data: RecipeData = None,
     events: Events = None,
     electrodes: Electrodes = None,
     audio: Audio = None,
     window: Window = None,
     preprocess: Preprocess = None,
-    score: Annotated[bool, typer.Option(help="First score it on held-out folds, for the model card.")] = True,
+    score: Annotated[bool, typer.Option(help="First score the decoder on held-out folds, for the model card.")] = True,
     device: Device = "auto",
     devices: Annotated[int, typer.Option(min=1, help="How many GPUs, or CPU processes, share the last fit.")] = 1,
     assignments: Assignments = None,
@@ -48,25 +53,38 @@ def train(
     """Train one decoder on all the data, and save it as a checkpoint."""
     from neurozoo.api.train import train as train_and_save
 
-    reading = given(events=events, electrodes=electrodes, audio=audio, window=window, preprocess=preprocess)
-    settings = ({"target": target} if target else {}) | parsed(assignments)
-    command = _command(source, data, decoder, reading, settings)
-    options: dict[str, Any] = {"data": data, "decoder": decoder, "score": score, "command": command, "device": device}
-    for name, value in train_and_save(
-        source, out, reading=reading, settings=settings, devices=devices, **options
-    ).items():
+    reading = drop_unset(events=events, electrodes=electrodes, audio=audio, window=window, preprocess=preprocess)
+    settings = drop_unset(target=target or None) | parse_assignments(assignments)
+    command = _command_for_card(source, data, decoder, reading, settings)
+    scores = train_and_save(
+        source,
+        out,
+        data=data,
+        decoder=decoder,
+        reading=reading,
+        settings=settings,
+        score=score,
+        command=command,
+        device=device,
+        devices=devices,
+    )
+    for name, value in scores.items():
         typer.echo(f"{name}: {value}")
     typer.echo(f"Saved in {out}.")
 
 
-def _command(
-    source: str, data: Path | None, decoder: str | None, reading: dict[str, Any], settings: dict[str, Any]
-) -> str:
-    """For the model card. That may be shared, so whatever could name a patient is left out."""
+def _command_for_card(source: str, data: Path | None, decoder: str | None, reading: "Json", settings: "Json") -> str:
+    """The command as the model card shows it. A card may be shared, so whatever could name a patient is left out."""
     shown = ["neurozoo", "train", "DATA" if Path(source).exists() else Path(source).name]
-    shown += [*(["--data", "DATA"] if data else []), *(["--decoder", Path(decoder).name] if decoder else [])]
+    if data:
+        shown += ["--data", "DATA"]
+    if decoder:
+        shown += ["--decoder", Path(decoder).name]
     for key, value in reading.items():
-        shown += [f"--{key}", *map(str, value if key == "window" else [value if key == "preprocess" else key.upper()])]
+        if key == "window":
+            shown += ["--window", *map(str, value)]
+        else:
+            shown += [f"--{key}", value if key == "preprocess" else key.upper()]
     for key, value in settings.items():
         text = json.dumps(value, ensure_ascii=False)
         private = re.search(r"subject|root|recording|[/\\]|\.[A-Za-z]\w*\"", f"{key}={text}")
@@ -81,7 +99,7 @@ def predict(
     electrodes: Electrodes = None,
     subject: Subject = None,
     architecture: Architecture = None,
-    out: Annotated[Path | None, typer.Option(help="The CSV file. Default: standard output.")] = None,
+    out: Annotated[Path | None, typer.Option(help="The CSV file to write. Without it, the table is printed.")] = None,
     device: Device = "cpu",
     assignments: Assignments = None,
 ) -> None:
@@ -90,9 +108,8 @@ def predict(
     from neurozoo.io.writing import csv_text
     from neurozoo.pretrained.loading import load_pretrained
 
-    options = parsed(assignments, ("events", "subject", "path", "ensemble", "data")) | (
-        {"electrodes": electrodes} if electrodes else {}
-    )
+    options = parse_assignments(assignments, ("events", "subject", "path", "ensemble", "data"))
+    options |= drop_unset(electrodes=electrodes)
     ensemble = load_pretrained(checkpoints, architecture, device=device)
     table = prediction_table(ensemble, recording, events, subject, **options)
     if out is None:

@@ -5,7 +5,17 @@ from typing import Annotated
 
 import typer
 
-from neurozoo.cli.options import Assignments, Audio, Electrodes, Events, Preprocess, RecipeData, Window, given, parsed
+from neurozoo.cli.options import (
+    Assignments,
+    Audio,
+    Electrodes,
+    Events,
+    Preprocess,
+    RecipeData,
+    Window,
+    drop_unset,
+    parse_assignments,
+)
 from neurozoo.cli.printing import print_table
 
 
@@ -15,10 +25,10 @@ def inspect(
     electrodes: Electrodes = None,
     assignments: Assignments = None,
 ) -> None:
-    """Print what is understood of a recording: rate, shafts, gaps, suspect channels and events."""
+    """Print what neurozoo finds in a recording: the sampling rate, shafts, gaps, suspect channels and events."""
     from neurozoo.io.inspection import describe_recording
 
-    lines = describe_recording(recording, events, electrodes, **parsed(assignments))
+    lines = describe_recording(recording, events, electrodes, **parse_assignments(assignments))
     print_table(["recording", str(recording)], list(lines.items()))
 
 
@@ -34,11 +44,11 @@ def prepare(
     assignments: Assignments = None,
 ) -> None:
     """Read, preprocess and cut trials into the cache."""
-    from neurozoo.api.prepare import HEADER, prepared, summary
+    from neurozoo.api.prepare import HEADER, prepare_cohorts, summarise_cohort
     from neurozoo.storage import cache_root
 
-    reading = given(events=events, electrodes=electrodes, audio=audio, window=window, preprocess=preprocess)
-    cohorts = prepared(source, data, reading, parsed(assignments), out)
+    reading = drop_unset(events=events, electrodes=electrodes, audio=audio, window=window, preprocess=preprocess)
+    cohorts = prepare_cohorts(source, data, reading, parse_assignments(assignments), out)
     for cohort in cohorts:
-        print_table(HEADER, summary(cohort))
+        print_table(HEADER, summarise_cohort(cohort))
     typer.echo(f"Cached in {cache_root()}." + (f" Saved in {out}." if out else ""))

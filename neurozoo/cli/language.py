@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from neurozoo.cli.options import Assignments, Device, parsed
+from neurozoo.cli.options import Assignments, Device, drop_unset, parse_assignments
 from neurozoo.cli.printing import print_frame
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Train language models, and decode sentences.")
@@ -17,8 +17,12 @@ Corpus = Annotated[Path, typer.Argument(help="A text file of Chinese sentences."
 def train(
     text: Corpus,
     out: Annotated[Path, typer.Option(help="The folder for the model.")],
-    words: Annotated[Path | None, typer.Option(help="A word list: a word per line, then perhaps its count.")] = None,
-    card: Annotated[Path | None, typer.Option(help="Text for the model card: the data's origin and licence.")] = None,
+    words: Annotated[
+        Path | None, typer.Option(help="A word list. Each line has a word, and may have its count after it.")
+    ] = None,
+    card: Annotated[
+        Path | None, typer.Option(help="A text file for the model card, with the data's origin and licence.")
+    ] = None,
     assignments: Assignments = None,
 ) -> None:
     """Train an n-gram model for the joint search, on a CPU."""
@@ -28,7 +32,7 @@ def train(
 
     check_destination(out)
     credit = read_text(card, 1_000_000) if card else ""
-    decoder = NgramDecoder.train(text, words, **parsed(assignments, ("text", "words")))
+    decoder = NgramDecoder.train(text, words, **parse_assignments(assignments, ("text", "words")))
     decoder.save_pretrained(out, credit)
     typer.echo(f"Saved {len(decoder.model.tokens) - 1:,} n-grams from {decoder.about['clauses']:,} clauses in {out}.")
 
@@ -36,8 +40,12 @@ def train(
 @app.command("post-train")
 def post_train(
     text: Corpus,
-    out: Annotated[Path, typer.Option(help="The folder for the stages. The same command goes on from there.")],
-    model: Annotated[str, typer.Option(help="A folder, a GGUF file or a hub id.")] = "Qwen/Qwen2.5-7B-Instruct",
+    out: Annotated[
+        Path, typer.Option(help="The folder for the stages. If you run the command again, it goes on from there.")
+    ],
+    model: Annotated[
+        str, typer.Option(help="The model to start from: a folder, a GGUF file or a hub id.")
+    ] = "Qwen/Qwen2.5-7B-Instruct",
     download: Annotated[bool, typer.Option("--download", help="Fetch the model from the hub.")] = False,
     device: Device = "auto",
     devices: Annotated[int, typer.Option(min=1, help="How many GPUs share the work.")] = 1,
@@ -46,9 +54,9 @@ def post_train(
     """Post-train a causal language model as the brain-to-text paper does: translation, ranking, correction."""
     from neurozoo.language import PostTraining, post_train
 
-    settings, trainer = parsed(assignments), {"devices": devices, "enable_progress_bar": True}
+    settings, trainer = parse_assignments(assignments), {"devices": devices, "enable_progress_bar": True}
     encoding = settings.pop("encoding", None)
-    PostTraining(**settings)
+    PostTraining(**settings)  # it refuses a name that is not a setting, such as another argument of `post_train`
     folder = post_train(
         text, out, model, download=download, device=device, trainer=trainer, encoding=encoding, **settings
     )
@@ -57,12 +65,16 @@ def post_train(
 
 @app.command()
 def decode(
-    tables: Annotated[list[Path], typer.Argument(help="Probabilities of initials, of finals, and perhaps of tones.")],
-    decoder: Annotated[str, typer.Option(help="ngram, ime, llm or remote.")] = "ngram",
-    model: Annotated[str | None, typer.Option(help="The decoder's model. For ngram, sentence.mandarin.")] = None,
-    n_best: Annotated[int, typer.Option(help="How many sentences to give for each.")] = 1,
+    tables: Annotated[
+        list[Path], typer.Argument(help="The tables of probabilities: of initials, of finals, and optionally of tones.")
+    ],
+    decoder: Annotated[str, typer.Option(help="The sentence decoder: ngram, ime, llm or remote.")] = "ngram",
+    model: Annotated[
+        str | None, typer.Option(help="The decoder's model. For ngram, the default is sentence.mandarin.")
+    ] = None,
+    n_best: Annotated[int, typer.Option(help="How many of the best readings to give for each sentence.")] = 1,
     words: Annotated[
-        Path | None, typer.Option(help="A word list, in place of the open lexicon. Not for ngram.")
+        Path | None, typer.Option(help="A word list to use in place of the open lexicon. It cannot be used with ngram.")
     ] = None,
     tones: Annotated[bool, typer.Option("--tones", help="Use the tones of a table with a `target` column.")] = False,
     out: Annotated[Path | None, typer.Option(help="Also write the sentences to this CSV file.")] = None,
@@ -71,5 +83,5 @@ def decode(
     """Turn tables of probabilities, with a row per character, into sentences."""
     from neurozoo.language.probability_files import decode_files
 
-    settings = parsed(assignments, ("name",)) | ({"model": model} if model else {})
+    settings = parse_assignments(assignments, ("name",)) | drop_unset(model=model or None)
     print_frame(decode_files(tables, decoder, settings, n_best, words, tones), out, inputs=tables)

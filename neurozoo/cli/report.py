@@ -7,13 +7,20 @@ import typer
 
 
 def report(
-    folders: Annotated[list[Path], typer.Argument(help="The folders of sweeps. Several must share their splits.")],
-    out: Annotated[Path | None, typer.Option(help="The folder for the report. Default: a lone sweep's own.")] = None,
-    export: Annotated[
-        list[str] | None, typer.Option(help="Tables as md or tex, figures as svg, pdf or png: md,pdf.")
+    folders: Annotated[
+        list[Path], typer.Argument(help="The folders of the sweeps. To be merged, they must have used the same splits.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(help="The folder for the report. With one sweep, the default is that sweep's folder.")
     ] = None,
-    test: Annotated[str, typer.Option(help="wilcoxon, t or permutation.")] = "wilcoxon",
-    metric: Annotated[str | None, typer.Option(help="What to rank and test by. Default: the recipe's.")] = None,
+    export: Annotated[
+        list[str] | None,
+        typer.Option(help="Export the tables as md or tex, and the figures as svg, pdf or png. Example: md,pdf."),
+    ] = None,
+    test: Annotated[str, typer.Option(help="The statistical test: wilcoxon, t or permutation.")] = "wilcoxon",
+    metric: Annotated[
+        str | None, typer.Option(help="The metric to rank and test by. The default is the recipe's metric.")
+    ] = None,
 ) -> None:
     """Rebuild or merge reports, and export their tables and figures."""
     from neurozoo.report.files import write_report

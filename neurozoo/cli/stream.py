@@ -1,12 +1,12 @@
 """`neurozoo stream`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from neurozoo.cli.checkpoints import Checkpoints
-from neurozoo.cli.options import Architecture, Assignments, Device, Electrodes, Events, Subject, parsed
+from neurozoo.cli.options import Architecture, Assignments, Device, Electrodes, Events, Subject, parse_assignments
 from neurozoo.errors import NeurozooError
 
 if TYPE_CHECKING:
@@ -17,13 +17,17 @@ def stream(
     checkpoints: Checkpoints,
     lsl: Annotated[str | None, typer.Option(help="The name of an LSL stream.")] = None,
     markers: Annotated[str | None, typer.Option(help="The name of an LSL marker stream.")] = None,
-    replay: Annotated[Path | None, typer.Option(help="A recording to play in its place.")] = None,
+    replay: Annotated[Path | None, typer.Option(help="A recording to play in place of a live stream.")] = None,
     events: Events = None,
     every: Annotated[float | None, typer.Option(help="Slide the window by this many seconds, without markers.")] = None,
-    labels: Annotated[list[str] | None, typer.Option("--label", help="Decode only at this marker. Repeatable.")] = None,
+    labels: Annotated[
+        list[str] | None, typer.Option("--label", help="Decode only at this marker. You can repeat this option.")
+    ] = None,
     sentence: Annotated[bool, typer.Option("--sentence", help="Print the sentence so far.")] = False,
     language_model: Annotated[str, typer.Option(help="The n-gram model for --sentence.")] = "sentence.mandarin",
-    pause: Annotated[float, typer.Option(help="Seconds between markers that start a new sentence.")] = 5,
+    pause: Annotated[
+        float, typer.Option(help="A pause of this many seconds between markers starts a new sentence.")
+    ] = 5,
     electrodes: Electrodes = None,
     subject: Subject = None,
     architecture: Architecture = None,
@@ -38,12 +42,13 @@ def stream(
     from neurozoo.settings import checked_arguments
 
     if (lsl is None) == (replay is None) or (lsl and events) or (replay and markers):
-        raise NeurozooError("Give either --lsl NAME with any --markers, or --replay FILE with any --events.")
+        raise NeurozooError(
+            "Give either --lsl NAME or --replay FILE. --markers goes only with --lsl, and --events only with --replay."
+        )
     decoders = {name: load_signal_decoder(name, architecture, device=device) for name in checkpoints}
     sentences = load_pretrained(language_model) if sentence else None
-    options: dict[str, Any] = parsed(assignments, ("events", "recording", "trigger", "name", "markers")) | {
-        "electrodes": electrodes
-    }
+    options = parse_assignments(assignments, ("events", "recording", "trigger", "name", "markers"))
+    options["electrodes"] = electrodes
     source: online.Source
     if replay is not None:
         reading = next(iter(decoders.values())).task.reading
@@ -62,16 +67,16 @@ def stream(
             if isinstance(item, online.Notice):
                 typer.echo(f"{item.time:9.2f} s  {item.message}", err=True)
             else:
-                typer.echo(_line(item, named=len(decoders) > 1))
+                typer.echo(_format_prediction(item, with_names=len(decoders) > 1))
     except KeyboardInterrupt:
         typer.echo("Stopped.", err=True)
 
 
-def _line(prediction: "Prediction", named: bool) -> str:
-    tops = (
-        f"{name + ' ' if named else ''}{target}: "
-        + ", ".join(f"{label} {p:.2f}" for label, p in own.nlargest(3).items())
-        for (name, target), own in prediction.probabilities.items()
-    )
-    label = f"[{prediction.label}]  " if prediction.label else ""
-    return f"{prediction.onset:9.2f} s  {label}" + (prediction.sentence or "  |  ".join(tops))
+def _format_prediction(prediction: "Prediction", with_names: bool) -> str:
+    parts = []
+    for (name, target), probabilities in prediction.probabilities.items():
+        heading = f"{name} {target}" if with_names else target
+        likeliest = ", ".join(f"{label} {value:.2f}" for label, value in probabilities.nlargest(3).items())
+        parts.append(f"{heading}: {likeliest}")
+    marker = f"[{prediction.label}]  " if prediction.label else ""
+    return f"{prediction.onset:9.2f} s  {marker}" + (prediction.sentence or "  |  ".join(parts))

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from neurozoo.data.labels import natural_key
 from neurozoo.report.style import SIMULATED, figure_of, label, marked
-from neurozoo.sweep.results.tables import subject_means
+from neurozoo.sweep.results.leaderboard import subject_means
 
 WIDTH = 4.2
 

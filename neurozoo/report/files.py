@@ -19,7 +19,7 @@ from neurozoo.settings import check_names
 from neurozoo.storage import slug, write_text
 from neurozoo.sweep.results.merging import merged
 from neurozoo.sweep.results.store import Store
-from neurozoo.sweep.results.tables import Sweep
+from neurozoo.sweep.results.sweep import Sweep
 
 Folder = str | os.PathLike[str]
 EXPORTS = ("md", "tex", "svg", "pdf", "png")

@@ -9,7 +9,7 @@ import yaml
 from neurozoo.report.sections import Section
 from neurozoo.report.style import as_svg, glossed
 from neurozoo.storage import write_text
-from neurozoo.sweep.results.tables import Sweep
+from neurozoo.sweep.results.sweep import Sweep
 
 
 def write_page(sweep: Sweep, sections: Sequence[Section], path: Path) -> None:

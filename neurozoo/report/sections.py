@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from neurozoo.analysis.comparison import against_chance, pairwise
 from neurozoo.report import figures, tables
-from neurozoo.sweep.results.tables import Sweep
+from neurozoo.sweep.results.sweep import Sweep
 
 MAX_COMPARED = 20
 MAX_CONFUSIONS = 6

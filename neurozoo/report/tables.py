@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from neurozoo.data.labels import distinct
-from neurozoo.sweep.results.tables import Sweep, leaderboard, subject_means
+from neurozoo.sweep.results.leaderboard import leaderboard, subject_means
+from neurozoo.sweep.results.sweep import Sweep
 
 LEGEND = "Mean over subjects, after averaging folds and seeds; ± is the standard deviation between subjects."
 _TESTS = {"wilcoxon": "Wilcoxon signed-rank test", "t": "paired t-test", "permutation": "sign-flip permutation test"}

@@ -1,7 +1,7 @@
 """The brain-to-text paper's channel contribution: how well each channel decodes on its own."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -19,57 +19,68 @@ from neurozoo.decoders.registry import find_architecture
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError
 from neurozoo.layers.grouped import GroupedMLP
-from neurozoo.settings import Settings
+from neurozoo.settings import Settings, entry_mapping
 from neurozoo.zoo.linear import Linear
 
 DRAWS = 5_000
 TIERS = {"low": 0.0, "medium": 0.5, "high": 1.0}
-"""The improvement over chance at which each begins."""
+"""The improvement over chance at which each tier begins."""
 
 
 class Contribution(Settings):
-    """
+    """How each channel's contribution is measured, and which channels are selected by it.
+
     Attributes:
-        decoder: a name or `{name: ..., settings}`, trained channel by channel. By default a small MLP on each channel's
-            time bins and band powers, all trained at once for `epochs`.
-        tier: as channel selection, the lowest that is kept.
+        method: The name of this way to select channels, for a recipe's `select_channels`.
+        tier: The lowest tier that channel selection keeps. `low` is at least as good as chance, `medium` is 50%
+            better than chance, and `high` is 100% better.
+        decoder: The decoder that is trained on each channel alone, as a name or a mapping of `name` and settings.
+            Without it, each channel gets a small MLP on its time bins and band powers, and all are trained at once.
+        epochs: The number of epochs for which the small MLPs are trained.
+        val_fraction: The share of the trials that is held out to score the channels.
+        seed: The seed for choosing those trials, for training and for the chance level.
     """
 
     method: Literal["contribution"] = "contribution"
     tier: Literal["low", "medium", "high"] = "high"
-    decoder: Any = None
+    decoder: object = None
     epochs: PositiveInt = 100
     val_fraction: float = Field(0.2, gt=0, le=0.5)
     seed: NonNegativeInt = 0
 
     def measure(self, cohort: Cohort, rows: np.ndarray, names: Sequence[str], target: str) -> pd.DataFrame:
-        """A row per channel. Only `rows` are read: some of them train, and the rest are scored."""
+        """A row per channel. Only `rows` are read: some are used for training, and the others for scoring."""
         rows = rows[pd.notna(cohort.labels(target)[rows])]
         task = Task.of(Cohort({subject: cohort[subject] for subject in cohort.locate(rows)} or cohort), [target])
         task = task.replace(channels=list(names), n_channels=len(names))
         labels = class_indices(cohort, task, rows)[:, 0]
-        held = hold_out(labels, _blocks(cohort, rows), self.val_fraction, self.seed)
+        held = hold_out(labels, _block_codes(cohort, rows), self.val_fraction, self.seed)
         if held.sum() < 2 or len(set(labels[~held])) < 2:
-            raise NeurozooError(f"{len(rows)} trials are too few to measure each channel's contribution to {target!r}.")
+            raise NeurozooError(
+                f"{len(rows)} trials are too few to measure each channel's contribution to {target!r}. "
+                "Give it more trials."
+            )
         if self.decoder is None:
             predicted = grouped_predictions(Signals(cohort, task), rows, labels, held, self.epochs, self.seed)
         else:
             split = Split(rows[~held], rows[:0], rows[held])
-            predicted = np.array([self._alone(cohort, split, task, name) for name in names])
-        return scored(predicted, labels[held], labels, np.random.default_rng(self.seed)).assign(name=list(names))
+            predicted = np.array([self._predict_from_channel(cohort, split, task, name) for name in names])
+        scores = _score_channels(predicted, labels[held], labels, np.random.default_rng(self.seed))
+        return scores.assign(name=list(names))
 
-    def _alone(self, cohort: Cohort, split: Split, task: Task, channel: str) -> np.ndarray:
-        entry = dict(self.decoder) if isinstance(self.decoder, dict) else {"name": self.decoder}
+    def _predict_from_channel(self, cohort: Cohort, split: Split, task: Task, channel: str) -> np.ndarray:
+        entry = entry_mapping(self.decoder)
         architecture = find_architecture(entry.pop("name", ""))
         arguments, config = architecture.settings(entry)
         with isolate_rng():
             torch.manual_seed(self.seed)
-            own = task.replace(channels=[channel], n_channels=1)
-            decoder = build_decoder(architecture, own, arguments, config.replace(patience=None)).fit(cohort, split)
+            channel_task = task.replace(channels=[channel], n_channels=1)
+            decoder = build_decoder(architecture, channel_task, arguments, config.replace(patience=None))
+            decoder = decoder.fit(cohort, split)
         return decoder.probabilities(cohort, split.test).argmax(axis=1)
 
 
-def _blocks(cohort: Cohort, rows: np.ndarray) -> np.ndarray | None:
+def _block_codes(cohort: Cohort, rows: np.ndarray) -> np.ndarray | None:
     """Whole blocks are held out where there are enough, as in any other split."""
     if not all("block" in trials.table for trials in cohort.values()):
         return None
@@ -80,8 +91,9 @@ def _blocks(cohort: Cohort, rows: np.ndarray) -> np.ndarray | None:
 def grouped_predictions(
     signals: Signals, rows: np.ndarray, labels: np.ndarray, held: np.ndarray, epochs: int, seed: int
 ) -> np.ndarray:
-    """(channels, held trials) classes. Each channel's result is what it would be if it were trained alone."""
-    generator, scale = torch.Generator().manual_seed(seed), signals[rows[~held][:64]].double().std(dim=(0, 2))[:, None]
+    """The predicted classes, (channels, held trials). Each channel's are the same as if it were trained alone."""
+    generator = torch.Generator().manual_seed(seed)
+    scale = signals[rows[~held][:64]].double().std(dim=(0, 2))[:, None]
     with torch.random.fork_rng(devices=[]):
         extract = Linear(1, signals[rows[:1]].shape[2], 1, bins=(12,)).forward_features
     parts = (signals[part] / scale.clamp(min=1e-30).float() for part in chunks(rows, 32))
@@ -96,7 +108,7 @@ def grouped_predictions(
             for batch in torch.randperm(len(y), generator=generator).split(64):
                 noise = torch.randn(len(batch), x.shape[2], generator=generator)  # against learning trials by heart
                 logits = network(train.index_select(1, batch).add_(noise, alpha=0.7))
-                # The gradient of each channel's cross-entropy, written out: it is a third of the time otherwise.
+                # The gradient of each channel's cross-entropy is written out. Otherwise it takes a third of the time.
                 error = logits.detach().softmax(dim=2).sub_(torch.eye(logits.shape[2])[y[batch]])
                 optimizer.zero_grad()
                 logits.backward(error.div_(len(batch)))
@@ -114,14 +126,14 @@ def weighted_f1(predicted: np.ndarray, truth: np.ndarray, n_classes: int) -> np.
     return _f1_weights(predicted, truth, n_classes)[:, np.arange(len(truth)), truth].sum(axis=1)
 
 
-def scored(predicted: np.ndarray, truth: np.ndarray, labels: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+def _score_channels(
+    predicted: np.ndarray, truth: np.ndarray, labels: np.ndarray, rng: np.random.Generator
+) -> pd.DataFrame:
     n_classes = int(max(labels.max(), predicted.max())) + 1
-    f1, weights = (
-        weighted_f1(predicted, truth, n_classes),
-        _f1_weights(predicted, truth, n_classes).reshape(len(predicted), -1),
-    )
+    f1 = weighted_f1(predicted, truth, n_classes)
+    weights = _f1_weights(predicted, truth, n_classes).reshape(len(predicted), -1)
     guessed = [weighted_f1(rng.choice(labels, (100, len(truth))), truth, n_classes) for _ in range(DRAWS // 100)]
-    # Among many channels, one alone needs a smaller p than 5,000 permutations can give.
+    # To be significant among many channels, a single channel needs a smaller p than 5,000 permutations can give.
     rounds, matched = max(DRAWS // 100, len(predicted) // 2), np.zeros(len(predicted))
     for _ in range(rounds):
         shuffled = rng.permuted(np.tile(truth, (100, 1)), axis=1)[..., None] == np.arange(n_classes)

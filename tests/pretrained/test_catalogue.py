@@ -6,7 +6,8 @@ import neurozoo as nz
 from neurozoo.api.train import CATALOGUE_RECIPES
 from neurozoo.checkpoints.hub import CATALOGUE
 from neurozoo.sweep.recipe.files import read_recipe
-from neurozoo.sweep.recipe.schema import normalised, variants
+from neurozoo.sweep.recipe.grid import expand_grid as variants
+from neurozoo.sweep.recipe.schema import normalised
 
 SIMULATED = {
     "eegnet.simulated": ({"signal": 1.5}, "initial"),

@@ -26,7 +26,8 @@ from neurozoo.language.mandarin.ngram_search import Search
 from neurozoo.language.mandarin.smoothing import Smoothing
 from neurozoo.preprocessing.presets import PRESETS, STEPS
 from neurozoo.sweep.channel_contribution import Contribution
-from neurozoo.sweep.recipe.schema import Entry, Recipe
+from neurozoo.sweep.recipe.schema import DecoderOptions as Entry
+from neurozoo.sweep.recipe.schema import Recipe
 from neurozoo.sweep.recipe.sentences import Sentences
 from neurozoo.sweep.recipe.slurm_resources import Slurm
 from neurozoo.targets.features import OF_SOUND, OF_WORDS

@@ -32,7 +32,7 @@ def bench(data, decoders=("linear", Tiny), **settings):
 def fits(monkeypatch):
     """The label of every run that is really trained."""
     labels, execute = [], job.execute
-    monkeypatch.setattr(job, "execute", lambda run, *rest: labels.append(run.label) or execute(run, *rest))
+    monkeypatch.setattr(job, "execute", lambda run, *options: labels.append(run.label) or execute(run, *options))
     return labels
 
 
@@ -119,7 +119,7 @@ def test_a_grid_varies_only_what_a_key_touches(trials, fits):
     records = [
         json.loads(path.read_text())["result"]["settings"] for path in Path("out/runs").glob("Tiny*/result.json")
     ]
-    assert {(r["training"]["lr"], r["arguments"]["width"]) for r in records} == {(0.1, 2), (0.2, 2)}
+    assert {(record["training"]["lr"], record["arguments"]["width"]) for record in records} == {(0.1, 2), (0.2, 2)}
 
 
 def test_seeds_change_the_fit_and_not_the_split(trials):
@@ -170,7 +170,7 @@ def test_each_run_has_its_own_wandb_run_closed_on_failure_too(trials, monkeypatc
     monkeypatch.setattr(
         wandb.Run,
         "_finish",
-        lambda run, exit_code=None, **k: closed.append(exit_code) or finish(run, exit_code, **k),
+        lambda run, exit_code=None, **options: closed.append(exit_code) or finish(run, exit_code, **options),
     )
     with pytest.warns(nz.NeurozooWarning):
         bench(trials, [Tiny, Diverges], wandb=True)

@@ -1,4 +1,4 @@
-"""A sweep's missing runs with all that doing them takes, in a form that another process can be handed."""
+"""A sweep's missing runs with everything needed to do them, in a form that can be sent to another process."""
 
 import errno
 import mmap
@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
 import cloudpickle
 import numpy as np
@@ -29,7 +29,15 @@ _SHARED_BYTES = 2**16
 
 
 class Resources(Settings):
-    """Where the runs are done. `threads` is for each run; by default the jobs divide the cores among them."""
+    """Where the runs are done.
+
+    Attributes:
+        device: The device to train on. It is `auto`, `cpu`, `cuda` or `mps`.
+        jobs: The number of worker processes on this machine.
+        threads: The number of threads for each run. Without it, the cores are divided among the jobs.
+        slurm: What each job asks of a SLURM cluster, if the runs are submitted to one.
+        wandb: The options of `wandb.init`, if the runs are logged to Weights & Biases.
+    """
 
     device: str = "auto"
     jobs: int = Field(1, ge=1, le=1024)
@@ -43,19 +51,22 @@ class DiskFullError(NeurozooError):
 
 
 @contextmanager
-def noticing_full_disk(folder: Path) -> Iterator[None]:
+def stop_on_full_disk(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT):
             raise
         raise DiskFullError(
-            f"Cannot write to {folder}: {error.strerror}. The finished runs are kept; make room, and run it again."
+            f"Cannot write to {folder}: {error.strerror}. The finished runs are kept. "
+            "Make room on the disk, and then run the sweep again."
         ) from None
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
+    """The runs to do, the folder for their results, and the resources to use."""
+
     runs: list[Run]
     store: Store
     resources: Resources
@@ -63,40 +74,41 @@ class Job:
     def perform(self, number: int) -> None:
         """Do one run, unless it is done, and store its result or the cause of its failure."""
         run, store = self.runs[number], self.store
-        if store.is_done(name := run.name, run.keep):
+        name = run.name
+        if store.is_done(name, run.keep_checkpoint):
             return
         try:
-            with noticing_full_disk(store.folder), limited_threads(self.resources.threads):
-                store.write_result(
-                    name, execute(run, self.resources.device, self.resources.wandb, store.progress(name))
-                )
+            with stop_on_full_disk(store.folder), limited_threads(self.resources.threads):
+                outcome = execute(run, self.resources.device, self.resources.wandb, store.progress(name))
+                store.write_result(name, outcome)
         except DiskFullError:
             raise
         except Exception as error:
-            with noticing_full_disk(store.folder):
+            with stop_on_full_disk(store.folder):
                 store.write_failure(name, error)
             if not isinstance(error, NeurozooError):
-                return  # such as a GPU out of memory, after which the fit can go on
+                return  # keep the progress: after an error such as a GPU out of memory, the fit can go on
         shutil.rmtree(store.progress(name), ignore_errors=True)
 
     @contextmanager
-    def written(self, copy_all: bool = False) -> Iterator[Path]:
-        """The job as a file for `read`, which is ours alone and lasts for the block. Signals are memory-mapped.
+    def as_file(self, copy_all: bool = False) -> Iterator[Path]:
+        """Write the job to a file for `read`. Only this user can open the file, and it is removed after the block.
 
-        Those in the cache are shared from there, unless `copy_all` puts them where other machines see them too.
+        Signals are memory-mapped. Those in the cache are shared from there, unless `copy_all` is set. Then they are
+        copied to the sweep's folder, where other machines can see them too.
         """
         folder = self.store.scratch.resolve()
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(mode=0o700)
+        portable = Job(self.runs, Store(self.store.folder.resolve()), self.resources)
         try:
-            with (folder / "job.pickle").open("wb") as file, _by_value(self.runs):
+            with (folder / "job.pickle").open("wb") as file, _pickle_user_code_by_value(self.runs):
                 try:
-                    _Pickler(file, folder, copy_all).dump(
-                        Job(self.runs, Store(self.store.folder.resolve()), self.resources)
-                    )
+                    _Pickler(file, folder, copy_all).dump(portable)
                 except (pickle.PicklingError, TypeError) as error:
                     raise NeurozooError(
-                        f"A decoder cannot be sent to other processes ({error}). Use one job."
+                        f"A decoder cannot be sent to other processes ({error}). "
+                        "Use one job, so that it runs in this process."
                     ) from error
             yield folder / "job.pickle"
         finally:
@@ -110,11 +122,13 @@ class Job:
 
 
 class _Pickler(cloudpickle.Pickler):
-    def __init__(self, file: Any, folder: Path, copy_all: bool) -> None:
+    """Stores large signals as `.npy` files, so that all processes map the same memory."""
+
+    def __init__(self, file: BinaryIO, folder: Path, copy_all: bool) -> None:
         super().__init__(file)
         self._folder, self._copy_all, self._count = folder, copy_all, 0
 
-    def reducer_override(self, value: Any) -> Any:
+    def reducer_override(self, value: object) -> object:
         if not (
             isinstance(value, np.ndarray)
             and value.dtype == np.float32
@@ -122,18 +136,21 @@ class _Pickler(cloudpickle.Pickler):
             and value.nbytes >= _SHARED_BYTES
         ):
             return super().reducer_override(value)
-        path = getattr(value, "filename", None) if isinstance(value.base, mmap.mmap) and not self._copy_all else None
+        can_share = isinstance(value.base, mmap.mmap) and not self._copy_all
+        path = getattr(value, "filename", None) if can_share else None
         if path is None or Path(path).suffix != ".npy" or getattr(value, "mode", "") != "r":
             self._count += 1
-            write_array(path := self._folder / f"{self._count}.npy", value)
+            path = self._folder / f"{self._count}.npy"
+            write_array(path, value)
         return np.load, (str(path), "r")
 
 
 @contextmanager
-def _by_value(runs: list[Run]) -> Iterator[None]:
-    """A user's own module travels as its code: it may not be importable there, or be edited while the jobs wait."""
-    builds = {id(own.build): own.build for run in runs if not (own := run.contender.architecture).built_in}
-    names = {getattr(getattr(build, "func", build), "__module__", "") for build in builds.values()} - {"__main__"}
+def _pickle_user_code_by_value(runs: list[Run]) -> Iterator[None]:
+    """Send a user's module as its code. A worker may be unable to import it, or it may be edited while jobs wait."""
+    architectures = (run.decoder.architecture for run in runs)
+    builds = [architecture.build for architecture in architectures if not architecture.built_in]
+    names = {getattr(getattr(build, "func", build), "__module__", "") for build in builds} - {"__main__"}
     installed = (sysconfig.get_path("purelib"), sysconfig.get_path("platlib"))
     modules = [sys.modules[name] for name in names if name in sys.modules and not name.startswith("neurozoo.")]
     modules = [module for module in modules if not str(getattr(module, "__file__", "")).startswith(installed)]

@@ -1,4 +1,4 @@
-"""Runs in worker processes on this machine. One that dies takes no other with it."""
+"""Runs in worker processes on this machine. If one worker dies, the others go on."""
 
 import json
 import os
@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Any
+from typing import TypedDict
 
 import torch
 
@@ -22,11 +22,19 @@ from neurozoo.training.devices import available_threads, find_device
 
 ATTEMPTS = 2
 
-Replies = SimpleQueue[tuple["_Worker", dict[str, Any] | None]]
+
+class Reply(TypedDict):
+    """What a worker answers after each run. `fatal` is the message of an error that stops the sweep."""
+
+    warnings: list[str]
+    fatal: str | None
+
+
+Replies = SimpleQueue[tuple["_Worker", Reply | None]]
 
 
 def search_path() -> str:
-    """For another Python process to import what this one can."""
+    """The `PYTHONPATH` with which another process can import what this one can."""
     return os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)
 
 
@@ -40,14 +48,20 @@ def worker_environment(slot: int, threads: int, device: str) -> dict[str, str]:
 
 
 class _Worker:
-    """It is sent the number of a run, and replies with a line of JSON. No reply means that it has died."""
+    """A process that is sent the number of a run, and replies with a line of JSON. A reply of None means it died."""
 
     def __init__(self, path: Path, environment: dict[str, str], replies: Replies) -> None:
         self.environment, self.number = environment, -1
         command = [sys.executable, "-P", "-m", "neurozoo.sweep.executors.worker", str(path)]
-        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         # In a session of its own, so that Ctrl-C reaches the sweep alone.
-        self.process = subprocess.Popen(command, env=os.environ | environment, start_new_session=True, **pipes)
+        self.process = subprocess.Popen(
+            command,
+            env=os.environ | environment,
+            start_new_session=True,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
         threading.Thread(target=self._listen, args=(replies,), daemon=True).start()
 
     def _listen(self, replies: Replies) -> None:
@@ -60,7 +74,7 @@ class _Worker:
 
     def send(self, number: int) -> None:
         self.number = number
-        with suppress(OSError):  # its death is on its way as a reply
+        with suppress(OSError):  # the worker has died, which `_listen` reports
             print(number, file=self.process.stdin, flush=True)
 
     def stop(self) -> int:
@@ -71,17 +85,18 @@ class _Worker:
         return self.process.wait()
 
 
-def in_parallel(job: Job) -> Iterator[Run]:
-    """Each run as it ends."""
+def run_in_workers(job: Job) -> Iterator[Run]:
+    """Yield each run as it ends."""
     resources, count = job.resources, min(job.resources.jobs, len(job.runs))
     threads = resources.threads or max(available_threads() // resources.jobs, 1)
     replies: Replies = SimpleQueue()
     waiting, deaths = deque(range(len(job.runs))), Counter[int]()
-    with replace(job, resources=resources.replace(threads=threads)).written() as path:
+    with replace(job, resources=resources.replace(threads=threads)).as_file() as path:
         workers: set[_Worker] = set()
 
         def start(environment: dict[str, str]) -> None:
-            workers.add(worker := _Worker(path, environment, replies))
+            worker = _Worker(path, environment, replies)
+            workers.add(worker)
             worker.send(waiting.popleft())
 
         try:
@@ -93,7 +108,7 @@ def in_parallel(job: Job) -> Iterator[Run]:
                     continue
                 number = worker.number
                 if reply is not None:
-                    _pass_on(reply)
+                    _report_problems(reply)
                     if waiting:
                         worker.send(waiting.popleft())
                     else:
@@ -108,9 +123,7 @@ def in_parallel(job: Job) -> Iterator[Run]:
                 if deaths[number] < ATTEMPTS:
                     waiting.appendleft(number)
                 else:
-                    how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
-                    cause = NeurozooError(f"Its worker {how}, twice. If memory ran out, use fewer jobs.")
-                    job.store.write_failure(job.runs[number].name, cause)
+                    job.store.write_failure(job.runs[number].name, _death_error(status))
                     yield job.runs[number]
                 if waiting:
                     start(worker.environment)
@@ -119,7 +132,12 @@ def in_parallel(job: Job) -> Iterator[Run]:
                 worker.stop()
 
 
-def _pass_on(reply: dict[str, Any]) -> None:
+def _death_error(status: int) -> NeurozooError:
+    ending = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
+    return NeurozooError(f"The worker process of this run {ending}, twice. If memory ran out, use fewer jobs.")
+
+
+def _report_problems(reply: Reply) -> None:
     for message in reply["warnings"]:
         warn(message)
     if reply["fatal"]:

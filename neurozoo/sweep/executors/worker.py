@@ -1,4 +1,4 @@
-"""A worker process of `processes.in_parallel`."""
+"""A worker process of `processes.run_in_workers`."""
 
 import json
 import os
@@ -11,22 +11,23 @@ from queue import SimpleQueue
 from neurozoo.errors import NeurozooError, NeurozooWarning
 
 
-def _take_orders(orders: SimpleQueue[int]) -> None:
+def _read_run_numbers(run_numbers: SimpleQueue[int]) -> None:
     for line in sys.stdin:
-        orders.put(int(line))
+        run_numbers.put(int(line))
     os._exit(1)  # the sweep is gone, and a new one may already be at work in its folder
 
 
 def main(path: Path) -> None:
     replies = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # a network's own printing must not pass for a reply
-    orders: SimpleQueue[int] = SimpleQueue()
-    threading.Thread(target=_take_orders, args=(orders,), daemon=True).start()
+    run_numbers: SimpleQueue[int] = SimpleQueue()
+    threading.Thread(target=_read_run_numbers, args=(run_numbers,), daemon=True).start()
+    # Imported late, so that whatever a library prints on import does not pass for a reply either.
     from neurozoo.sweep.executors.job import Job
 
     job = None
     while True:
-        number, fatal = orders.get(), None
+        number, fatal = run_numbers.get(), None
         with warnings.catch_warnings(record=True) as caught:
             try:
                 job = job or Job.read(path)
@@ -35,8 +36,8 @@ def main(path: Path) -> None:
                 fatal = str(error)
             except Exception as error:
                 fatal = f"A worker process cannot do the runs ({type(error).__name__}: {error}). Use one job."
-        ours = [str(own.message) for own in caught if issubclass(own.category, NeurozooWarning)]
-        print(json.dumps({"warnings": ours, "fatal": fatal}), file=replies, flush=True)
+        messages = [str(warning.message) for warning in caught if issubclass(warning.category, NeurozooWarning)]
+        print(json.dumps({"warnings": messages, "fatal": fatal}), file=replies, flush=True)
 
 
 if __name__ == "__main__":

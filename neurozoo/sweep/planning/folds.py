@@ -29,13 +29,16 @@ class NoChannelError(NeurozooError):
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """A split, with just the subjects that it involves.
+    """A split, together with the subjects that it involves.
 
     Attributes:
-        fingerprints: of each subject's trials.
-        selection, contrasts: the channel selection, and its measure of each subject's trials.
-        part: of the implant, where it is not all.
-        origin: a hash of the trials and the split, before any decoder's own changes to them.
+        cohort: The trials of those subjects.
+        split: The rows of `cohort` that train, validate and test.
+        fingerprints: A hash of each subject's trials.
+        selection: How channels are selected, if they are.
+        contrasts: For a selection by speech power, each subject's (trials, channels) contrast of speech with rest.
+        implant_part: The part of the implant that is used, such as `shaft A`. It is empty if all channels are used.
+        origin: A hash of the trials and the split, before a decoder's entry made any change to them.
     """
 
     cohort: Cohort
@@ -43,7 +46,7 @@ class Fold:
     fingerprints: dict[str, str]
     selection: SpeechPower | Contribution | None = None
     contrasts: dict[str, pd.DataFrame] = field(default_factory=dict)
-    part: str = ""
+    implant_part: str = ""
     origin: str = ""
 
     @cached_property
@@ -53,19 +56,21 @@ class Fold:
 
     def located(self) -> dict[str, dict[str, list[int]]]:
         """Each part of the split as trial numbers within each subject."""
-        return {p: {s: own.tolist() for s, own in self.cohort.locate(getattr(self.split, p)).items()} for p in PARTS}
-
-    def narrowed(self, subjects: Sequence[str], tested: str) -> "Fold":
-        """Trained on `subjects` alone, and tested on one of them."""
-        cohort, located = Cohort({subject: self.cohort[subject] for subject in subjects}), self.located()
-        starts = dict(zip(cohort, np.cumsum([0, *map(len, cohort.values())]), strict=False))
-        rows = {
-            part: [
-                starts[s] + row for s in ([tested] if part == "test" else subjects) for row in located[part].get(s, ())
-            ]
+        return {
+            part: {subject: rows.tolist() for subject, rows in self.cohort.locate(getattr(self.split, part)).items()}
             for part in PARTS
         }
-        return replace(self, cohort=cohort, split=replace(self.split, subject=tested, **rows))  # type: ignore[arg-type]
+
+    def for_subjects(self, subjects: Sequence[str], tested: str) -> "Fold":
+        """This fold, trained on `subjects` alone and tested on one of them."""
+        cohort, located = Cohort({subject: self.cohort[subject] for subject in subjects}), self.located()
+        starts = dict(zip(cohort, np.cumsum([0, *map(len, cohort.values())]), strict=False))
+
+        def rows(part: str, members: Sequence[str]) -> np.ndarray:
+            return np.array([starts[subject] + row for subject in members for row in located[part].get(subject, ())])
+
+        train, val, test = rows("train", subjects), rows("val", subjects), rows("test", [tested])
+        return replace(self, cohort=cohort, split=replace(self.split, train=train, val=val, test=test, subject=tested))
 
     @property
     def selects_by_training(self) -> bool:
@@ -73,37 +78,48 @@ class Fold:
 
     def task(self, by_subject: bool) -> Task:
         """What a decoder is built for: each training subject's own channels, or those that all subjects share."""
-        task, train = Task.of(self.cohort, self.split.targets, by_subject), self.cohort.locate(self.split.train)
+        return self.select_channels(Task.of(self.cohort, self.split.targets, by_subject), by_subject)
+
+    def select_channels(self, task: Task, by_subject: bool) -> Task:
+        """The task of the whole cohort, cut down to the channels that this fold's training trials select."""
+        train = self.cohort.locate(self.split.train)
         if by_subject:
-            chosen = {s: self._responsive(self.cohort[s].channel_names, {s: rows}) for s, rows in train.items()}
-            return task.replace(implants={s: Implant.of(self.cohort[s], names) for s, names in chosen.items()})
-        names = self._responsive(task.channels or [], train)
+            implants = {}
+            for subject, rows in train.items():
+                trials = self.cohort[subject]
+                implants[subject] = Implant.of(trials, self._selected_names(trials.channel_names, {subject: rows}))
+            return task.replace(implants=implants)
+        names = self._selected_names(task.channels or [], train)
         return task.replace(channels=names, n_channels=len(names))
 
-    def _responsive(self, names: list[str], train: dict[str, np.ndarray]) -> list[str]:
+    def _selected_names(self, names: list[str], train: dict[str, np.ndarray]) -> list[str]:
         if self.selection is None:
             return names
         if isinstance(self.selection, Contribution):
-            return self._contributing(self.selection, names, list(train))
-        own = [
-            self.contrasts[s].to_numpy()[rows][:, positions_of(names, list(self.contrasts[s]))]
-            for s, rows in train.items()
+            return self._contributing_names(self.selection, names, list(train))
+        contrasts = [
+            self.contrasts[subject].to_numpy()[rows][:, positions_of(names, list(self.contrasts[subject]))]
+            for subject, rows in train.items()
         ]
-        if not (significant := self.selection.significant(np.concatenate(own))).any():
-            raise NoChannelError(f"No channel responds to speech in this fold's training trials of {', '.join(train)}.")
-        return [name for name, chosen in zip(names, significant, strict=True) if chosen]
+        significant = self.selection.significant(np.concatenate(contrasts))
+        if not significant.any():
+            raise NoChannelError(
+                f"No channel responds to speech in this fold's training trials of {', '.join(train)}. "
+                "Change or remove 'select_channels'."
+            )
+        return [name for name, responds in zip(names, significant, strict=True) if responds]
 
-    def _contributing(self, selection: Contribution, names: list[str], subjects: list[str]) -> list[str]:
-        """Those that reach the tier for any target. They are measured once for all of a fold's runs."""
+    def _contributing_names(self, selection: Contribution, names: list[str], subjects: list[str]) -> list[str]:
+        """The channels that reach the tier for any target. They are measured once for all of a fold's runs."""
         rows = self.split.train[np.isin(self.cohort.labels("subject")[self.split.train], subjects)]
 
         def measure() -> list[np.ndarray]:
-            return [
-                selection.measure(self.cohort, rows, names, own)["improvement"].to_numpy() for own in self.split.targets
-            ]
+            tables = (selection.measure(self.cohort, rows, names, target) for target in self.split.targets)
+            return [table["improvement"].to_numpy() for table in tables]
 
         best = np.max(cached_arrays(["contribution", self.key, subjects, names], measure), axis=0)
-        if not (chosen := [name for name, own in zip(names, best, strict=True) if own >= TIERS[selection.tier]]):
+        chosen = [name for name, improvement in zip(names, best, strict=True) if improvement >= TIERS[selection.tier]]
+        if not chosen:
             raise NoChannelError(
                 f"No channel reaches the {selection.tier} tier in this fold's training trials of "
                 f"{', '.join(subjects)}: the best improves on chance by {best.max():.0%}. Lower select_channels.tier."
@@ -111,62 +127,79 @@ class Fold:
         return chosen
 
     def warn_of_lost_channels(self) -> None:
-        shared, most = len(self.cohort.common_channels()), max(trials.n_channels for trials in self.cohort.values())
-        if most > shared:
-            implanted = any(trials.channels["type"].isin(INTRACRANIAL_TYPES).any() for trials in self.cohort.values())
-            caution = " In different implants, one name is not one place in the brain." if implanted else ""
-            warn(f"The subjects' channels differ: using the {shared} names that all share, of {most}.{caution}")
+        n_shared = len(self.cohort.common_channels())
+        n_largest = max(trials.n_channels for trials in self.cohort.values())
+        if n_largest > n_shared:
+            message = (
+                f"The subjects' channels differ, so the decoder is using the {n_shared} names that all share, "
+                f"of up to {n_largest} channels."
+            )
+            if any(trials.channels["type"].isin(INTRACRANIAL_TYPES).any() for trials in self.cohort.values()):
+                message += " In different implants, the same name does not mean the same place in the brain."
+            warn(message)
 
 
-def _narrowed_by(cohort: Cohort, recipe: Recipe) -> Cohort:
-    """The trials that match `where`. An unlabelled one, kept for pre-training, need not have every column."""
-    table = cohort.table
-    unlabelled = np.all([pd.isna(cohort.labels(target)) for target in as_list(recipe.target)], axis=0)
-    for column, wanted in recipe.where.items():
-        unlabelled &= [value is None or value in map(as_text, as_list(wanted)) for value in cohort.labels(column)]
-    rows = matching_rows(table, recipe.where)
-    kept = cohort.locate(np.union1d(rows, np.flatnonzero(unlabelled)))
-    return Cohort({s: cohort[s] if len(kept[s]) == len(cohort[s]) else cohort[s][kept[s]] for s in cohort.locate(rows)})
-
-
-def folds_of(cohort: Cohort, recipe: Recipe) -> Iterator[Fold]:
+def make_folds(cohort: Cohort, recipe: Recipe) -> Iterator[Fold]:
+    """Choose the recipe's trials, subjects and shafts, and split them by its protocol."""
     if recipe.where:
-        cohort = _narrowed_by(cohort, recipe)
+        cohort = _matching_trials(cohort, recipe)
     if recipe.max_subjects:
-        # Every fold of subjects needs someone in it.
-        count = (
-            max(recipe.max_subjects, recipe.folds or 0) if recipe.protocol == "cross_subject" else recipe.max_subjects
-        )
+        count = recipe.max_subjects
+        if recipe.protocol == "cross_subject":
+            count = max(count, recipe.folds or 0)  # every fold needs a subject to test
         cohort = Cohort(dict(list(cohort.items())[:count]))
     if recipe.detect_speech:
         cohort = Cohort({subject: speech_segments(trials, recipe.detect_speech) for subject, trials in cohort.items()})
     if not recipe.shafts:
-        yield from _folds(cohort, recipe)
+        yield from _split_cohort(cohort, recipe)
         return
     shafts = distinct(shaft for trials in cohort.values() for shaft in trials.channels["shaft"])
     chosen = shafts if recipe.shafts == "each" else as_list(recipe.shafts)
     check_names("shaft", chosen or ["each"], shafts)
     for shaft in chosen:
-        names = {s: list(t.channels["name"][t.channels["shaft"] == shaft]) for s, t in cohort.items()}
-        own = Cohort({subject: cohort[subject].pick(names[subject]) for subject in cohort if names[subject]})
-        yield from (replace(fold, part=f"shaft {shaft}") for fold in _folds(own, recipe))
+        for fold in _split_cohort(_pick_shaft(cohort, shaft), recipe):
+            yield replace(fold, implant_part=f"shaft {shaft}")
 
 
-def _folds(cohort: Cohort, recipe: Recipe) -> Iterator[Fold]:
-    selection = recipe.select_channels
-    # Measured before cropping, which may cut the rest period away.
-    contrasts = (
-        {s: pd.DataFrame(selection.contrast(t), columns=t.channel_names) for s, t in cohort.items()}
-        if isinstance(selection, SpeechPower)
-        else {}
-    )
+def _matching_trials(cohort: Cohort, recipe: Recipe) -> Cohort:
+    """The trials that match `where`. An unlabelled trial, kept for pre-training, need not have every column."""
+    unlabelled = np.all([pd.isna(cohort.labels(target)) for target in as_list(recipe.target)], axis=0)
+    for column, wanted in recipe.where.items():
+        unlabelled &= [value is None or value in map(as_text, as_list(wanted)) for value in cohort.labels(column)]
+    rows = matching_rows(cohort.table, recipe.where)
+    kept = cohort.locate(np.union1d(rows, np.flatnonzero(unlabelled)))
+    subjects = {}
+    for subject in cohort.locate(rows):
+        trials = cohort[subject]
+        subjects[subject] = trials if len(kept[subject]) == len(trials) else trials[kept[subject]]
+    return Cohort(subjects)
+
+
+def _pick_shaft(cohort: Cohort, shaft: str) -> Cohort:
+    """The subjects who have this shaft, with its channels alone."""
+    subjects = {}
+    for subject, trials in cohort.items():
+        if names := list(trials.channels["name"][trials.channels["shaft"] == shaft]):
+            subjects[subject] = trials.pick(names)
+    return Cohort(subjects)
+
+
+def _split_cohort(cohort: Cohort, recipe: Recipe) -> Iterator[Fold]:
+    selection, contrasts = recipe.select_channels, {}
+    if isinstance(selection, SpeechPower):  # measured before cropping, which may cut the rest period away
+        for subject, trials in cohort.items():
+            contrasts[subject] = pd.DataFrame(selection.contrast(trials), columns=trials.channel_names)
     if recipe.crop:
         cohort = Cohort({subject: trials.crop(*recipe.crop) for subject, trials in cohort.items()})
     fingerprints = {subject: trials.fingerprint() for subject, trials in cohort.items()}
-    trained, tested = (matching_rows(cohort.table, where) for where in (recipe.train_where, recipe.test_where))
+    table = cohort.table
+    may_train, may_test = matching_rows(table, recipe.train_where), matching_rows(table, recipe.test_where)
     for split in make_splits(cohort, target=as_list(recipe.target), **recipe.split_settings):
-        kept = {part: np.intersect1d(getattr(split, part), tested if part == "test" else trained) for part in PARTS}
-        if len(kept["test"]) and not (recipe.max_folds and split.fold >= recipe.max_folds):
-            fold = Fold(cohort, replace(split, **kept), fingerprints, selection, contrasts)  # type: ignore[arg-type]
-            fold = fold if split.subject is None else fold.narrowed([split.subject], split.subject)
-            yield replace(fold, origin=replace(fold, selection=None).key)
+        test = np.intersect1d(split.test, may_test)
+        if not len(test) or (recipe.max_folds and split.fold >= recipe.max_folds):
+            continue
+        train, val = np.intersect1d(split.train, may_train), np.intersect1d(split.val, may_train)
+        fold = Fold(cohort, replace(split, train=train, val=val, test=test), fingerprints, selection, contrasts)
+        if split.subject is not None:
+            fold = fold.for_subjects([split.subject], split.subject)
+        yield replace(fold, origin=replace(fold, selection=None).key)

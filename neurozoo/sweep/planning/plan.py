@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice, product
-from typing import Any
 
 from neurozoo.data.cohort import Cohort
 from neurozoo.datasets import load_dataset
@@ -14,10 +13,14 @@ from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError
 from neurozoo.external.code_hash import source_digest
 from neurozoo.preprocessing.region_means import region_means
+from neurozoo.settings import Json
 from neurozoo.storage import digest, slug
-from neurozoo.sweep.planning.folds import Fold, NoChannelError, folds_of
-from neurozoo.sweep.recipe.schema import MAX_RUNS, Contender, Values, Variant, variants
+from neurozoo.sweep.planning.cache import PlanningCache, TrialsKey, trials_key
+from neurozoo.sweep.planning.folds import Fold, NoChannelError, make_folds
+from neurozoo.sweep.recipe.grid import ConfiguredDecoder, GridPoint, expand_grid
+from neurozoo.sweep.recipe.schema import MAX_RUNS
 from neurozoo.sweep.recipe.sentences import Sentences
+from neurozoo.sweep.results.records import PlannedRun, RunSettings
 
 # Raise this when a change to the zoo or its training makes stored results unfit for reuse.
 REVISION = 1
@@ -25,40 +28,55 @@ REVISION = 1
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One fit and its test."""
+    """One fit and its test.
 
-    contender: Contender
+    Attributes:
+        decoder: The decoder to fit, with its settings.
+        condition: The name of the condition, which is empty if the recipe has only one.
+        fold: The trials and their split.
+        seed: The seed of the fit.
+        control: The name of the control that this run is, such as `shuffled_labels`. It is empty for a normal run.
+        dependency_hash: The hashes of what else the result depends on: audio features, the user's code, the starting
+            weights and language models. It is stored under the key `source`.
+        task: What the decoder is built for, or the reason why the fold has no channel.
+        sentences: How the test trials are decoded as sentences, if they are.
+        keep_checkpoint: Whether the fitted decoder is saved.
+    """
+
+    decoder: ConfiguredDecoder
     condition: str
     fold: Fold
     seed: int
     control: str
-    source: str
+    dependency_hash: str
     task: Task | NoChannelError
     sentences: Sentences | None = None
-    keep: bool = False
+    keep_checkpoint: bool = False
 
     @property
     def label(self) -> str:
-        return f"{self.contender.label} (shuffled)" if self.control else self.contender.label
+        return f"{self.decoder.label} (shuffled)" if self.control else self.decoder.label
 
     @property
-    def settings(self) -> dict[str, Any]:
-        contender = self.contender
-        return {
-            "architecture": contender.architecture.name,
-            "source": self.source,
-            "arguments": contender.arguments,
-            "training": contender.training.to_json(),
+    def settings(self) -> RunSettings:
+        settings: RunSettings = {
+            "architecture": self.decoder.architecture.name,
+            "source": self.dependency_hash,
+            "arguments": self.decoder.arguments,
+            "training": self.decoder.training.to_json(),
             "seed": self.seed,
             "control": self.control,
-        } | ({"sentences": self.sentences.to_json()} if self.sentences else {})
+        }
+        if self.sentences:
+            settings["sentences"] = self.sentences.to_json()
+        return settings
 
     @property
     def name(self) -> str:
-        """The run's folder. It changes with anything that could change the result."""
-        return f"{slug(self.contender.architecture.name)}-{digest([REVISION, self.fold.key, self.settings])}"
+        """The name of the run's folder. It changes with anything that could change the result."""
+        return f"{slug(self.decoder.architecture.name)}-{digest([REVISION, self.fold.key, self.settings])}"
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> PlannedRun:
         split = self.fold.split
         return {
             "name": self.name,
@@ -73,97 +91,108 @@ class Run:
         }
 
 
-def _own_folds(contender: Contender, folds: list[Fold], shortened: bool) -> Iterator[Fold]:
-    """The folds as one contender takes them. Its test trials are everyone else's."""
-    pooled: dict[tuple[tuple[str, str], ...], Cohort] = {}  # folds of the same trials share one copy
-    for fold in folds:
-        if contender.region_means:
-            if fold.selection:
-                raise NeurozooError("'region_means' cannot be used with 'select_channels'.")
-            keys = {subject: f"region means of {fold.fingerprints[subject]}" for subject in fold.cohort}
-            if (trials := tuple(keys.items())) not in pooled:
-                pooled[trials] = region_means(fold.cohort)
-            fold = replace(fold, cohort=pooled[trials], fingerprints=keys)
-        trained, count = list(fold.cohort.locate(fold.split.train)), contender.train_subjects
-        if count and count > len(trained) and not shortened:
-            raise NeurozooError(f"'train_subjects' is {count}, but a fold has only {len(trained)} to train on.")
-        if count is None or count >= len(trained):
-            yield fold
-            continue
-        for tested in fold.cohort.locate(fold.split.test):
-            # The subject itself comes first, if it has training trials.
-            chosen = sorted(trained, key=lambda subject, tested=tested: subject != tested)[:count]  # type: ignore[misc]
-            yield fold.narrowed([subject for subject in fold.cohort if subject in (tested, *chosen)], tested)
+def plan(values: Json, data: Cohort | None = None) -> list[Run]:
+    """Expand a recipe into its runs. Every name and setting is checked before any data are read."""
+    folds: dict[str, list[Fold]] = {}
+    cache = PlanningCache()
+    planned: set[tuple[str, str]] = set()
+    runs: list[Run] = []
+    for point in list(expand_grid(values)):
+        recipe = point.recipe
+        if (data is None) == (recipe.dataset is None):
+            raise NeurozooError("Give the data once: either as the recipe's 'dataset', or as trials or a cohort.")
+        if point.condition not in folds:
+            cohort = data or load_dataset(**recipe.dataset or {})
+            folds[point.condition] = list(make_folds(cohort, recipe))
+        for decoder in point.contenders:
+            if (decoder.label, point.condition) in planned:
+                continue  # a decoder that a grid key does not touch is the same at each of its values
+            planned.add((decoder.label, point.condition))
+            try:
+                runs += islice(_decoder_runs(point, decoder, folds[point.condition], cache), MAX_RUNS + 1)
+            except NeurozooError as error:
+                raise NeurozooError(f"Decoder {decoder.label}: {error}") from None
+            if len(runs) > MAX_RUNS:
+                raise NeurozooError(
+                    f"The recipe expands into more than {MAX_RUNS:,} runs. Divide it into smaller recipes."
+                )
+    if not runs:
+        raise NeurozooError("No fold has a test trial left. Check the recipe's 'where' and 'test_where'.")
+    return runs
 
 
-def _check_unseen(trained: set[str], folds: list[Fold]) -> None:
-    for fold in folds:
-        if seen := sum(own in trained for own in trial_hashes(fold.cohort, fold.split.test)):
-            raise NeurozooError(
-                f"The checkpoint was trained on {seen} of the test trials of {fold.split}, "
-                "so its score would be too high. Test on other subjects or recordings."
-            )
-
-
-def _runs(point: Variant, contender: Contender, folds: list[Fold]) -> Iterator[Run]:
-    architecture = contender.architecture
-    module, code = architecture.module or Decoder, "" if architecture.built_in else source_digest(architecture.build)
-    inputs: dict[tuple[int, ...], str] = {}
+def _decoder_runs(
+    point: GridPoint, decoder: ConfiguredDecoder, folds: list[Fold], cache: PlanningCache
+) -> Iterator[Run]:
+    architecture, recipe = decoder.architecture, point.recipe
+    module = architecture.module or Decoder
+    model_hash = "" if architecture.built_in else source_digest(architecture.build)
     if start := starting_point(architecture):
-        code += weights_digest(start)
-        _check_unseen(start.trained_on(), folds)
-    if sentences := point.recipe.sentences:
-        code += sentences.key()
-    for fold in list(_own_folds(contender, folds, point.recipe.max_subjects is not None)):
-        if not len(fold.split.train) or (contender.training.patience and not len(fold.split.val)):
-            raise NeurozooError(f"{fold.split} has no trials to train on, or none to stop early by.")
-        if sentences:
-            sentences.find(fold.cohort.table, fold.split.test)
-        quick = replace(fold, selection=None) if fold.selects_by_training else fold  # that is left to the run
-        trials = tuple(map(id, fold.cohort.values()))
-        try:
-            task: Task | NoChannelError = (own := quick.task(module.by_subject))
-            if trials not in inputs:
-                inputs[trials] = module.inputs_key(fold.cohort, own, contender.arguments)
-                if not module.by_subject:
-                    fold.warn_of_lost_channels()
-        except NoChannelError as error:
-            task = error
-        condition = ", ".join(filter(None, [point.condition, fold.part]))
-        for control, seed in product(["", *dict.fromkeys(point.recipe.controls)], point.recipe.seed_list):
+        model_hash += weights_digest(start)
+        _check_test_trials_unseen(start.trained_on(), folds)
+    if recipe.sentences:
+        model_hash += recipe.sentences.key()
+    input_hashes: dict[TrialsKey, str] = {}
+    for fold in list(_decoder_folds(decoder, folds, allow_fewer_subjects=recipe.max_subjects is not None)):
+        if not len(fold.split.train) or (decoder.training.patience and not len(fold.split.val)):
+            raise NeurozooError(
+                f"{fold.split} has no trials to train on, or no validation trials to stop early by. "
+                "Check 'train_where', 'val_fraction' and 'patience'."
+            )
+        if recipe.sentences:
+            cache.check_sentences(fold, recipe.sentences)
+        task, trials = cache.task(fold, module.by_subject), trials_key(fold.cohort)
+        if isinstance(task, Task) and trials not in input_hashes:
+            input_hashes[trials] = module.inputs_key(fold.cohort, task, decoder.arguments)
+            if not module.by_subject:
+                fold.warn_of_lost_channels()
+        condition = ", ".join(filter(None, [point.condition, fold.implant_part]))
+        dependency_hash = input_hashes.get(trials, "") + model_hash
+        for control, seed in product(["", *dict.fromkeys(recipe.controls)], recipe.seed_list):
             yield Run(
-                contender,
+                decoder,
                 condition,
                 fold,
                 seed,
                 control,
-                inputs.get(trials, "") + code,
+                dependency_hash,
                 task,
-                sentences,
-                point.recipe.keep_checkpoints,
+                recipe.sentences,
+                recipe.keep_checkpoints,
             )
 
 
-def plan(values: Values, data: Cohort | None = None) -> list[Run]:
-    """Expand a recipe. Every name and setting is checked before any data are read."""
-    folds: dict[str, list[Fold]] = {}
-    planned: set[tuple[str, str]] = set()
-    runs: list[Run] = []
-    for point in list(variants(values)):
-        recipe = point.recipe
-        if (data is None) == (recipe.dataset is None):
-            raise NeurozooError("Give the data once: as the recipe's 'dataset', or as trials or a cohort.")
-        if point.condition not in folds:
-            folds[point.condition] = list(folds_of(data or load_dataset(**recipe.dataset or {}), recipe))
-        # A decoder that a grid key does not touch is the same at each of its values.
-        for contender in (own for own in point.contenders if (own.label, point.condition) not in planned):
-            planned.add((contender.label, point.condition))
-            try:
-                runs += islice(_runs(point, contender, folds[point.condition]), MAX_RUNS + 1)
-            except NeurozooError as error:
-                raise NeurozooError(f"Decoder {contender.label}: {error}") from None
-            if len(runs) > MAX_RUNS:
-                raise NeurozooError(f"The recipe expands into more than {MAX_RUNS:,} runs. Divide it.")
-    if not runs:
-        raise NeurozooError("No fold has a test trial left.")
-    return runs
+def _decoder_folds(decoder: ConfiguredDecoder, folds: list[Fold], allow_fewer_subjects: bool) -> Iterator[Fold]:
+    """The folds after a decoder's `region_means` and `train_subjects`. Every decoder keeps the same test trials."""
+    averaged: dict[tuple[tuple[str, str], ...], Cohort] = {}  # folds of the same trials share one copy
+    for fold in folds:
+        if decoder.region_means:
+            if fold.selection:
+                raise NeurozooError("'region_means' cannot be used with 'select_channels'. Remove one of them.")
+            fingerprints = {subject: f"region means of {fold.fingerprints[subject]}" for subject in fold.cohort}
+            key = tuple(fingerprints.items())
+            if key not in averaged:
+                averaged[key] = region_means(fold.cohort)
+            fold = replace(fold, cohort=averaged[key], fingerprints=fingerprints)
+        trained, count = list(fold.cohort.locate(fold.split.train)), decoder.train_subjects
+        if count and count > len(trained) and not allow_fewer_subjects:
+            raise NeurozooError(
+                f"'train_subjects' is {count}, but a fold has only {len(trained)} to train on. Lower 'train_subjects'."
+            )
+        if count is None or count >= len(trained):
+            yield fold
+            continue
+        for tested in fold.cohort.locate(fold.split.test):
+            others = [subject for subject in trained if subject != tested]
+            chosen = ([tested, *others] if tested in trained else others)[:count]
+            yield fold.for_subjects([subject for subject in fold.cohort if subject in (tested, *chosen)], tested)
+
+
+def _check_test_trials_unseen(trained_hashes: set[str], folds: list[Fold]) -> None:
+    for fold in folds:
+        n_seen = sum(trial_hash in trained_hashes for trial_hash in trial_hashes(fold.cohort, fold.split.test))
+        if n_seen:
+            raise NeurozooError(
+                f"The checkpoint was trained on {n_seen} of the test trials of {fold.split}, "
+                "so its score would be too high. Test on other subjects or recordings."
+            )

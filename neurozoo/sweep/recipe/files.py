@@ -2,13 +2,15 @@
 
 import os
 import re
+from collections.abc import Hashable
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import yaml
 
 from neurozoo.errors import NeurozooError, unknown
 from neurozoo.io.text import read_text
+from neurozoo.settings import Json
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
@@ -22,9 +24,9 @@ SHIPPED = _PACKAGE / "recipes" if (_PACKAGE / "recipes").is_dir() else _PACKAGE.
 class _Loader(yaml.SafeLoader):
     """Reads `1e-3` as a number and `01`, `no` or `1:30` as text, and refuses a repeated key."""
 
-    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
+    yaml_implicit_resolvers: ClassVar[dict[str | None, list[tuple[str, re.Pattern[str]]]]] = {}  # type: ignore[misc]
 
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, object]:
         seen = set()
         for key, _ in node.value:
             if not isinstance(key, yaml.ScalarNode) or key.value in seen:
@@ -43,20 +45,24 @@ for _tag, _pattern in {
     _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"^(?:{_pattern})$"), None)
 
 
-def _check_extent(value: Any, source: str) -> None:
+def _check_size_and_depth(value: object, source: str) -> None:
     """Count values as they will be copied, since a few aliases can stand for billions."""
     level, count = [value], 0
     for _ in range(MAX_DEPTH):
-        containers = [v.values() if isinstance(v, dict) else v for v in level if isinstance(v, dict | list)]
+        containers = [
+            item.values() if isinstance(item, dict) else item for item in level if isinstance(item, dict | list)
+        ]
         count += sum(map(len, containers))
         if count > MAX_VALUES:
-            raise NeurozooError(f"{source} holds more than {MAX_VALUES:,} values.")
-        if not (level := [item for container in containers for item in container]):
+            raise NeurozooError(f"{source} holds more than {MAX_VALUES:,} values. Make it smaller.")
+        level = [item for container in containers for item in container]
+        if not level:
             return
-    raise NeurozooError(f"{source} is nested more than {MAX_DEPTH} deep.")
+    raise NeurozooError(f"{source} is nested more than {MAX_DEPTH} deep. Use fewer levels.")
 
 
-def parse_yaml(text: str, source: str) -> Any:
+def parse_yaml(text: str, source: str) -> object:
+    """The value that `text` holds. `source` says in error messages where the text comes from."""
     try:
         value = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
@@ -65,17 +71,21 @@ def parse_yaml(text: str, source: str) -> Any:
     except (yaml.YAMLError, ValueError) as error:
         raise NeurozooError(f"{source}: not valid YAML: {error}") from None
     except RecursionError:
-        raise NeurozooError(f"{source} is nested more than {MAX_DEPTH} deep.") from None
-    _check_extent(value, source)
+        raise NeurozooError(f"{source} is nested more than {MAX_DEPTH} deep. Use fewer levels.") from None
+    _check_size_and_depth(value, source)
     return value
 
 
 def list_recipes() -> list[str]:
-    """The names of the shipped recipes."""
+    """List the recipes that come with neurozoo.
+
+    Returns:
+        Their names in alphabetical order. `run_recipe` and `neurozoo bench` take any of them.
+    """
     return sorted(path.stem for path in SHIPPED.glob("*.yaml"))
 
 
-def names_recipe(source: str) -> bool:
+def is_recipe_name(source: str) -> bool:
     """Whether a command's source is meant as a recipe, and not as data."""
     path = Path(source).expanduser()
     return path.suffix in (".yaml", ".yml") or not (path.suffix or path.exists())
@@ -92,16 +102,16 @@ def find_recipe(recipe: str | os.PathLike[str]) -> Path:
     raise unknown("recipe", str(recipe), list_recipes())
 
 
-def read_recipe(path: Path) -> dict[str, Any]:
+def read_recipe(path: Path) -> Json:
     recipe = parse_yaml(read_text(path, MAX_BYTES), str(path))
     if not isinstance(recipe, dict):
         raise NeurozooError(f"{path} is not a recipe: it must be a YAML mapping, such as 'decoders: [eegnet]'.")
     return recipe
 
 
-def parse_assignment(text: str) -> tuple[str, Any]:
+def parse_assignment(text: str) -> tuple[str, object]:
     """`KEY=VALUE`, with the value read as YAML."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
-        raise NeurozooError(f"Write a setting as KEY=VALUE, such as epochs=5; got {text!r}.")
+        raise NeurozooError(f"Write a setting as KEY=VALUE, such as epochs=5. You wrote {text!r}.")
     return key.strip(), parse_yaml(value, f"The value of {key}")

@@ -1,63 +1,69 @@
-"""Several sweeps as one, where their scores can be set against each other."""
+"""Several sweeps as one, if their scores can be compared."""
 
 import copy
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
 
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.storage import digest
-from neurozoo.sweep.results.tables import Sweep
-
-
-def _splits(sweep: Sweep, stated: bool) -> set[tuple[str, str]]:
-    """A sweep from before plans stated their splits is judged by its finished runs."""
-    return {
-        (run["condition"], run["splits" if stated else "split_key"])
-        for run in (sweep.planned if stated else sweep.done)
-    }
-
-
-def _settings(sweep: Sweep) -> dict[str, dict[str, str]]:
-    """What each label stands for in each fold, whatever the seed."""
-    found: dict[str, dict[str, str]] = defaultdict(dict)
-    for run in sweep.done:
-        fold = digest([run["condition"], run["subjects"], run["fold"]])
-        found[run["decoder"]][fold] = digest([run["split_key"], run["settings"] | {"seed": None}])
-        found[run["decoder"]][run["condition"]] = digest(run["settings"] | {"seed": None, "source": None})
-    return found
+from neurozoo.sweep.results.sweep import FinishedRun, Sweep, UnfinishedRun
 
 
 def merged(sweeps: Sequence[Sweep]) -> Sweep:
-    """A run that two of them share counts once. A label that two use for different settings gets its folder's name."""
-    first, stated = sweeps[0], all("splits" in run for sweep in sweeps for run in sweep.planned)
-    for other in sweeps[1:]:
-        if differing := _splits(first, stated) ^ _splits(other, stated):
-            where = (
-                f" ({listing(sorted(named), 4)})"
-                if (named := {condition for condition, _ in differing if condition})
-                else ""
-            )
-            raise NeurozooError(
-                f"{first.folder} and {other.folder} did not use the same trials and splits{where}, "
-                "so their scores cannot be paired. Give them the same data, preprocessing, target and protocol."
-            )
-    result = copy.copy(first)
-    result.recipes, known = {}, {}  # type: ignore[var-annotated]
-    runs: dict[tuple[str, str, str], dict[str, Any]] = {}
+    """One sweep with the runs of all.
+
+    A run that two sweeps share counts once. If two use one label for different settings, the name of the later
+    sweep's folder is added to its label.
+    """
+    _check_same_splits(sweeps)
+    result = copy.copy(sweeps[0])
+    result.recipes = {}
+    known_settings: dict[str, dict[str, str]] = defaultdict(dict)
+    runs: dict[tuple[str, str, str], FinishedRun | UnfinishedRun] = {}
     for number, sweep in enumerate(sweeps, 1):
         name = sweep.folder.resolve().name
-        name += f" {number}" * (name in result.recipes)
-        result.recipes[name], labels = sweep.recipe, {}
-        for label, own in _settings(sweep).items():
-            same = all(known.setdefault(label, {}).get(key, value) == value for key, value in own.items())
-            known[label] |= own if same else {}
-            labels[label] = label if same else f"{label} ({name})"
-        for run in [*sweep.done, *sweep.unfinished]:
-            run = run | {"decoder": labels.get(run["decoder"], run["decoder"])}
-            if "scores" not in runs.get(key := (run["decoder"], run["condition"], run["name"]), {}):
+        if name in result.recipes:
+            name = f"{name} {number}"
+        result.recipes[name] = sweep.recipe
+        new_labels = {}
+        for label, settings in _settings_by_label(sweep).items():
+            if all(known_settings[label].get(key, value) == value for key, value in settings.items()):
+                known_settings[label] |= settings
+            else:
+                new_labels[label] = f"{label} ({name})"
+        sweep_runs: list[FinishedRun | UnfinishedRun] = [*sweep.done, *sweep.unfinished]
+        for run in map(copy.copy, sweep_runs):
+            run["decoder"] = new_labels.get(run["decoder"], run["decoder"])
+            key = (run["decoder"], run["condition"], run["name"])
+            if key not in runs or "scores" not in runs[key]:
                 runs[key] = run
     result.title, result.planned = " + ".join(result.recipes), list(runs.values())
-    result.done = [run for run in result.planned if "scores" in run]
-    result.unfinished = [run for run in result.planned if "scores" not in run]
+    result.done = [run for run in runs.values() if "scores" in run]
+    result.unfinished = [run for run in runs.values() if "scores" not in run]
     return result
+
+
+def _check_same_splits(sweeps: Sequence[Sweep]) -> None:
+    # The plans of early sweeps do not state their splits, so then the finished runs are compared.
+    if all("splits" in run for sweep in sweeps for run in sweep.planned):
+        splits = [{(run["condition"], run["splits"]) for run in sweep.planned} for sweep in sweeps]
+    else:
+        splits = [{(run["condition"], run["split_key"]) for run in sweep.done} for sweep in sweeps]
+    for other, other_splits in zip(sweeps[1:], splits[1:], strict=True):
+        if differing := splits[0] ^ other_splits:
+            conditions = sorted({condition for condition, _ in differing if condition})
+            where = f" ({listing(conditions, 4)})" if conditions else ""
+            raise NeurozooError(
+                f"{sweeps[0].folder} and {other.folder} did not use the same trials and splits{where}, "
+                "so their scores cannot be paired. Give them the same data, preprocessing, target and protocol."
+            )
+
+
+def _settings_by_label(sweep: Sweep) -> dict[str, dict[str, str]]:
+    """Hashes of what each label stands for in each fold and each condition, whatever the seed."""
+    hashes: dict[str, dict[str, str]] = defaultdict(dict)
+    for run in sweep.done:
+        fold = digest([run["condition"], run["subjects"], run["fold"]])
+        hashes[run["decoder"]][fold] = digest([run["split_key"], {**run["settings"], "seed": None}])
+        hashes[run["decoder"]][run["condition"]] = digest({**run["settings"], "seed": None, "source": None})
+    return hashes

@@ -6,14 +6,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from filelock import FileLock, Timeout
 
 from neurozoo.checkpoints.folder import read_bundle
 from neurozoo.errors import NeurozooError
+from neurozoo.settings import Json
 from neurozoo.storage import NewerFormatError, digest, file_digest, new_folder, read_record, write_record
+from neurozoo.sweep.results.records import PlannedRun, RunRecord, StoredPlan
 
 VERSION = 1
 OUTPUTS = ("results.csv", "statistics.csv", "comparisons.csv", "sentences.csv", "report.html")
@@ -22,14 +23,16 @@ _REPORT_MARK = ".neurozoo-report"
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A run's record, its test predictions, and if it is to be kept, what saves its decoder in a folder."""
+    """A run's record and test predictions. If its decoder is to be kept, `save` writes that to a folder."""
 
-    record: dict[str, Any]
+    record: RunRecord
     predictions: dict[str, np.ndarray]
     save: Callable[[Path], None] | None = None
 
 
 class Store:
+    """Reads and writes the files in a sweep's folder. A run is known by its name."""
+
     def __init__(self, folder: Path) -> None:
         self.folder, self.scratch = folder, folder / ".neurozoo-scratch"
 
@@ -47,14 +50,19 @@ class Store:
         """Hold the folder for one sweep at a time, or for a report of sweeps that are kept elsewhere."""
         if for_report and (self.folder / "sweep.json").exists():
             raise NeurozooError(f"{self.folder} holds a sweep of its own. Choose another folder for this report.")
-        taken = [name for name in OUTPUTS if (self.folder / name).exists()]
-        if taken and not (self.folder / (_REPORT_MARK if for_report else "sweep.json")).exists():
-            raise NeurozooError(f"{self.folder / taken[0]} is not from a neurozoo sweep. Choose another folder.")
+        existing = [name for name in OUTPUTS if (self.folder / name).exists()]
+        if existing and not (self.folder / (_REPORT_MARK if for_report else "sweep.json")).exists():
+            raise NeurozooError(
+                f"{self.folder / existing[0]} is not from a neurozoo sweep, and would be overwritten. "
+                "Choose another folder."
+            )
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             lock = FileLock(self.folder / ".lock").acquire(timeout=0)
         except Timeout:
-            raise NeurozooError(f"Another sweep is running in {self.folder}. Wait, or choose another folder.") from None
+            raise NeurozooError(
+                f"Another sweep is running in {self.folder}. Wait until it ends, or choose another folder."
+            ) from None
         except OSError as error:
             raise NeurozooError(f"Cannot write results to {self.folder}: {error.strerror}.") from None
         with lock:
@@ -62,11 +70,12 @@ class Store:
                 (self.folder / _REPORT_MARK).touch()
             yield
 
-    def write_plan(self, title: str, recipe: dict[str, Any], runs: list[dict[str, Any]]) -> None:
+    def write_plan(self, title: str, recipe: Json, runs: list[PlannedRun]) -> None:
         write_record(self.folder / "sweep.json", "sweep", VERSION, {"title": title, "recipe": recipe, "runs": runs})
 
-    def read_plan(self) -> dict[str, Any]:
-        return read_record(self.folder / "sweep.json", "sweep", VERSION)
+    def read_plan(self) -> StoredPlan:
+        stored = read_record(self.folder / "sweep.json", "sweep", VERSION)
+        return {"title": stored["title"], "recipe": stored["recipe"], "runs": stored["runs"]}
 
     def write_result(self, name: str, outcome: Outcome) -> None:
         record = outcome.record
@@ -81,7 +90,7 @@ class Store:
             write_record(folder / "result.json", "result", VERSION, content)
         self.forget_failure(name)
 
-    def read_result(self, name: str) -> dict[str, Any] | None:
+    def read_result(self, name: str) -> RunRecord | None:
         """A finished run's record; None if it is missing or damaged, and so has to be run."""
         folder = self.folder / "runs" / name
         try:
@@ -95,32 +104,35 @@ class Store:
 
     def checkpoint(self, name: str) -> Path | None:
         """The folder of the run's decoder, if that was kept and is whole."""
+        folder = self.folder / "runs" / name / "checkpoint"
         try:
-            read_bundle(folder := self.folder / "runs" / name / "checkpoint")
+            read_bundle(folder)
         except NeurozooError:
             return None
         return folder
 
-    def is_done(self, name: str, keep: bool = False) -> bool:
-        return self.read_result(name) is not None and not (keep and self.checkpoint(name) is None)
+    def is_done(self, name: str, needs_checkpoint: bool = False) -> bool:
+        if self.read_result(name) is None:
+            return False
+        return not needs_checkpoint or self.checkpoint(name) is not None
 
     def read_predictions(self, name: str) -> dict[str, np.ndarray]:
         with np.load(self.folder / "runs" / name / "predictions.npz", allow_pickle=False) as arrays:
             return dict(arrays)
 
-    def _failure(self, name: str) -> Path:
+    def _failure_path(self, name: str) -> Path:
         return self.folder / "failures" / f"{name}.json"
 
     def write_failure(self, name: str, error: Exception) -> None:
         cause = str(error) if isinstance(error, NeurozooError) else f"{type(error).__name__}: {error}"
         content = {"cause": cause, "traceback": traceback.format_exception(error)}
-        write_record(self._failure(name), "failure", VERSION, content)
+        write_record(self._failure_path(name), "failure", VERSION, content)
 
     def forget_failure(self, name: str) -> None:
-        self._failure(name).unlink(missing_ok=True)
+        self._failure_path(name).unlink(missing_ok=True)
 
     def read_failure(self, name: str) -> str | None:
         try:
-            return str(read_record(self._failure(name), "failure", VERSION)["cause"])
+            return str(read_record(self._failure_path(name), "failure", VERSION)["cause"])
         except NeurozooError:
             return None

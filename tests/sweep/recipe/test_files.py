@@ -6,16 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neurozoo as nz
-from neurozoo.sweep.recipe.files import find_recipe, parse_assignment, parse_yaml, read_recipe
-from neurozoo.sweep.recipe.schema import normalised, variants, with_setting
-
-
-@pytest.mark.parametrize("name", nz.list_recipes())
-def test_every_shipped_recipe_validates(name):
-    values = normalised(read_recipe(find_recipe(name)))
-    if values["dataset"]["name"] != "simulated":
-        values = with_setting(values, "dataset.root", ".")
-    assert values["description"] and all(point.contenders for point in variants(values))
+from neurozoo.sweep.recipe.files import parse_assignment, parse_yaml, read_recipe
 
 
 def test_values_are_read_as_people_mean_them():
@@ -62,25 +53,3 @@ def test_a_bad_file_is_named_with_its_fault(text, message):
     Path("r.yaml").write_text(text)
     with pytest.raises(nz.NeurozooError, match=f"r.yaml.*{message}"):
         read_recipe(Path("r.yaml"))
-
-
-def test_settings_layer_from_defaults_to_the_command_line():
-    entries = ["eegnet", {"name": "eegnet", "label": "own", "epochs": 7, "callbacks": ["mixup", "swa"]}]
-    values = normalised({"decoders": entries, "epochs": 5, "callbacks": {"tta": True}})
-
-    def settled(values):
-        return [(c.training.epochs, list(c.training.callbacks)) for c in next(variants(values)).contenders]
-
-    assert settled(values) == [(5, ["tta"]), (7, ["mixup", "swa"])]
-    changed = with_setting(with_setting(values, "epochs", 1), "callbacks.swa", False)
-    assert settled(changed) == [(1, ["tta"]), (1, ["mixup"])]
-    assert settled(with_setting(values, "decoders.own.epochs", 2))[1][0] == 2
-
-
-def test_one_setting_of_a_default_encoder_can_be_changed():
-    values = with_setting(normalised({"decoders": ["sacm", "sacm_small"]}), "decoders.sacm.audio.layer", 3)
-    values = with_setting(values, "decoders.sacm_small.audio.onsets", True)
-    assert [contender.arguments["audio"] for contender in next(variants(values)).contenders] == [
-        {"name": "hubert", "layer": 3},
-        {"name": "mel", "bands": 16, "onsets": True},
-    ]

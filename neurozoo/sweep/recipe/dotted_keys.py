@@ -1,0 +1,71 @@
+"""Changing one value of a recipe through a dotted key, such as `decoders.eegnet.dropout`."""
+
+from collections.abc import Mapping
+
+from neurozoo.callbacks.named import as_mapping
+from neurozoo.decoders.registry import find_architecture
+from neurozoo.errors import NeurozooError, unknown
+from neurozoo.settings import Json
+from neurozoo.sweep.recipe.schema import normalised
+from neurozoo.training.settings import Training
+
+# The keys inside these mappings may contain dots themselves.
+_FLAT_MAPPINGS = ("grid", "where", "train_where", "test_where")
+
+
+def decoder_label(entry: Json) -> str:
+    """What a decoder is called in dotted keys and in the results."""
+    if entry.get("label"):
+        return str(entry["label"])
+    architecture = find_architecture(entry["name"])
+    return str(architecture.label or architecture.name)
+
+
+def decoder_labels(values: Json) -> list[str]:
+    return [decoder_label(entry) for entry in values.get("decoders", [])]
+
+
+def with_setting(values: Json, key: str, value: object) -> Json:
+    """The recipe with one dotted key set. A training setting also replaces that setting in each decoder's entry."""
+    head, _, tail = key.partition(".")
+    if head == "decoders" and tail:
+        return _with_decoder_setting(values, tail, value)
+    path = [head, tail] if head in _FLAT_MAPPINGS and tail else key.split(".")
+    if head in Training.model_fields:
+        entries = [_set_path(entry, path, value) if head in entry else entry for entry in values.get("decoders", [])]
+        values = values | {"decoders": entries}
+    return normalised(_set_path(values, path, value))
+
+
+def _with_decoder_setting(values: Json, key: str, value: object) -> Json:
+    """`key` is a decoder's label, a dot, and a setting. A label may contain dots, so the longest that fits is meant."""
+    labels = decoder_labels(values)
+    chosen = max((label for label in labels if key.startswith(f"{label}.")), key=len, default=None)
+    if chosen is None:
+        mistake = unknown("decoder", key.split(".")[0], labels)
+        raise NeurozooError(f"decoders.{key}: {mistake} Write the key as decoders.NAME.SETTING.")
+    path = key.removeprefix(f"{chosen}.").split(".")
+    entries = [
+        _set_path(_with_default_encoder(entry, path), path, value) if label == chosen else entry
+        for entry, label in zip(values["decoders"], labels, strict=True)
+    ]
+    return values | {"decoders": entries}
+
+
+def _with_default_encoder(entry: Json, path: list[str]) -> Json:
+    """Write the default into an entry that names no encoder, so that a key such as `audio.model` can change it."""
+    if len(path) == 1 or path[0] in (*entry, "callbacks"):
+        return entry
+    arguments, _ = find_architecture(entry["name"]).settings()
+    return entry | {path[0]: arguments.get(path[0])}
+
+
+def _set_path(parent: object, path: list[str], value: object) -> Json:
+    """A copy of `parent` as a mapping, with `value` at the end of a path of nested keys."""
+    key, *inner_path = path
+    mapping = dict(parent) if isinstance(parent, Mapping) else {}
+    if key == "callbacks" and inner_path:
+        mapping["callbacks"] = as_mapping(mapping.get("callbacks", {}))
+    if isinstance(parent, str):  # an encoder's bare name, which is about to get a setting
+        mapping = {"name": parent}
+    return mapping | {key: _set_path(mapping.get(key), inner_path, value) if inner_path else value}

@@ -1,0 +1,114 @@
+"""Expanding a recipe's `grid` and `conditions` into recipes in which every setting is decided."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+from neurozoo.decoders.architecture import Architecture
+from neurozoo.decoders.registry import find_architecture
+from neurozoo.errors import NeurozooError
+from neurozoo.settings import Json
+from neurozoo.sweep.recipe.dotted_keys import decoder_label, with_setting
+from neurozoo.sweep.recipe.schema import DecoderOptions, Recipe, parse_recipe
+from neurozoo.training.settings import Training
+
+MAX_GRID = 10_000
+
+_FIXED_KEYS = ("decoders", "seeds", "controls", "grid", "conditions", "metric", "description", "note", "slurm")
+
+
+@dataclass(frozen=True)
+class ConfiguredDecoder:
+    """A decoder of the recipe with all its settings decided. It is not built yet."""
+
+    label: str
+    architecture: Architecture
+    arguments: Json
+    training: Training
+    train_subjects: int | None
+    region_means: bool
+
+
+@dataclass(frozen=True)
+class GridPoint:
+    """One combination of the grid's values.
+
+    Attributes:
+        condition: The name of the part of the combination that changes the data or the split.
+        recipe: The recipe with these values set.
+        contenders: The decoders that are compared at this point.
+    """
+
+    condition: str
+    recipe: Recipe
+    contenders: list[ConfiguredDecoder]
+
+
+def expand_grid(values: Json) -> Iterator[GridPoint]:
+    """Every condition at every point of the grid. Each is fully checked, and no data are read."""
+    axes = Recipe(decoders=[{}], grid=values.get("grid", {}), conditions=values.get("conditions", {}))
+    grid, conditions = axes.grid, axes.conditions or {"": {}}
+    if not 0 < len(conditions) * math.prod(map(len, grid.values())) <= MAX_GRID:
+        raise NeurozooError(
+            f"Each key of 'grid' needs a list of values, and together they may give at most {MAX_GRID:,} combinations."
+        )
+    for key in grid:
+        if key in _FIXED_KEYS:
+            raise NeurozooError(f"{key!r} cannot be in 'grid'. Set it in the recipe itself.")
+    for name, changes in conditions.items():
+        for combination in product(*grid.values()):
+            yield _grid_point(values, name, changes, dict(zip(grid, combination, strict=True)))
+
+
+def _grid_point(values: Json, condition: str, condition_changes: Json, grid_values: Json) -> GridPoint:
+    for key, value in (condition_changes | grid_values).items():
+        values = with_setting(values, key, value)
+    recipe, shared_training = parse_recipe(values)
+    decoders = [_configure_decoder(entry, shared_training, grid_values) for entry in recipe.decoders]
+    labels = [decoder.label for decoder in decoders]
+    for label in labels:
+        if labels.count(label) > 1:
+            raise NeurozooError(f"Two decoders are called {label!r}. Give each a 'label'.")
+    data_values = {}
+    for key, value in grid_values.items():
+        head = key.split(".")[0]
+        if head not in ("decoders", *Training.model_fields):
+            data_values[key] = value
+        elif head != "decoders" and not any(head in decoder.architecture.training_keys for decoder in decoders):
+            raise NeurozooError(
+                f"The grid over {key!r} would have no effect on any of the decoders. Remove it from 'grid'."
+            )
+    return GridPoint(", ".join(filter(None, [condition, _describe(data_values)])), recipe, decoders)
+
+
+def _configure_decoder(entry: Json, shared_training: Json, grid_values: Json) -> ConfiguredDecoder:
+    architecture, label = find_architecture(entry["name"]), decoder_label(entry)
+    options = DecoderOptions(**{key: value for key, value in entry.items() if key in DecoderOptions.model_fields})
+    settings = {
+        key: value for key, value in entry.items() if key not in ("name", "label", *DecoderOptions.model_fields)
+    }
+    inherited = {key: value for key, value in shared_training.items() if key in architecture.training_keys}
+    try:
+        arguments, training = architecture.settings(inherited, settings)
+    except NeurozooError as error:
+        raise NeurozooError(f"Decoder {label}: {error}") from None
+    prefix = f"decoders.{label}."
+    varied = {
+        key.removeprefix(prefix): value
+        for key, value in grid_values.items()
+        if key.startswith(prefix) or key.split(".")[0] in architecture.training_keys
+    }
+    if varied:
+        label = f"{label} [{_describe(varied)}]"
+    return ConfiguredDecoder(label, architecture, arguments, training, options.train_subjects, options.region_means)
+
+
+def _describe(settings: Json) -> str:
+    """Settings as text, such as `lr=0.01, where.task=speaking`."""
+    parts = []
+    for key, value in settings.items():
+        text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=repr)
+        parts.append(f"{key}={text}")
+    return ", ".join(parts)

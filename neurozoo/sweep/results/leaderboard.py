@@ -1,0 +1,38 @@
+"""From a table of results to means over subjects, and to the ranking of the decoders."""
+
+import pandas as pd
+
+from neurozoo.settings import check_names
+
+ERROR_RATES = ("cer", "cer_seen", "cer_unseen", "ser")
+"""The metrics for which a lower value is better."""
+
+_RUN_COLUMNS = ["control", "simulated", "runs_done", "runs_planned"]
+
+
+def subject_means(results: pd.DataFrame) -> pd.DataFrame:
+    """The results averaged over folds and seeds, because the subject is the unit of every comparison."""
+    keys = ["condition", "target", "metric", "decoder", *_RUN_COLUMNS, "subject"]
+    return results.groupby(keys, sort=False, as_index=False)[["value", "chance"]].mean()
+
+
+def leaderboard(results: pd.DataFrame, metric: str = "accuracy") -> pd.DataFrame:
+    """Rank the decoders by their mean score over subjects.
+
+    Args:
+        results: The table that `benchmark`, `run_recipe` or `read_results` gives.
+        metric: The metric to rank by.
+
+    Returns:
+        A row per condition, target and decoder, with the `mean` and standard deviation (`sd`) over subjects, the
+        `chance` level and the number of `subjects`. The best decoder comes first, and the controls come last.
+    """
+    check_names("metric", [metric], results["metric"].unique())
+    means = subject_means(results[results["metric"] == metric])
+    keys = ["condition", "target", "decoder", "metric", *_RUN_COLUMNS]
+    board = means.groupby(keys, sort=False, as_index=False).agg(
+        mean=("value", "mean"), sd=("value", "std"), chance=("chance", "mean"), subjects=("subject", "size")
+    )
+    ascending = [True, True, True, metric in ERROR_RATES]
+    board = board.sort_values(["condition", "target", "control", "mean"], ascending=ascending, ignore_index=True)
+    return board[["decoder", "target", "metric", "mean", "sd", "chance", "subjects", "condition", *_RUN_COLUMNS]]

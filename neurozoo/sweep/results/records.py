@@ -1,0 +1,80 @@
+"""The shapes of what a sweep stores in `sweep.json` and in each run's `result.json`."""
+
+from typing import NotRequired, TypedDict
+
+from neurozoo.settings import Json
+
+
+class PlannedRun(TypedDict):
+    """A run as `sweep.json` lists it."""
+
+    name: str
+    decoder: str
+    condition: str
+    subjects: list[str]  # those who are tested
+    fold: int
+    splits: NotRequired[str]  # a hash of the trials and the split, which early sweeps did not store
+    seed: int
+    control: str
+    simulated: bool
+
+
+class StoredPlan(TypedDict):
+    """The content of `sweep.json`."""
+
+    title: str
+    recipe: Json
+    runs: list[PlannedRun]
+
+
+class RunSettings(TypedDict):
+    """Everything but the data that decides a run's result. It is hashed into the run's name."""
+
+    architecture: str
+    source: str  # see `Run.dependency_hash`
+    arguments: Json
+    training: Json
+    seed: int
+    control: str
+    sentences: NotRequired[Json]
+
+
+class Score(TypedDict):
+    """One metric of one subject and target, with its chance level and the number of trials that it is from."""
+
+    subject: str
+    target: str
+    metric: str
+    value: float
+    chance: float
+    trials: int
+
+
+class DecodedSentence(TypedDict):
+    target: str
+    subject: str
+    true: str
+    predicted: str
+
+
+class RunRecord(TypedDict):
+    """The `result` in a run's `result.json`.
+
+    The file always has `task`, `split` and `history`. They are most of its size, so `Sweep` does not keep them.
+    """
+
+    settings: RunSettings
+    task: NotRequired[Json]
+    split: NotRequired[dict[str, dict[str, list[int]]]]  # trial numbers, by part and subject
+    split_key: str
+    classes: dict[str, list[str]]  # by target
+    scores: dict[str, list[Score]]  # under "test" and "val"
+    history: NotRequired[list[dict[str, float]]]
+    parameters: int
+    seconds: float
+    threads: int
+    precision: str
+    device: str
+    versions: dict[str, str]
+    sentences: NotRequired[list[DecodedSentence]]
+    temperatures: NotRequired[dict[str, float]]  # of the calibration for sentences, by target

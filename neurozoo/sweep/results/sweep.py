@@ -1,0 +1,247 @@
+"""`Sweep`: the plan and the stored runs of one folder."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from statistics import fmean
+from typing import final
+
+import numpy as np
+import pandas as pd
+
+from neurozoo.data.labels import distinct
+from neurozoo.data.simulation_marks import mark_if_simulated
+from neurozoo.errors import listing
+from neurozoo.settings import check_names
+from neurozoo.sweep.results.records import PlannedRun, RunRecord
+from neurozoo.sweep.results.store import Store
+
+COLUMNS = ["decoder", "subject", "fold", "seed", "metric", "value", "chance", "target", "condition"]
+COLUMNS += ["control", "trials", "simulated", "runs_done", "runs_planned"]
+_LOSS_COLUMNS = ["epoch", "train_loss", "val_loss"]
+_RUN_COLUMNS = ("decoder", "condition", "fold", "seed", "simulated")
+
+MATCHING = (
+    "Matching picks among the test trials' own sounds, so it is not decoding: it can profit from each one's timing."
+)
+
+CLOSED_LEXICON = (
+    "The closed lexicon is cut from the test sentences, so the search knows their words. Open text will score worse."
+)
+
+
+@final
+class FinishedRun(PlannedRun, RunRecord):
+    """A planned run with its record."""
+
+    store: Store  # where its files are, which differs among the runs of merged sweeps
+    losses: np.ndarray  # (epochs, 3): the epoch, the training loss and the validation loss
+
+
+@final
+class UnfinishedRun(PlannedRun):
+    """A planned run without a result."""
+
+    cause: str | None  # why it failed, or None if it has not been run
+
+
+class Sweep:
+    """What a sweep's folder holds now: its plan, and the result or failure of each planned run.
+
+    Each run's record is read once, here. Its predictions are read when they are needed, and are not kept.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        store = Store(self.folder)
+        plan = store.read_plan()
+        self.title, self.recipe, self.planned = plan["title"], plan["recipe"], plan["runs"]
+        self.recipes = {self.title: self.recipe}
+        self.done: list[FinishedRun] = []
+        self.unfinished: list[UnfinishedRun] = []
+        for run in self.planned:
+            record = store.read_result(run["name"])
+            if record is None:
+                self.unfinished.append({**run, "cause": store.read_failure(run["name"])})
+                continue
+            epochs = [[epoch.get(column) for column in _LOSS_COLUMNS] for epoch in record["history"]]
+            losses = np.array(epochs, dtype=float).reshape(-1, len(_LOSS_COLUMNS))
+            del record["split"], record["task"], record["history"]  # too large to keep for every run
+            self.done.append({**run, **record, "store": store, "losses": losses})
+
+    @property
+    def simulated(self) -> bool:
+        return any(run["simulated"] for run in self.planned)
+
+    @property
+    def status(self) -> str:
+        status = f"{len(self.done)} of {len(self.planned)} runs finished"
+        n_failed = sum(run["cause"] is not None for run in self.unfinished)
+        return f"{status}, {n_failed} failed" if n_failed else status
+
+    @property
+    def problems(self) -> list[str]:
+        """A line for each decoder and cause of failure, with the runs that failed for that cause."""
+        by_cause: dict[tuple[str, str], list[str]] = {}
+        for run in self.unfinished:
+            description = f"{'+'.join(run['subjects'])} fold {run['fold']} seed {run['seed']}"
+            decoder = " ".join(filter(None, [run["decoder"], run["condition"]]))
+            by_cause.setdefault((decoder, run["cause"] or "Not run yet."), []).append(description)
+        return [f"{decoder} ({listing(runs, 3)}): {cause}" for (decoder, cause), runs in by_cause.items()]
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know to understand the scores."""
+        notes = [recipe.get("note") for recipe in self.recipes.values()]
+        for run in self.done:
+            targets_with_top5 = {score["target"] for score in run["scores"]["test"] if score["metric"] == "top5"}
+            if run["settings"].get("sentences", {}).get("lexicon") == "closed":
+                notes.append(CLOSED_LEXICON)
+            if "sentences" in run:
+                notes.append(
+                    "cer and ser are error rates: less is better. Seen syllables are those of the training trials."
+                )
+            for target, names in run["classes"].items():
+                if target.endswith("(matching)"):
+                    notes.append(MATCHING)
+                if target not in targets_with_top5:
+                    few = f"{len(names)} classes" if len(names) <= 5 else "five candidates or fewer"
+                    notes.append(f"top5 is left out for {target}, which has {few}.")
+        return list(filter(None, dict.fromkeys(notes)))
+
+    def scores(self, part: str = "test") -> pd.DataFrame:
+        check_names("part", [part], ["test", "val"])
+        counts = {"runs_done": len(self.done), "runs_planned": len(self.planned)}
+        rows = ({**run, **score, **counts} for run in self.done for score in run["scores"][part])
+        return pd.DataFrame([[row[column] for column in COLUMNS] for row in rows], columns=COLUMNS)
+
+    @cached_property
+    def results(self) -> pd.DataFrame:
+        return self.scores()
+
+    def boards(self, metric: str | None = None) -> Iterator[tuple[str, str, pd.DataFrame]]:
+        """For each condition and target: a heading, the metric to rank by, and its results."""
+        metric = metric or self.recipe.get("metric", "accuracy")
+        for (condition, target), rows in self.results.groupby(["condition", "target"], sort=False):
+            heading = target if condition in ("", f"target={target}") else f"{target}, {condition}"
+            ranking_metric = metric if metric in set(rows["metric"]) else rows["metric"].iloc[0]
+            yield mark_if_simulated(heading, rows["simulated"].any()), ranking_metric, rows
+
+    @cached_property
+    def _by_decoder(self) -> dict[tuple[str, str], list[FinishedRun]]:
+        groups: dict[tuple[str, str], list[FinishedRun]] = defaultdict(list)
+        for run in self.done:
+            groups[run["decoder"], run["condition"]].append(run)
+        return groups
+
+    @cached_property
+    def _n_unfinished(self) -> Counter[tuple[str, str]]:
+        return Counter((run["decoder"], run["condition"]) for run in self.unfinished)
+
+    def runs_of(self, decoder: str, condition: str) -> str:
+        """How many of a decoder's runs are done, such as `4 of 6`."""
+        done = len(self._by_decoder[decoder, condition])
+        return f"{done} of {done + self._n_unfinished[decoder, condition]}"
+
+    def cost_of(self, decoder: str, condition: str) -> tuple[float, float]:
+        """The parameters, and the seconds of a fit, as means over the runs."""
+        runs = self._by_decoder[decoder, condition]
+        return fmean(run["parameters"] for run in runs), fmean(run["seconds"] for run in runs)
+
+    def history(self, decoders: Sequence[str], condition: str) -> pd.DataFrame:
+        """The mean losses of each epoch, for those of the decoders that train for several epochs."""
+        tables = []
+        for name in decoders:
+            runs = self._by_decoder[name, condition]
+            if not runs:
+                continue
+            epochs = pd.DataFrame(np.concatenate([run["losses"] for run in runs]), columns=_LOSS_COLUMNS)
+            means = epochs.groupby("epoch").mean()
+            if len(means) > 1:
+                tables.append(means.reset_index().assign(decoder=name, simulated=runs[0]["simulated"]))
+        return pd.concat(tables) if tables else pd.DataFrame()
+
+    @cached_property
+    def _confusion_counts(self) -> dict[tuple[str, str], dict[str, Counter[tuple[str, str]]]]:
+        """By decoder and condition, and then by target. `confusion` fills it."""
+        return {}
+
+    def confusion(self, decoder: str, condition: str, target: str) -> pd.DataFrame:
+        """Counts of test trials over all runs, by true class (rows) and decoded class (columns)."""
+        key = (decoder, condition)
+        if key not in self._confusion_counts:
+            self._confusion_counts[key] = _count_confusions(self._by_decoder[key])
+        counts = self._confusion_counts[key].get(target)
+        if not counts:
+            return pd.DataFrame()
+        classes = distinct(name for pair in counts for name in pair)
+        return pd.Series(counts).unstack().reindex(index=classes, columns=classes).fillna(0)
+
+    def checkpoints(self) -> pd.DataFrame:
+        columns = ["decoder", "condition", "subjects", "fold", "seed", "control", "path"]
+        rows = [{**run, "path": path} for run in self.done if (path := run["store"].checkpoint(run["name"]))]
+        return pd.DataFrame(rows, columns=columns)
+
+    def sentences(self) -> pd.DataFrame:
+        return pd.DataFrame([{**_run_columns(run), **row} for run in self.done for row in run.get("sentences", ())])
+
+    def predictions(self) -> pd.DataFrame:
+        tables = [
+            pd.DataFrame(_run_columns(run) | predictions.columns())
+            for run in self.done
+            for predictions in _read_predictions(run)
+        ]
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+@dataclass(frozen=True, eq=False)
+class _TargetPredictions:
+    """What one run says of its test trials for one target. `probabilities` is (trials, classes)."""
+
+    target: str
+    classes: np.ndarray
+    subjects: np.ndarray
+    trials: np.ndarray
+    true: np.ndarray
+    probabilities: np.ndarray
+
+    @property
+    def predicted(self) -> np.ndarray:
+        return self.classes[self.probabilities.argmax(axis=1)]
+
+    def columns(self) -> dict[str, object]:
+        return {
+            "target": self.target,
+            "subject": self.subjects,
+            "trial": self.trials,
+            "true": self.true,
+            "predicted": self.predicted,
+            **{f"p_{name}": column for name, column in zip(self.classes, self.probabilities.T, strict=True)},
+        }
+
+
+def _read_predictions(run: FinishedRun) -> Iterator[_TargetPredictions]:
+    arrays, start = run["store"].read_predictions(run["name"]), 0
+    for column, (target, names) in enumerate(run["classes"].items()):
+        classes = np.array(names)
+        true = classes[arrays["truth"][:, column]]
+        probabilities = arrays["probabilities"][:, start : start + len(classes)]
+        yield _TargetPredictions(target, classes, arrays["subject"], arrays["trial"], true, probabilities)
+        start += len(classes)
+
+
+def _count_confusions(runs: Iterable[FinishedRun]) -> dict[str, Counter[tuple[str, str]]]:
+    """Count the pairs of true and predicted class for all targets together, so that each file is loaded once."""
+    counts: dict[str, Counter[tuple[str, str]]] = defaultdict(Counter)
+    for run in runs:
+        for predictions in _read_predictions(run):
+            pairs = zip(predictions.true.tolist(), predictions.predicted.tolist(), strict=True)
+            counts[predictions.target].update(pairs)
+    return counts
+
+
+def _run_columns(run: Mapping[str, object]) -> dict[str, object]:
+    return {column: run[column] for column in _RUN_COLUMNS}

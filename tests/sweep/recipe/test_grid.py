@@ -1,0 +1,40 @@
+import pytest
+
+import neurozoo as nz
+from neurozoo.sweep.recipe.dotted_keys import with_setting
+from neurozoo.sweep.recipe.files import find_recipe, read_recipe
+from neurozoo.sweep.recipe.grid import expand_grid
+from neurozoo.sweep.recipe.schema import normalised
+
+
+@pytest.mark.parametrize("name", nz.list_recipes())
+def test_every_shipped_recipe_validates(name):
+    values = normalised(read_recipe(find_recipe(name)))
+    if values["dataset"]["name"] != "simulated":
+        values = with_setting(values, "dataset.root", ".")
+    assert values["description"] and all(point.contenders for point in expand_grid(values))
+
+
+def test_settings_layer_from_defaults_to_the_command_line():
+    entries = ["eegnet", {"name": "eegnet", "label": "longer", "epochs": 7, "callbacks": ["mixup", "swa"]}]
+    values = normalised({"decoders": entries, "epochs": 5, "callbacks": {"tta": True}})
+
+    def settled(values):
+        return [
+            (decoder.training.epochs, list(decoder.training.callbacks))
+            for decoder in next(expand_grid(values)).contenders
+        ]
+
+    assert settled(values) == [(5, ["tta"]), (7, ["mixup", "swa"])]
+    changed = with_setting(with_setting(values, "epochs", 1), "callbacks.swa", False)
+    assert settled(changed) == [(1, ["tta"]), (1, ["mixup"])]
+    assert settled(with_setting(values, "decoders.longer.epochs", 2))[1][0] == 2
+
+
+def test_one_setting_of_a_default_encoder_can_be_changed():
+    values = with_setting(normalised({"decoders": ["sacm", "sacm_small"]}), "decoders.sacm.audio.layer", 3)
+    values = with_setting(values, "decoders.sacm_small.audio.onsets", True)
+    assert [decoder.arguments["audio"] for decoder in next(expand_grid(values)).contenders] == [
+        {"name": "hubert", "layer": 3},
+        {"name": "mel", "bands": 16, "onsets": True},
+    ]
