@@ -76,6 +76,12 @@ def test_a_misspelt_recipe(cli):
     assert cli("bench", "quikstart") == (2, "Error: Unknown recipe 'quikstart'. Did you mean 'quickstart'?\n")
 
 
+def test_a_trial_run_plans_small_decoders_on_one_fold(cli):
+    status, text = cli("bench", "quickstart", "--trial", "--decoder", "neurosketch", *SMALL, "--dry-run")
+    assert status == 0 and "neurosketch_small" in text and "0 of 6 runs are done" in text and "quickstart-trial" in text
+
+
+@pytest.mark.slow
 def test_a_trial_run_of_a_paper_recipe_on_saved_trials(cli):
     options = {"n_subjects": 3, "n_words": 4, "n_blocks": 3, "n_shafts": 1, "n_contacts": 2, "interval": 2.5}
     steps = {"resample": {"sfreq": 40}}
@@ -91,6 +97,7 @@ def test_a_trial_run_of_a_paper_recipe_on_saved_trials(cli):
     assert {record["task"]["n_times"] for record in records} == {100, 40}
 
 
+@pytest.mark.slow
 def test_a_trial_run_leaves_unseen_subjects_a_region_in_common(cli):
     status, text = cli("bench", "mibrain_unseen", "--trial")
     assert status == 0, text

@@ -72,6 +72,7 @@ def started(*options, after):
     return process
 
 
+@pytest.mark.slow
 def test_killed_in_a_fit_it_goes_on_from_the_last_epoch(sweep):
     sweep("clean")
     with started(after=35) as process:
@@ -85,6 +86,7 @@ def test_killed_in_a_fit_it_goes_on_from_the_last_epoch(sweep):
     assert_same("out", "clean")
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_the_workers_and_two_jobs_give_what_one_does(sweep):
     sweep("clean", threads=1)
     with started("--jobs", "2", "--threads", "1", after=24) as process:
@@ -98,6 +100,7 @@ def test_ctrl_c_stops_the_workers_and_two_jobs_give_what_one_does(sweep):
     assert_same("out", "clean")
 
 
+@pytest.mark.slow
 def test_a_run_that_kills_its_worker_takes_no_other_with_it(sweep):
     Path("armed").touch()
     both = {"decoders": [{"name": "net.py:Slow", "deadly": True, "label": "deadly"}, "linear"], "max_folds": 1}
@@ -133,9 +136,10 @@ def test_a_full_disk_stops_the_sweep_and_keeps_what_is_done(sweep, cli, monkeypa
 
 @pytest.mark.parametrize("damage", ["cut", "edit"])
 def test_a_damaged_result_is_not_reported_and_is_run_again(sweep, damage):
-    clean, path = sweep(), next(Path("out/runs").glob("*/result.json"))
+    clean = sweep(overrides={"epochs": 4})
+    path = next(Path("out/runs").glob("*/result.json"))
     record = json.loads(path.read_text())
     record["result"]["scores"]["test"][0]["value"] = 1.0
     path.write_text(json.dumps(record)[: 50 if damage == "cut" else None])
     assert nz.read_results("out")["runs_done"][0] == 1
-    pd.testing.assert_frame_equal(sweep(), clean)
+    pd.testing.assert_frame_equal(sweep(overrides={"epochs": 4}), clean)

@@ -16,6 +16,7 @@ def bench(trials, **options):
     )
 
 
+@pytest.mark.slow
 def test_submitted_runs_give_the_local_scores(trials):
     results = bench(trials, out="a b;c", slurm={"executor": "local", "max_jobs": 1})
     pd.testing.assert_frame_equal(results, bench(trials))

@@ -44,7 +44,7 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{', '.join([f'*a{i}']
         ("a: !!python/object/apply:os.getcwd []", "not valid YAML"),
         ("- eegnet", "not a recipe"),
         ("", "not a recipe"),
-        pytest.param("[" * 5000 + "]" * 5000, "nested more than", id="deep"),
+        pytest.param("[" * 1000 + "]" * 1000, "nested more than", id="deep"),
         pytest.param("#" * 1_000_001, "larger than the limit", id="large"),
         pytest.param(BOMB, "more than 100,000 values", id="aliases"),
     ],

@@ -20,10 +20,8 @@ def test_settings_layer_from_defaults_to_the_command_line():
     values = normalised({"decoders": entries, "epochs": 5, "callbacks": {"tta": True}})
 
     def settled(values):
-        return [
-            (decoder.training.epochs, list(decoder.training.callbacks))
-            for decoder in next(expand_grid(values)).contenders
-        ]
+        decoders = next(expand_grid(values)).contenders
+        return [(decoder.training.epochs, list(decoder.training.callbacks)) for decoder in decoders]
 
     assert settled(values) == [(5, ["tta"]), (7, ["mixup", "swa"])]
     changed = with_setting(with_setting(values, "epochs", 1), "callbacks.swa", False)

@@ -11,6 +11,13 @@ import neurozoo as nz
 from neurozoo.training import resume
 
 
+@pytest.fixture(scope="module")
+def spoken_words(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("NEUROZOO_CACHE", str(tmp_path_factory.mktemp("cache")))
+        return nz.load_dataset("simulated", n_subjects=1, n_words=4, n_blocks=5, n_shafts=2, n_contacts=2, audio=True)
+
+
 class Stop(Callback):
     def __init__(self, epoch):
         self.epoch = epoch
@@ -29,10 +36,10 @@ class Stop(Callback):
         ("neurosketch_small", {}),
     ],
 )
-def test_any_fit_resumes_to_the_same_weights(name, settings, monkeypatch):
+def test_any_fit_resumes_to_the_same_weights(name, settings, spoken_words, monkeypatch):
     monkeypatch.setattr(resume, "SHORTEST_INTERVAL", 0)
     monkeypatch.setattr(resume, "COST_SHARE", 1e9)
-    cohort = nz.load_dataset("simulated", n_subjects=1, n_words=4, n_blocks=5, n_shafts=2, n_contacts=2, audio=True)
+    cohort = spoken_words
     split = nz.make_splits(cohort, target="word")[0]
 
     def fitted(*callbacks, **options):
