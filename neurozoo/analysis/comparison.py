@@ -15,7 +15,7 @@ from neurozoo.metrics.statistics import (
     paired_p,
     rank_biserial,
 )
-from neurozoo.sweep.results.tables import ERROR_RATES, leaderboard, subject_means
+from neurozoo.sweep.results.leaderboard import ERROR_RATES, leaderboard, subject_means
 
 
 def _by_condition_and_target(

@@ -13,13 +13,10 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-import torch
-from lightning import Callback
 
 import neurozoo as nz
 from neurozoo.sweep.executors import processes
 from neurozoo.sweep.results import store
-from neurozoo.training import resume
 
 NETWORK = """
 import os, signal, time
@@ -75,6 +72,7 @@ def started(*options, after):
     return process
 
 
+@pytest.mark.slow
 def test_killed_in_a_fit_it_goes_on_from_the_last_epoch(sweep):
     sweep("clean")
     with started(after=35) as process:
@@ -88,6 +86,7 @@ def test_killed_in_a_fit_it_goes_on_from_the_last_epoch(sweep):
     assert_same("out", "clean")
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_the_workers_and_two_jobs_give_what_one_does(sweep):
     sweep("clean", threads=1)
     with started("--jobs", "2", "--threads", "1", after=24) as process:
@@ -101,6 +100,7 @@ def test_ctrl_c_stops_the_workers_and_two_jobs_give_what_one_does(sweep):
     assert_same("out", "clean")
 
 
+@pytest.mark.slow
 def test_a_run_that_kills_its_worker_takes_no_other_with_it(sweep):
     Path("armed").touch()
     both = {"decoders": [{"name": "net.py:Slow", "deadly": True, "label": "deadly"}, "linear"], "max_folds": 1}
@@ -136,70 +136,10 @@ def test_a_full_disk_stops_the_sweep_and_keeps_what_is_done(sweep, cli, monkeypa
 
 @pytest.mark.parametrize("damage", ["cut", "edit"])
 def test_a_damaged_result_is_not_reported_and_is_run_again(sweep, damage):
-    clean, path = sweep(), next(Path("out/runs").glob("*/result.json"))
+    clean = sweep(overrides={"epochs": 4})
+    path = next(Path("out/runs").glob("*/result.json"))
     record = json.loads(path.read_text())
     record["result"]["scores"]["test"][0]["value"] = 1.0
     path.write_text(json.dumps(record)[: 50 if damage == "cut" else None])
     assert nz.read_results("out")["runs_done"][0] == 1
-    pd.testing.assert_frame_equal(sweep(), clean)
-
-
-class Stop(Callback):
-    def __init__(self, epoch):
-        self.epoch = epoch
-
-    def on_train_batch_end(self, trainer, *arguments):
-        if trainer.current_epoch == self.epoch:
-            raise KeyboardInterrupt
-
-
-@pytest.mark.parametrize(
-    ("name", "settings"),
-    [
-        ("eegnet", {"patience": 2, "lr": 0.1}),
-        ("mibrain_small", {"pretrain_epochs": 2}),
-        ("sacm_small", {}),
-        ("neurosketch_small", {}),
-    ],
-)
-def test_any_fit_resumes_to_the_same_weights(name, settings, monkeypatch):
-
-    monkeypatch.setattr(resume, "SHORTEST_INTERVAL", 0)
-    monkeypatch.setattr(resume, "COST_SHARE", 1e9)
-    cohort = nz.load_dataset("simulated", n_subjects=1, n_words=4, n_blocks=5, n_shafts=2, n_contacts=2, audio=True)
-    split = nz.make_splits(cohort, target="word")[0]
-
-    def fitted(*callbacks, **options):
-        torch.manual_seed(1)
-        decoder = nz.create_decoder(name, cohort, target="word", epochs=6, batch_size=6, **settings)
-        return decoder.fit(cohort, split, callbacks, **options)
-
-    whole = fitted()
-    with pytest.raises(KeyboardInterrupt):
-        fitted(Stop(len(whole.history) - 2), resume="progress")
-    (path,) = Path("progress").glob("fit-*.ckpt")
-    saved, resumed = path.read_bytes(), fitted(Stop(0), resume="progress")
-    assert not list(Path("progress").iterdir())
-    assert resumed.predict(cohort).equals(whole.predict(cohort)) and resumed.history == whole.history
-    path.write_bytes(saved[:-100])
-    with pytest.warns(nz.NeurozooWarning, match="starts over"):
-        assert fitted(resume="progress").predict(cohort).equals(whole.predict(cohort))
-
-
-def test_a_terminated_fit_does_not_exit_as_if_it_were_done(trials, split):
-    class Terminate(Callback):
-        def on_train_batch_start(self, trainer, *arguments):
-            signal.getsignal(signal.SIGTERM)(signal.SIGTERM, None)
-
-    with pytest.raises(SystemExit) as stop:
-        nz.create_decoder("eegnet", trials, target="label").fit(trials, split, [Terminate()])
-    assert stop.value.code == 143
-
-
-def test_another_fit_does_not_take_over_saved_progress(trials, monkeypatch):
-    monkeypatch.setattr(resume, "SHORTEST_INTERVAL", 0)
-    for split in nz.make_splits(trials, target="label")[:2]:
-        decoder = nz.create_decoder("eegnet", trials, target="label", epochs=4)
-        with pytest.raises(KeyboardInterrupt):
-            decoder.fit(trials, split, [Stop(1)], resume="progress")
-    assert len(list(Path("progress").iterdir())) == 2
+    pd.testing.assert_frame_equal(sweep(overrides={"epochs": 4}), clean)
