@@ -6,30 +6,34 @@ from collections.abc import Iterable
 
 
 class NeurozooError(ValueError):
-    """Bad input. The message is complete: the command line prints it without a traceback."""
+    """The error for input that neurozoo cannot use.
+
+    The message says what is wrong and what to do, so the command line prints it without a traceback.
+    """
 
 
 class NeurozooWarning(UserWarning):
-    """Something was left out or assumed, and the work went on."""
+    """The warning that something was left out or assumed, and that the work continued."""
 
 
 def warn(message: str) -> None:
+    """Give a `NeurozooWarning`."""
     warnings.warn(message, NeurozooWarning, stacklevel=3)
 
 
 def listing(names: Iterable[object], limit: int = 12) -> str:
     """Join names for a message, cutting a long list short."""
     items = [str(name) for name in names]
-    rest = f" and {len(items) - limit} more" if len(items) > limit else ""
-    return ", ".join(items[:limit]) + rest
+    ending = f" and {len(items) - limit} more" if len(items) > limit else ""
+    return ", ".join(items[:limit]) + ending
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> NeurozooError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     choices = {str(choice).lower(): str(choice) for choice in known}
-    near = difflib.get_close_matches(str(name).lower()[:200], choices, n=1, cutoff=0.55)
-    if near:
-        hint = f"Did you mean {choices[near[0]]!r}?"
+    nearest = difflib.get_close_matches(str(name).lower()[:200], choices, n=1, cutoff=0.55)
+    if nearest:
+        hint = f"Did you mean {choices[nearest[0]]!r}?"
     else:
         hint = f"Choose from: {listing(choices.values(), 30)}." if choices else "There are none to choose from."
     return NeurozooError(f"Unknown {kind} {name!r}. {hint}")

@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -16,42 +16,44 @@ from neurozoo.errors import NeurozooError
 
 
 def cache_root() -> Path:
-    """`$NEUROZOO_CACHE`, or `neurozoo` in the user's cache folder. Never beside the data."""
+    """The cache folder: `$NEUROZOO_CACHE`, or else `neurozoo` in the user's cache folder."""
     if folder := os.environ.get("NEUROZOO_CACHE"):
         return Path(folder).expanduser()
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "neurozoo"
 
 
-def digest(value: Any) -> str:
+def digest(value: object) -> str:
     """A short hash of a JSON value."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:24]
 
 
 def file_digest(path: Path) -> str:
+    """A short hash of a file's content."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:24]
 
 
 def stable_digest(path: Path) -> str:
-    """`file_digest`, read once per process while the file stays as it is."""
+    """The same as `file_digest`, but a process reads the file again only if it has changed."""
     try:
         status = path.stat()
     except OSError as error:
         raise NeurozooError(f"{path} cannot be read: {error.strerror}.") from None
-    return _remembered(path.resolve(), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return _cached_file_digest(path.resolve(), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
 
 @cache
-def _remembered(path: Path, *state: int) -> str:
+def _cached_file_digest(path: Path, *state: int) -> str:
+    """`state` (the size and the times) is there only to make a changed file miss the cache."""
     return file_digest(path)
 
 
 def slug(text: str) -> str:
-    """Text made safe as part of a file name. Not unique: add a digest or a number."""
+    """Text made safe as part of a file name. Two texts can give the same result, so add a digest or a number."""
     return re.sub(r"[^A-Za-z0-9_]+", "-", text).strip("-")[:48] or "x"
 
 
-def _beside(path: Path) -> Path:
+def _scratch_path(path: Path) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
     return path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.tmp")
 
@@ -59,7 +61,7 @@ def _beside(path: Path) -> Path:
 @contextmanager
 def new_file(path: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` in one step if the block succeeds, so that nobody sees half a file."""
-    partial = _beside(path)
+    partial = _scratch_path(path)
     try:
         yield partial
         _flush(partial)
@@ -81,7 +83,7 @@ def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
 @contextmanager
 def new_folder(path: Path) -> Iterator[Path]:
     """Yield a scratch folder that takes the place of `path` if the block succeeds."""
-    partial, old = _beside(path), _beside(path)
+    partial, old = _scratch_path(path), _scratch_path(path)
     partial.mkdir()
     try:
         yield partial
@@ -104,14 +106,14 @@ def check_replaceable(path: Path, marker: str) -> None:
         raise NeurozooError(f"{path} exists and holds something else. Choose a new or empty folder.")
 
 
-def write_record(path: Path, kind: str, version: int, content: dict[str, Any], indent: int | None = None) -> None:
+def write_record(path: Path, kind: str, version: int, content: Mapping[str, object], indent: int | None = None) -> None:
     """Write a JSON file that states its format and version."""
     record = {"format": f"neurozoo.{kind}", "version": version, **content}
     write_text(path, json.dumps(record, ensure_ascii=False, indent=indent))
 
 
 class NewerFormatError(NeurozooError):
-    """The file is sound, but a later release wrote it."""
+    """The file is not damaged, but a later release wrote it."""
 
 
 def read_record(path: Path, kind: str, version: int) -> dict[str, Any]:
@@ -122,11 +124,12 @@ def read_record(path: Path, kind: str, version: int) -> dict[str, Any]:
         raise NeurozooError(f"{path.parent} holds no neurozoo {kind}: {path.name} is missing.") from None
     except (OSError, ValueError) as error:
         raise NeurozooError(f"{path} is damaged or unreadable: {error}") from None
-    sound = isinstance(record, dict) and isinstance(record.get("version"), int)
-    if not sound or record.get("format") != f"neurozoo.{kind}":
+    has_version = isinstance(record, dict) and isinstance(record.get("version"), int)
+    if not has_version or record.get("format") != f"neurozoo.{kind}":
         raise NeurozooError(f"{path} is not a neurozoo {kind} file.")
     if record["version"] > version:
         raise NewerFormatError(
-            f"{path} has format version {record['version']}, and this release reads up to {version}. Upgrade neurozoo."
+            f"{path} has format version {record['version']}, and this release reads up to {version}. Upgrade neurozoo "
+            "to open it."
         )
     return record

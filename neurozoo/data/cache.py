@@ -3,33 +3,35 @@
 import math
 import shutil
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from filelock import FileLock
 
-from neurozoo.data import trials_format as store
+from neurozoo.data import trials_format
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.settings import plain
 from neurozoo.storage import cache_root, digest
 from neurozoo.version import __version__
 
-# Raise this when the same inputs give other trials, or other `info`, than they did.
+# Increase this when a change makes the same inputs give different trials or `info`, so that old entries are not used.
 REVISION = 1
 
 
-def cached_trials(key: Any, build: Callable[[], Trials]) -> Trials:
+def cached_trials(key: object, build: Callable[[], Trials]) -> Trials:
     """The memory-mapped result of `build`, made once per `key`. A damaged entry is made again.
 
     `key` is JSON, and must cover the content of the inputs and every setting.
     """
-    folder = cache_root() / "trials" / digest([plain(key), store.VERSION, __version__, REVISION])
+    folder = cache_root() / "trials" / digest([plain(key), trials_format.VERSION, __version__, REVISION])
     try:
         folder.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         lock = FileLock(folder.with_suffix(".lock")).acquire()
     except OSError as error:
-        warn(f"Not caching, since {folder.parent} is not writable ({error.strerror}). Set NEUROZOO_CACHE.")
+        warn(
+            f"Not caching the trials, since {folder.parent} is not writable ({error.strerror}). Set NEUROZOO_CACHE to "
+            "a folder that you can write to."
+        )
         return build()
     with lock:
         try:
@@ -38,28 +40,34 @@ def cached_trials(key: Any, build: Callable[[], Trials]) -> Trials:
             shutil.rmtree(folder, ignore_errors=True)
         else:
             if dropped := trials.info.get("dropped"):
-                warn(f"{trials}, from the cache, lack: {listing(f'{n} {reason}' for reason, n in dropped.items())}.")
+                reasons = listing(f"{count} {reason}" for reason, count in dropped.items())
+                warn(f"Some trials were dropped at the first reading, so {trials}, from the cache, lack: {reasons}.")
             return trials
         trials = build()
         try:
             trials.save(folder)
         except OSError as error:
-            warn(f"Not caching, since {folder.parent} cannot be written ({error.strerror}). Set NEUROZOO_CACHE.")
+            warn(
+                f"Not caching the trials, since {folder.parent} cannot be written ({error.strerror}). Set "
+                "NEUROZOO_CACHE to a folder that you can write to."
+            )
             return trials
         return Trials.load(folder)
 
 
-def cached_arrays(key: Any, build: Callable[[], Sequence[np.ndarray]]) -> list[np.ndarray]:
+def cached_arrays(key: object, build: Callable[[], Sequence[np.ndarray]]) -> list[np.ndarray]:
     """The float32 arrays that `build` gives, made once per `key`."""
 
     def packed() -> Trials:
         arrays = build()
         values = np.concatenate([np.ravel(array) for array in arrays])
         if not np.isfinite(values).all():
-            raise NeurozooError("The features hold NaN or infinity.")
+            raise NeurozooError(
+                "The features hold NaN or infinity. Check the sound or text that they were computed from."
+            )
         return Trials(values[None, None], 1, info={"shapes": [np.shape(array) for array in arrays]})
 
-    # Laid end to end as one trial, they get its checked, memory-mapped entry.
+    # The arrays are joined into one trial, so that they are checked and memory-mapped as any trials are.
     stored = cached_trials(["arrays", key], packed)
     shapes = stored.info["shapes"]
     parts = np.split(np.asarray(stored.signals[0, 0]), np.cumsum([math.prod(shape) for shape in shapes])[:-1])

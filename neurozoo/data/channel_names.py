@@ -27,7 +27,11 @@ _AUXILIARY = {
 
 @dataclass(frozen=True)
 class Name:
-    """`bare` is the name without its prefix and common reference. A bipolar channel has a `partner`."""
+    """A channel name, taken apart.
+
+    `bare` is the name without its prefix and common reference. A bipolar channel has its second contact as
+    `partner`.
+    """
 
     bare: str
     shaft: str | None = None
@@ -36,33 +40,35 @@ class Name:
 
     @property
     def key(self) -> str:
-        """Equal for `EEG A1-Ref`, `POL A1`, `A_1` and `A 01`."""
-        own = self.bare if self.shaft is None else f"{self.shaft}:{self.contact}"
-        return own if self.partner is None or self.shaft is None else f"{own}/{_contact(self.partner).key}"
+        """A text that is equal for `EEG A1-Ref`, `POL A1`, `A_1` and `A 01`."""
+        if self.shaft is None:
+            return self.bare
+        contact_key = f"{self.shaft}:{self.contact}"
+        return contact_key if self.partner is None else f"{contact_key}/{_parse_contact(self.partner).key}"
 
 
-def _bare(name: str) -> str:
+def _bare_name(name: str) -> str:
     name = unicodedata.normalize("NFKC", name.translate(_PRIMES)).strip().rstrip(".")
     return _REFERENCE.sub("", _PREFIX.sub("", name)).strip()
 
 
-def _contact(bare: str) -> Name:
+def _parse_contact(bare: str) -> Name:
     match = _CONTACT.fullmatch(bare[:80])
     return Name(bare, match["shaft"] + match["prime"], int(match["contact"])) if match else Name(bare)
 
 
-def _halves(bare: str) -> tuple[str, str] | None:
+def _split_bipolar(bare: str) -> tuple[str, str] | None:
     """The two electrodes of `LT1-LT2`, `A-1-A-2` or `Fz-Cz`."""
     for dash in re.finditer("-", bare[:80]):
         first, second = bare[: dash.start()].strip(), _PREFIX.sub("", bare[dash.end() :].strip())
-        if all(_contact(half).shaft or _SCALP.fullmatch(half) for half in (first, second)):
+        if all(_parse_contact(half).shaft or _SCALP.fullmatch(half) for half in (first, second)):
             return first, second
     return None
 
 
-def _pair(bare: str, first: Name, second: Name) -> Name:
-    same = first.shaft is not None and first.shaft == second.shaft
-    return Name(bare, first.shaft, first.contact, second.bare) if same else Name(bare, partner=second.bare)
+def _bipolar_name(bare: str, first: Name, second: Name) -> Name:
+    same_shaft = first.shaft is not None and first.shaft == second.shaft
+    return Name(bare, first.shaft, first.contact, second.bare) if same_shaft else Name(bare, partner=second.bare)
 
 
 def parse_names(names: Sequence[str], pattern: str | None = None) -> list[Name]:
@@ -70,11 +76,11 @@ def parse_names(names: Sequence[str], pattern: str | None = None) -> list[Name]:
 
     `pattern` is a regular expression with the groups `shaft` and `contact`, tried before all else.
     """
-    custom = _compiled(pattern)
-    bare = [_bare(name) for name in names]
-    halves = {name: pair for name in bare if (pair := _halves(name))}
+    custom_pattern = _compile_pattern(pattern)
+    bare = [_bare_name(name) for name in names]
+    halves = {name: pair for name in bare if (pair := _split_bipolar(name))}
     # A partner that most channels share, as in A1-G2, A2-G2, ..., is the common reference.
-    shared = {
+    common_references = {
         name for name, count in Counter(pair[1] for pair in halves.values()).items() if count > max(2, len(bare) / 2)
     }
     numbered: dict[str, set[int]] = defaultdict(set)
@@ -82,26 +88,33 @@ def parse_names(names: Sequence[str], pattern: str | None = None) -> list[Name]:
         if match := re.fullmatch(r"(.*[0-9])-([0-9]{1,4})", name):
             numbered[match[1]].add(int(match[2]))
 
-    def parse(given: str, name: str) -> Name:
-        if custom and (match := custom.fullmatch(given) or custom.fullmatch(name)):
+    def parse(original: str, name: str) -> Name:
+        if custom_pattern and (match := custom_pattern.fullmatch(original) or custom_pattern.fullmatch(name)):
             if not (match["contact"] or "").isdecimal():
-                raise NeurozooError(f"The pattern finds the contact {match['contact']!r} in {given!r}: not a number.")
+                raise NeurozooError(
+                    f"The pattern finds the contact {match['contact']!r} in {original!r}, which is not a number. Make "
+                    "its group 'contact' match digits only."
+                )
             return Name(name, match["shaft"], int(match["contact"]))
         if name in halves:
             first, second = halves[name]
-            return _contact(first) if second in shared else _pair(name, _contact(first), _contact(second))
+            return (
+                _parse_contact(first)
+                if second in common_references
+                else _bipolar_name(name, _parse_contact(first), _parse_contact(second))
+            )
         stem, _, last = name.rpartition("-")
-        if stem in numbered and last.isdecimal() and (own := _contact(stem)).contact is not None:
+        if stem in numbered and last.isdecimal() and (stem_contact := _parse_contact(stem)).contact is not None:
             if numbered[stem] in ({0}, {0, 1}):  # a repeated name
-                return own
-            if numbered[stem] == {own.contact + 1}:  # A1-2, short for A1-A2
-                return Name(name, own.shaft, own.contact, f"{own.shaft}{last}")
-        return _contact(name)
+                return stem_contact
+            if numbered[stem] == {stem_contact.contact + 1}:  # A1-2, short for A1-A2
+                return Name(name, stem_contact.shaft, stem_contact.contact, f"{stem_contact.shaft}{last}")
+        return _parse_contact(name)
 
-    return [parse(given, name) for given, name in zip(names, bare, strict=True)]
+    return [parse(original, name) for original, name in zip(names, bare, strict=True)]
 
 
-def _compiled(pattern: str | None) -> re.Pattern[str] | None:
+def _compile_pattern(pattern: str | None) -> re.Pattern[str] | None:
     try:
         compiled = None if pattern is None else re.compile(pattern)
     except re.error as error:
@@ -112,21 +125,28 @@ def _compiled(pattern: str | None) -> re.Pattern[str] | None:
 
 
 def scalp_electrodes(names: Sequence[Name]) -> list[bool]:
-    """C3 and C4 are no shaft: not where there is a midline electrode, and no C7 or C8 beside them."""
+    """Whether each name is that of a scalp electrode.
+
+    C3 and C4 could also be contacts of a shaft C. They count as scalp electrodes if the recording has a midline
+    electrode, such as Cz, and no other contact of that shaft, such as C7.
+    """
     standard = [_SCALP.fullmatch(name.bare) is not None for name in names]
-    midline = any(known and name.contact is None for name, known in zip(names, standard, strict=True))
-    shafts = {name.shaft for name, known in zip(names, standard, strict=True) if not known and name.shaft}
-    return [midline and known and name.shaft not in shafts for name, known in zip(names, standard, strict=True)]
+    midline = any(is_standard and name.contact is None for name, is_standard in zip(names, standard, strict=True))
+    shafts = {name.shaft for name, is_standard in zip(names, standard, strict=True) if not is_standard and name.shaft}
+    return [
+        midline and is_standard and name.shaft not in shafts for name, is_standard in zip(names, standard, strict=True)
+    ]
 
 
 def auxiliary_type(name: str) -> str | None:
     """The MNE type of a channel whose name shows that it is no brain signal."""
-    bare = _bare(name[:80])
+    bare = _bare_name(name[:80])
     # Also without a side before it, or a polarity, a partner or the number of a repeat after it.
     texts = (bare, re.sub(r"^(?:L|R|LEFT|RIGHT)[\W_]*(?=E[CKMO]G)|(?<=[0-9])[+-].*", "", bare, flags=re.IGNORECASE))
-    return next(
-        (k for k, form in _AUXILIARY.items() for text in texts if re.fullmatch(form, text, re.IGNORECASE)), None
-    )
+    for channel_type, form in _AUXILIARY.items():
+        if any(re.fullmatch(form, text, re.IGNORECASE) for text in texts):
+            return channel_type
+    return None
 
 
 def match_names(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:
@@ -134,14 +154,17 @@ def match_names(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]
     if set(wanted) <= set(names):
         places = {name: place for place, name in enumerate(names)}
         return [places[name] for name in wanted]
-    ours, theirs = ([name.key for name in parse_names(given)] for given in (wanted, names))
-    found: list[int | None] = [None] * len(wanted)
-    folded = [key.casefold() for key in ours], [key.casefold() for key in theirs]
-    for left, right in [(wanted, names), (ours, theirs), folded]:
-        counts, taken = (Counter(left), Counter(right)), set(found)
-        places = {key: place for place, key in enumerate(right) if counts[1][key] == 1 and place not in taken}
-        found = [
-            places.get(key) if old is None and counts[0][key] == 1 else old
-            for old, key in zip(found, left, strict=True)
-        ]
-    return found
+    wanted_keys = [name.key for name in parse_names(wanted)]
+    name_keys = [name.key for name in parse_names(names)]
+    caseless = [key.casefold() for key in wanted_keys], [key.casefold() for key in name_keys]
+    matches: list[int | None] = [None] * len(wanted)
+    # The strictest comparison comes first. A key that occurs twice on either side matches nothing.
+    for sought, available in [(wanted, names), (wanted_keys, name_keys), caseless]:
+        sought_counts, available_counts, taken = Counter(sought), Counter(available), set(matches)
+        places = {
+            key: place for place, key in enumerate(available) if available_counts[key] == 1 and place not in taken
+        }
+        for number, key in enumerate(sought):
+            if matches[number] is None and sought_counts[key] == 1:
+                matches[number] = places.get(key)
+    return matches

@@ -29,17 +29,22 @@ def channel_table(channels: Sequence[str] | pd.DataFrame, pattern: str | None = 
     if "name" not in table.columns:
         raise NeurozooError(f"The channel table needs a 'name' column; it has {listing(table.columns)}.")
     table = table.reset_index(drop=True)
-    table = table.reindex(columns=COLUMNS + [c for c in table.columns if c not in COLUMNS])
+    table = table.reindex(columns=COLUMNS + [column for column in table.columns if column not in COLUMNS])
     for column in ("name", "type", "shaft", "region"):
         table[column] = pd.Series(column_text(table, column), dtype=object)
     if table["name"].isna().any():
         raise NeurozooError(f"Channel {int(table['name'].isna().argmax()) + 1} has no name.")
     if table["name"].duplicated().any():
-        raise NeurozooError(f"Channel names repeat: {listing(table['name'][table['name'].duplicated()])}.")
+        raise NeurozooError(
+            f"Channel names repeat: {listing(table['name'][table['name'].duplicated()])}. Give each channel a "
+            "different name."
+        )
     try:
         return _with_shafts(table, pattern).astype({"contact": "Int64", "x": float, "y": float, "z": float})
     except (TypeError, ValueError) as error:
-        raise NeurozooError(f"{error}" if pattern else f"contact, x, y and z must hold numbers: {error}") from None
+        raise NeurozooError(
+            f"{error}" if pattern else f"The columns contact, x, y and z must hold numbers: {error}"
+        ) from None
 
 
 def _with_shafts(table: pd.DataFrame, pattern: str | None) -> pd.DataFrame:
@@ -58,9 +63,9 @@ def _with_shafts(table: pd.DataFrame, pattern: str | None) -> pd.DataFrame:
         places.append((shaft, contact if pd.isna(row.contact) else row.contact))
     table[["shaft", "contact"]] = pd.DataFrame(places, dtype=object)
     if "partner" in table or any(name.partner for name in names):
-        given = column_text(table, "partner") if "partner" in table else [None] * len(table)
+        stated_partners = column_text(table, "partner") if "partner" in table else [None] * len(table)
         table["partner"] = pd.Series(
-            [own or name.partner for own, name in zip(given, names, strict=True)], dtype=object
+            [partner or name.partner for partner, name in zip(stated_partners, names, strict=True)], dtype=object
         )
     return table
 
@@ -68,10 +73,15 @@ def _with_shafts(table: pd.DataFrame, pattern: str | None) -> pd.DataFrame:
 def missing_contacts(channels: pd.DataFrame) -> list[str]:
     """Each break in a shaft's numbering, as `between A10 and A13`."""
     shafts = channels.dropna(subset=["shaft", "contact"]).groupby("shaft", sort=False)["contact"]
-    return [f"between {s}{a} and {s}{b}" for s, own in shafts for a, b in pairwise(sorted(own)) if b - a > 1]
+    return [
+        f"between {shaft}{lower} and {shaft}{upper}"
+        for shaft, contacts in shafts
+        for lower, upper in pairwise(sorted(contacts))
+        if upper - lower > 1
+    ]
 
 
-def between(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
+def bipolar_row(first: dict[str, Any], second: dict[str, Any]) -> dict[str, object]:
     """The row of a bipolar channel: midway between its contacts, in the region of the first that has one."""
     placed = second if pd.isna(first["region"]) and not pd.isna(second["region"]) else first
     row = placed | {key: first[key] for key in ("type", "shaft", "contact")}
@@ -108,7 +118,7 @@ def brain_channels(info: "mne.Info", pattern: str | None = None) -> pd.DataFrame
 
 
 def positions_of(wanted: Sequence[str], names: Sequence[str]) -> np.ndarray:
-    """Where each wanted channel stands among `names`, in whichever style either writes it."""
+    """The index of each wanted channel among `names`. The two lists may write the same name in different styles."""
     places = match_names(wanted, names)
     if missing := [name for name, place in zip(wanted, places, strict=True) if place is None]:
         raise NeurozooError(f"Missing channels: {listing(missing)}. The data has {listing(names)}.")
@@ -116,4 +126,5 @@ def positions_of(wanted: Sequence[str], names: Sequence[str]) -> np.ndarray:
 
 
 def shared_names(names: Sequence[str], others: Sequence[str]) -> list[str]:
+    """Those of `names` that `others` has too, in any style."""
     return [name for name, place in zip(names, match_names(names, others), strict=True) if place is not None]

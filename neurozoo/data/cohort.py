@@ -19,9 +19,13 @@ VERSION = 1
 
 
 class Cohort(Mapping[str, Trials]):
-    """Subject ids mapped to `Trials`, whose channels may differ. Ids are text: `1` and `"01"` are two.
+    """The trials of several subjects, as a mapping from subject id to `Trials`.
 
-    A *row* of a cohort counts trials through the subjects in order, as `table` does.
+    The subjects' channels may differ. Ids are text, so `1` and `"01"` are two different subjects. The *rows* of a
+    cohort number all trials, subject after subject, as `table` does.
+
+    Args:
+        subjects: The `Trials` of each subject, by subject id.
     """
 
     def __init__(self, subjects: Mapping[Any, Trials]) -> None:
@@ -29,14 +33,16 @@ class Cohort(Mapping[str, Trials]):
         for key, trials in subjects.items():
             name = as_text(key)
             if name is None or name in self._subjects:
-                raise NeurozooError(f"The subject id {key!r} is empty or given twice.")
+                raise NeurozooError(
+                    f"The subject id {key!r} is empty or given twice. Give each subject a different id."
+                )
             if not isinstance(trials, Trials):
                 raise NeurozooError(f"Subject {name} must be Trials, not {type(trials).__name__}.")
             self._subjects[name] = trials
         if not self._subjects:
             raise NeurozooError("A cohort needs at least one subject.")
 
-    def __getitem__(self, subject: Any) -> Trials:
+    def __getitem__(self, subject: object) -> Trials:
         return self._subjects[as_text(subject) or ""]
 
     def __iter__(self) -> Iterator[str]:
@@ -50,50 +56,80 @@ class Cohort(Mapping[str, Trials]):
 
     @property
     def simulated(self) -> bool:
+        """Whether any subject's trials are simulated."""
         return any(trials.simulated for trials in self.values())
 
     @property
     def table(self) -> pd.DataFrame:
         """Every subject's table, one under the other, with the id in `subject`."""
-        return pd.concat([t.table.assign(subject=name) for name, t in self.items()], ignore_index=True)
+        return pd.concat([trials.table.assign(subject=name) for name, trials in self.items()], ignore_index=True)
 
     def labels(self, column: str) -> np.ndarray:
-        """A column of `table` as text, with None where it is missing."""
+        """Read a column of `table` as text.
+
+        Args:
+            column: The name of the column, which may be `subject`.
+
+        Returns:
+            An array with one text per row of the cohort, and None where the value is missing.
+        """
         if column == "subject":
-            return np.repeat(np.array(list(self), dtype=object), [len(t) for t in self.values()])
-        found = [find_column(trials.table.columns, column) for trials in self.values()]
-        if not any(found):
+            return np.repeat(np.array(list(self), dtype=object), [len(trials) for trials in self.values()])
+        matching_columns = [find_column(trials.table.columns, column) for trials in self.values()]
+        if not any(matching_columns):
             raise unknown("column", column, self.table.columns)
-        pairs = zip(self.values(), found, strict=True)
+        pairs = zip(self.values(), matching_columns, strict=True)
         return np.concatenate([trials.labels(name) if name else np.full(len(trials), None) for trials, name in pairs])
 
     def locate(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        """Rows of the cohort as trial numbers within each subject that has any."""
+        """Find the subject and the trial that each row of the cohort stands for.
+
+        Args:
+            rows: Row numbers of `table`, such as the `test` part of a `Split`.
+
+        Returns:
+            The trial numbers within each subject, by subject id. Subjects with none of the rows are left out.
+        """
         located, start = {}, 0
         for name, trials in self.items():
-            if len(own := rows[(rows >= start) & (rows < start + len(trials))]):
-                located[name] = own - start
+            subject_rows = rows[(rows >= start) & (rows < start + len(trials))]
+            if len(subject_rows):
+                located[name] = subject_rows - start
             start += len(trials)
         return located
 
-    def where(self, **values: Any) -> "Cohort":
-        """As `Trials.where`; `subject` is a column too. Subjects without a matching trial are left out."""
-        rows = self.locate(matching_rows(self.table, values))
-        return Cohort({s: self[s] if len(own) == len(self[s]) else self[s][own] for s, own in rows.items()})
+    def where(self, **values: object) -> "Cohort":
+        """Select the trials whose columns hold the given values.
+
+        Args:
+            **values: For each column, the value to keep or a list of them. `subject` counts as a column.
+
+        Returns:
+            A cohort of the matching trials. Subjects without a matching trial are left out.
+        """
+        selected = {}
+        for subject, rows in self.locate(matching_rows(self.table, values)).items():
+            trials = self[subject]
+            selected[subject] = trials if len(rows) == len(trials) else trials[rows]
+        return Cohort(selected)
 
     def check_alike(self) -> None:
-        """One decoder can serve these subjects only if their windows agree."""
+        """Check that one decoder can serve all the subjects.
+
+        Different sampling rates or trial lengths raise `NeurozooError`. Different start times or preprocessing steps
+        give a warning.
+        """
         (name, first), *others = self.items()
         for subject, other in others:
             if (other.sfreq, other.n_times) != (first.sfreq, first.n_times):
                 raise NeurozooError(
-                    f"One decoder cannot serve subject {name} {first} and subject {subject} {other}. "
-                    "Resample and cut them alike."
+                    f"One decoder cannot serve subject {name} {first} and subject {subject} {other}. Resample them to "
+                    "the same rate and cut them to the same length."
                 )
             other.warn_if_unlike(first.tmin, first.info.get("preprocess"), f"Subject {subject}", f"subject {name}")
 
     def common_channels(self) -> list[str]:
-        """The channel names that all subjects have."""
+        """Return the channel names that all subjects have, or raise `NeurozooError` if there are none."""
         names = reduce(shared_names, (trials.channel_names for trials in self.values()))
         if not names:
             raise NeurozooError(
@@ -103,7 +139,11 @@ class Cohort(Mapping[str, Trials]):
         return names
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a folder that `Cohort.load` opens."""
+        """Write the cohort to a folder that `Cohort.load` opens.
+
+        Args:
+            path: A new or empty folder, or one with an earlier saved cohort, which is replaced.
+        """
         check_replaceable(Path(path), "cohort.json")
         folders = {name: f"{number:03d}-{slug(name)}" for number, name in enumerate(self)}
         with new_folder(Path(path)) as root:
@@ -113,13 +153,21 @@ class Cohort(Mapping[str, Trials]):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Cohort":
+        """Open a saved cohort.
+
+        Args:
+            path: A folder that `Cohort.save` wrote.
+
+        Returns:
+            The cohort, whose signals are memory-mapped and read-only.
+        """
         root = Path(path)
         folders = read_record(root / "cohort.json", "cohort", VERSION)["subjects"]
         return cls({name: Trials.load(root / Path(folder).name) for name, folder in folders.items()})
 
 
 def as_cohort(data: Trials | Mapping[Any, Trials]) -> Cohort:
-    """A cohort as it is, and lone trials as the subject in their `info`, or `s01`."""
+    """The data as a cohort. A single `Trials` becomes the subject that its `info` names, or else `s01`."""
     if isinstance(data, Cohort):
         return data
     if isinstance(data, Trials):

@@ -19,26 +19,28 @@ SEAM = "EDGE boundary"
 
 
 def marks_damage(description: str) -> bool:
-    return description.lower().startswith(("bad_", "bad ", "edge ", "edge_")) or description in (
-        "BAD",
-        "EDGE",
-    )
+    """Whether an annotation marks bad signal or a join between recordings, as MNE writes them."""
+    return description in ("BAD", "EDGE") or description.lower().startswith(("bad_", "bad ", "edge ", "edge_"))
 
 
 def annotated_events(raw: "mne.io.BaseRaw") -> pd.DataFrame:
     """A row per annotation: `onset` in seconds from the first sample, `duration`, `label` and any extras."""
-    notes = raw.annotations
+    annotations = raw.annotations
     table = pd.DataFrame(
-        {"onset": notes.onset - raw.first_time, "duration": notes.duration, "label": list(notes.description)}
+        {
+            "onset": annotations.onset - raw.first_time,
+            "duration": annotations.duration,
+            "label": list(annotations.description),
+        }
     )
-    extras = pd.DataFrame([dict(extra) for extra in notes.extras], index=table.index)
+    extras = pd.DataFrame([dict(extra) for extra in annotations.extras], index=table.index)
     table = table.join(extras.drop(columns=table.columns, errors="ignore"))
-    keep = np.array([not marks_damage(text) for text in notes.description], dtype=bool)
+    keep = np.array([not marks_damage(text) for text in annotations.description], dtype=bool)
     return table[keep].reset_index(drop=True)
 
 
 def window_length(window: tuple[float, float], sfreq: float) -> int:
-    """The samples in `window`, whose end is left out: (0, 1.6) at 200 Hz is 320."""
+    """The number of samples in `window`, whose end is left out: (0, 1.6) at 200 Hz is 320."""
     if len(window) != 2 or not np.isfinite(window).all() or round((window[1] - window[0]) * sfreq) < 1:
         raise NeurozooError(f"A window is (start, stop) in seconds, with start before stop; got {window}.")
     return round((window[1] - window[0]) * sfreq)
@@ -61,9 +63,9 @@ def window_spans(events: pd.DataFrame, window: Window, source: str) -> tuple[np.
 def continuous_spans(raw: "mne.io.BaseRaw") -> list[tuple[int, int]]:
     """The first and last samples of each stretch that was recorded without a break."""
     spans, start, sfreq = [], 0, raw.info["sfreq"]
-    notes = raw.annotations
+    annotations = raw.annotations
     for onset, duration, text in sorted(
-        zip(notes.onset - raw.first_time, notes.duration, notes.description, strict=True)
+        zip(annotations.onset - raw.first_time, annotations.duration, annotations.description, strict=True)
     ):
         if text in (GAP, SEAM):
             spans.append((start, round(onset * sfreq)))
@@ -74,17 +76,17 @@ def continuous_spans(raw: "mne.io.BaseRaw") -> list[tuple[int, int]]:
 def usable_events(
     raw: "mne.io.BaseRaw", events: pd.DataFrame, window: Window, source: str
 ) -> tuple[pd.DataFrame, dict[str, int]]:
-    """The events whose window lies in sound signal, and a count of the others by reason."""
+    """The events whose window lies in undamaged signal, and a count of the others by reason."""
     if events.empty:
         raise NeurozooError(f"{source} has no events to cut trials at. Give them as 'events'.")
     start, seconds = window_spans(events, window, source)
     stop = start + seconds
     slack = 0.5 / raw.info["sfreq"]
     damaged = np.zeros(len(events), dtype=bool)
-    for note in raw.annotations:
-        if marks_damage(note["description"]):
-            begins = note["onset"] - raw.first_time
-            damaged |= (start + slack < begins + note["duration"]) & (stop - slack > begins)
+    for annotation in raw.annotations:
+        if marks_damage(annotation["description"]):
+            begins = annotation["onset"] - raw.first_time
+            damaged |= (start + slack < begins + annotation["duration"]) & (stop - slack > begins)
     length = raw.n_times / raw.info["sfreq"]
     reasons = {
         "without an onset": np.isnan(start),
@@ -94,10 +96,10 @@ def usable_events(
         "touching a gap or a span marked bad": damaged,
     }
     keep, dropped = np.ones(len(events), dtype=bool), {}
-    for reason, hit in reasons.items():
-        if count := int((hit & keep).sum()):
+    for reason, affected in reasons.items():
+        if count := int((affected & keep).sum()):
             dropped[reason] = count
-        keep &= ~hit
+        keep &= ~affected
     summary = ", ".join(f"{count} {reason}" for reason, count in dropped.items())
     if not keep.any():
         raise NeurozooError(

@@ -13,7 +13,7 @@ LARGE = 2**29  # bytes
 
 
 def zeros(shape: tuple[int, ...]) -> np.ndarray:
-    """float32 zeros; if they are many, in a file in the cache that vanishes with the array."""
+    """An array of float32 zeros. A large one is kept in a temporary file in the cache, deleted with the array."""
     if 4 * math.prod(shape) < LARGE:
         return np.zeros(shape, dtype=np.float32)
     cache_root().mkdir(parents=True, exist_ok=True)
@@ -29,7 +29,7 @@ def release(array: np.ndarray) -> None:
 
 
 def each(array: np.ndarray) -> Iterator[np.ndarray]:
-    """The rows of an array, contiguous, without all of a mapped one piling up in memory."""
+    """Yield the rows of an array, contiguous. A memory-mapped array's pages are released along the way."""
     stride = max(LARGE // 4 // max(array[0].nbytes, 1), 1)
     for number, row in enumerate(array, start=1):
         yield np.ascontiguousarray(row)

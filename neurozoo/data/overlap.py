@@ -10,12 +10,15 @@ from scipy.sparse.csgraph import connected_components
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.trials import Trials
 
-PROBE = 4  # samples
-MAX_COPIES = 20  # of one trial that are paired with each other; more would only cost time
+PROBE = 4  # A trial's start is recognised inside another trial by this many samples.
+MAX_COPIES = 20  # At most this many copies of one trial are paired with each other. More would only cost time.
 
 
-def _pairs(trials: Trials, least: int) -> list[tuple[int, int]]:
-    """Trials of which one begins inside the other. They are found by their samples, since runs repeat their onsets."""
+def _overlapping_pairs(trials: Trials, min_samples: int) -> list[tuple[int, int]]:
+    """Pairs of trials of which the second begins inside the first.
+
+    They are found by their samples and not by their onsets, since different runs repeat the same onsets.
+    """
     if trials.n_times < PROBE:
         return []
     signals = np.asarray(trials.signals)
@@ -26,8 +29,8 @@ def _pairs(trials: Trials, least: int) -> list[tuple[int, int]]:
     starts = defaultdict(list)
     for trial in np.flatnonzero(np.ptp(values[:, :PROBE], axis=1)):
         starts[hashes[trial, 0]].append(trial)
-    found = np.argwhere(np.isin(hashes[:, : trials.n_times - least + 1], np.array(list(starts), dtype=np.uint64)))
-    candidates = ((early, late, lag) for early, lag in found for late in starts[hashes[early, lag]][:MAX_COPIES])
+    hits = np.argwhere(np.isin(hashes[:, : trials.n_times - min_samples + 1], np.array(list(starts), dtype=np.uint64)))
+    candidates = ((early, late, lag) for early, lag in hits for late in starts[hashes[early, lag]][:MAX_COPIES])
     return [
         (int(early), int(late))
         for early, late, lag in candidates
@@ -36,11 +39,11 @@ def _pairs(trials: Trials, least: int) -> list[tuple[int, int]]:
 
 
 def overlapping_rows(cohort: Cohort, share: float = 0.1) -> np.ndarray:
-    """(pairs, 2) rows of the cohort that have at least `share` of their window in common, and four samples."""
+    """The (pairs, 2) rows of the cohort that share at least `share` of their window, and at least four samples."""
     pairs, start = [], 0
     for trials in cohort.values():
-        own = _pairs(trials, max(round(share * trials.n_times), PROBE))
-        pairs.append(np.array(own, dtype=np.intp).reshape(-1, 2) + start)
+        subject_pairs = _overlapping_pairs(trials, max(round(share * trials.n_times), PROBE))
+        pairs.append(np.array(subject_pairs, dtype=np.intp).reshape(-1, 2) + start)
         start += len(trials)
     return np.concatenate(pairs)
 

@@ -59,7 +59,7 @@ _LABELS = {
 }
 
 
-def _plain(label: str) -> str:
+def _label_key(label: str) -> str:
     """A label without its hemisphere, case and punctuation."""
     label = label.strip().lower().replace("&", "and")
     label = re.sub(r"^(?:ctx[\W_]+)?(?:lh|rh|left|right|l|r)[\W_]+|[\W_]+(?:lh|rh|left|right|l|r)\W*$", "", label)
@@ -67,7 +67,9 @@ def _plain(label: str) -> str:
 
 
 _REGION_OF = {
-    _plain(label): region for region, labels in _LABELS.items() for label in (region, REGIONS[region], *labels.split())
+    _label_key(label): region
+    for region, labels in _LABELS.items()
+    for label in (region, REGIONS[region], *labels.split())
 }
 
 
@@ -75,4 +77,4 @@ def region_of(label: str | None) -> str | None:
     """The region that an anatomical label lies in. White matter, unknown and all other places have none."""
     if label is None:
         return None
-    return "Tha" if label.lower().startswith("thal_") else _REGION_OF.get(_plain(label[:200]))
+    return "Tha" if label.lower().startswith("thal_") else _REGION_OF.get(_label_key(label[:200]))

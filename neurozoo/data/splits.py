@@ -10,10 +10,10 @@ from pydantic import Field
 from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.labels import as_list, distinct, find_column
 from neurozoo.data.overlap import chains, overlapping_rows
-from neurozoo.data.stratification import deal, hold_out
+from neurozoo.data.stratification import assign_folds, hold_out
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, warn
-from neurozoo.settings import Settings
+from neurozoo.settings import Settings, lists_keywords
 
 _PARTS = {
     **dict.fromkeys(("train", "training"), "train"),
@@ -24,9 +24,18 @@ _PARTS = {
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """Row numbers of the `table` of the trials or cohort that was split.
+    """One division of trials into a training, a validation and a test part.
 
-    `subject` is set where the split stays within one subject.
+    Each part holds row numbers of the `table` of the trials or cohort that was split. A boolean mask is accepted
+    too. No row may be in two parts.
+
+    Args:
+        train: The rows that the decoder is trained on.
+        val: The rows for validation during training. There may be none.
+        test: The rows that the decoder is tested on.
+        fold: The number of this fold, counted from 0.
+        subject: The subject id, if the split stays within one subject.
+        targets: The label columns that the split was stratified by.
     """
 
     train: np.ndarray
@@ -45,6 +54,7 @@ class Split:
 
     @property
     def rows(self) -> np.ndarray:
+        """The rows of all three parts: training, then validation, then test."""
         return np.concatenate([self.train, self.val, self.test])
 
     def __repr__(self) -> str:
@@ -53,7 +63,25 @@ class Split:
 
 
 class Protocol(Settings):
-    """How trials are divided. `make_splits` describes each setting."""
+    """How trials are divided into training, validation and test parts.
+
+    Attributes:
+        protocol: What a decoder is tested on. `within_subject` tests on folds of one subject's trials, and `pooled`
+            on folds of all subjects' trials. `cross_session` tests on other sessions, and `cross_subject` on other
+            subjects. `column` follows a column of the table.
+        folds: The number of folds. None means 5, or the number of groups if that is less. For `cross_session` and
+            `cross_subject`, None means one fold per session or subject.
+        group: A column, or a list of columns. Trials with the same value always stay in the same part of a split.
+            `auto` uses `block` if the table has several blocks, and otherwise keeps together the trials that overlap
+            in time. None turns grouping off. In `cross_session` and `cross_subject`, the sessions or subjects are
+            the groups, and this only keeps validation apart from training.
+        column: For the protocol `column`, the column that holds `train`, `val` and `test`, or the names of folds.
+            For `cross_session`, the name of the session column.
+        pool: For the protocols `column` and `cross_session`, whether to train one decoder on all subjects together.
+        val_fraction: The share of the training part that is held out for validation, in whole groups.
+        split_seed: The random seed of the split, which is separate from the decoders' seeds. At 0, subjects and
+            sessions are assigned to folds in natural order.
+    """
 
     protocol: Literal["within_subject", "cross_session", "cross_subject", "pooled", "column"] = "within_subject"
     folds: int | None = Field(None, ge=2)
@@ -64,37 +92,33 @@ class Protocol(Settings):
     split_seed: int = Field(0, ge=0)
 
 
+@lists_keywords(Protocol)
 def make_splits(
     data: Trials | Mapping[Any, Trials],
     protocol: str = "within_subject",
     target: str | Sequence[str] | None = None,
     *,
     seed: int | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> list[Split]:
     """Divide trials into training, validation and test parts.
 
     Args:
-        protocol: `within_subject`, `cross_session`, `cross_subject`, `pooled` or `column`.
-        target: the label column (or several) to stratify by. Trials without a label are left out.
-        folds: by default 5, or every group if there are fewer; one per session or subject
-            for the two cross protocols.
-        group: a column (or several) whose values never straddle a split. The default is `block`
-            where there is one, or else trials that overlap in time; None turns that off.
-            Sessions and subjects are the groups of
-            the cross protocols, where `group` only keeps validation apart from training.
-        column: for `column`, a column of `train`, `val` and `test`, or of fold names.
-            For `cross_session`, the name of the session column.
-        pool: for `column` and `cross_session`, train one decoder on all subjects.
-        val_fraction: the share of the training part that is held out for validation.
-        seed: of the split alone; `split_seed` is the same.
+        data: The `Trials` of one subject, or a `Cohort`.
+        protocol: One of `within_subject`, `cross_session`, `cross_subject`, `pooled` and `column`.
+        target: The label column to stratify by, or several. Trials without a label are left out.
+        seed: The random seed of the split. It is another name for `split_seed`.
+        **settings: Any of the keyword arguments below.
+
+    Returns:
+        A `Split` for each fold, and for each subject if every subject has a separate decoder.
     """
     if seed is not None:
         settings["split_seed"] = seed
     return _Splitter(as_cohort(data), Protocol(protocol=protocol, **settings), as_list(target)).splits()
 
 
-def _codes(*columns: np.ndarray) -> np.ndarray:
+def _combination_codes(*columns: np.ndarray) -> np.ndarray:
     """One integer per distinct combination of values."""
     keys = [repr(values) for values in zip(*columns, strict=True)]
     return np.unique(keys, return_inverse=True)[1]
@@ -105,9 +129,13 @@ class _Splitter:
         self.cohort, self.settings, self.targets = cohort, protocol, tuple(targets)
         self.name = protocol.protocol
         if self.name not in ("column", "cross_session") and (protocol.column or protocol.pool):
-            raise NeurozooError(f"'column' and 'pool' do not apply to {self.name}. Did you mean protocol 'column'?")
+            raise NeurozooError(
+                f"The settings 'column' and 'pool' do not apply to {self.name}. Did you mean protocol 'column'?"
+            )
         if self.name == "column" and (protocol.column is None or protocol.folds is not None):
-            raise NeurozooError("The column protocol needs 'column', which sets the folds; it takes no 'folds'.")
+            raise NeurozooError(
+                "The column protocol needs 'column', the name of the column that sets the folds. It takes no 'folds'."
+            )
         self.subjects = cohort.labels("subject")
         labels = [cohort.labels(target) for target in targets]
         self.labelled = np.array([None not in row for row in zip(self.subjects, *labels, strict=True)])
@@ -117,26 +145,26 @@ class _Splitter:
         if missing := int((~self.labelled).sum()):
             warn(f"{missing} of {len(self.labelled)} trials have no {listing(self.targets)} and are left out.")
         if self.settings.pool or self.name in ("pooled", "cross_subject"):
-            return list(self._divide(np.flatnonzero(self.labelled), None))
+            return list(self._split_rows(np.flatnonzero(self.labelled), None))
         splits: list[Split] = []
         for subject in self.cohort:
             try:
-                splits += self._divide(np.flatnonzero(self.labelled & (self.subjects == subject)), subject)
+                splits += self._split_rows(np.flatnonzero(self.labelled & (self.subjects == subject)), subject)
             except NeurozooError as error:
                 raise NeurozooError(f"Subject {subject}: {error}") from None
         return splits
 
-    def _divide(self, rows: np.ndarray, subject: str | None) -> Iterator[Split]:
+    def _split_rows(self, rows: np.ndarray, subject: str | None) -> Iterator[Split]:
         if not len(rows):
             raise NeurozooError(f"No trial has a label in {listing(self.targets)}.")
-        strata = _codes(self.subjects[rows], *(labels[rows] for labels in self.labels))
+        strata = _combination_codes(self.subjects[rows], *(labels[rows] for labels in self.labels))
         groups, units = self._groups(rows), None
         if self.name == "column":
-            parts = self._dictated(rows, groups)
+            parts = self._parts_from_column(rows, groups)
         else:
             if self.name in ("cross_session", "cross_subject"):
                 column = "subject" if self.name == "cross_subject" else self.settings.column or "session"
-                units = self._complete(column, rows)
+                units = self._required_column(column, rows)
                 folds = self._leave_out(units, column)
             else:
                 folds = self._k_fold(strata, groups)
@@ -144,7 +172,7 @@ class _Splitter:
         for fold, part in enumerate(parts):
             train, val = part == "train", part == "val"
             if not val.any():
-                val[train] = self._validation(train, strata, groups, units)
+                val[train] = self._validation_mask(train, strata, groups, units)
             tested, trained = (np.isin(self.overlaps, rows[mask]) for mask in (part == "test", train))
             if (tested.any(axis=1) & trained.any(axis=1)).any():
                 warn(
@@ -153,19 +181,22 @@ class _Splitter:
                 )
             yield Split(rows[train & ~val], rows[val], rows[part == "test"], fold, subject, self.targets)
 
-    def _complete(self, column: str, rows: np.ndarray) -> np.ndarray:
+    def _required_column(self, column: str, rows: np.ndarray) -> np.ndarray:
         values = self.cohort.labels(column)[rows]
         if missing := sum(value is None for value in values):
-            raise NeurozooError(f"{missing} trials have no value in {column!r}, which the split follows.")
+            raise NeurozooError(
+                f"{missing} trials have no value in {column!r}, which the split follows. Fill in the column, or leave "
+                "those trials out."
+            )
         return values
 
     def _groups(self, rows: np.ndarray) -> np.ndarray | None:
         if self.settings.group != "auto":
             columns = as_list(self.settings.group)
-            return _codes(*(self._complete(column, rows) for column in columns)) if columns else None
+            return _combination_codes(*(self._required_column(column, rows) for column in columns)) if columns else None
         has_blocks = any(find_column(trials.table.columns, "block") for trials in self.cohort.values())
         if has_blocks and len(distinct(self.cohort.labels("block")[rows])) > 1:
-            return _codes(self._complete("block", rows))
+            return _combination_codes(self._required_column("block", rows))
         linked = chains(self.overlaps, len(self.labelled))[rows]
         return linked if max(self.settings.folds or 0, 10) <= len(set(linked)) < len(rows) else None
 
@@ -174,24 +205,28 @@ class _Splitter:
         n_folds = self.settings.folds or max(min(5, available), 2)
         if n_folds > available:
             column = "block" if self.settings.group == "auto" else self.settings.group
-            what = "trials" if groups is None else f"groups in {column!r}; lower 'folds' or change 'group'"
-            raise NeurozooError(f"{n_folds} folds were asked for, but there are only {available} {what}.")
-        return deal(strata, groups, n_folds, self.settings.split_seed)
+            shortage = f"{n_folds} folds were asked for, but there are only {available}"
+            if groups is None:
+                raise NeurozooError(f"{shortage} trials.")
+            raise NeurozooError(f"{shortage} groups in {column!r}; lower 'folds' or change 'group'.")
+        return assign_folds(strata, groups, n_folds, self.settings.split_seed)
 
     def _leave_out(self, units: np.ndarray, column: str) -> np.ndarray:
-        """Units are dealt in their natural order, so the folds can be stated without a seed."""
+        """The fold of each row, by its subject or session. At seed 0, these are assigned in their natural order."""
         names = distinct(units)
         n_folds = self.settings.folds or max(len(names), 2)
         if n_folds > len(names):
-            raise NeurozooError(f"{self.name} needs {n_folds} values of {column!r}, and found {listing(names)}.")
+            raise NeurozooError(
+                f"{self.name} needs {n_folds} values of {column!r}, one for each fold, and found {listing(names)}."
+            )
         if self.settings.split_seed:
             names = list(np.random.default_rng(self.settings.split_seed).permutation(names))
         fold_of = {name: number % n_folds for number, name in enumerate(names)}
         return np.array([fold_of[unit] for unit in units])
 
-    def _dictated(self, rows: np.ndarray, groups: np.ndarray | None) -> list[np.ndarray]:
+    def _parts_from_column(self, rows: np.ndarray, groups: np.ndarray | None) -> list[np.ndarray]:
         column = str(self.settings.column)
-        values = self._complete(column, rows)
+        values = self._required_column(column, rows)
         names = distinct(values)
         if any(name.strip().lower() in _PARTS for name in names):
             values = np.array([_PARTS.get(value.strip().lower(), value) for value in values])
@@ -205,16 +240,23 @@ class _Splitter:
             raise NeurozooError(f"{column!r} names only one fold. If it assigns whole subjects, set pool to true.")
         else:
             parts = [np.where(values == name, "test", "train") for name in names]
-        asked = self.settings.group != "auto"
-        if asked and groups is not None and len(set(zip(groups, values, strict=True))) > len(set(groups)):
-            raise NeurozooError(f"The split in {column!r} parts a group of {self.settings.group!r}.")
+        group_was_set = self.settings.group != "auto"
+        if group_was_set and groups is not None and len(set(zip(groups, values, strict=True))) > len(set(groups)):
+            raise NeurozooError(
+                f"The split in {column!r} parts a group of {self.settings.group!r}: trials of one group are in "
+                "different parts. Change that column, or change 'group'."
+            )
         return parts
 
-    def _validation(
+    def _validation_mask(
         self, train: np.ndarray, strata: np.ndarray, groups: np.ndarray | None, units: np.ndarray | None
     ) -> np.ndarray:
-        """Whole subjects or sessions where at least three train, so that validation resembles the test."""
+        """Which training rows are held out for validation.
+
+        With three or more subjects or sessions in training, whole ones are taken, so that validation resembles the
+        test.
+        """
         fraction, seed = self.settings.val_fraction, self.settings.split_seed
         if units is not None and len(set(units[train])) >= 3:
-            return hold_out(np.zeros(train.sum(), dtype=int), _codes(units[train]), fraction, seed)
+            return hold_out(np.zeros(train.sum(), dtype=int), _combination_codes(units[train]), fraction, seed)
         return hold_out(strata[train], None if groups is None else groups[train], fraction, seed)

@@ -1,4 +1,4 @@
-"""Dealing rows into stratified folds without parting a group."""
+"""Assigning rows to stratified folds, so that each group stays within one fold."""
 
 import warnings
 
@@ -6,12 +6,12 @@ import numpy as np
 from sklearn.model_selection import StratifiedGroupKFold
 
 
-def deal(strata: np.ndarray, groups: np.ndarray | None, n_folds: int, seed: int) -> np.ndarray:
-    """The fold of each row. No fold is empty, given as many rows (or groups) as folds."""
+def assign_folds(strata: np.ndarray, groups: np.ndarray | None, n_folds: int, seed: int) -> np.ndarray:
+    """The fold of each row. No fold is empty if there are at least as many rows (or groups) as folds."""
     rng = np.random.default_rng(seed)
     folds = np.empty(len(strata), dtype=np.intp)
     if groups is None:
-        # Dealing class after class, like cards, also serves classes with fewer rows than folds,
+        # Going through the folds in turn, class after class, also works for classes with fewer rows than folds,
         # which scikit-learn refuses.
         order = rng.permutation(len(strata))
         order = order[np.argsort(rng.permutation(strata.max() + 1)[strata[order]], kind="stable")]
@@ -22,7 +22,7 @@ def deal(strata: np.ndarray, groups: np.ndarray | None, n_folds: int, seed: int)
     codes = rng.permutation(len(names))[codes]
     if len(names) > n_folds and np.bincount(strata).max() >= n_folds:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # a rare class is no fault
+            warnings.simplefilter("ignore", UserWarning)  # it warns of rare classes, which are allowed here
             for fold, (_, rows) in enumerate(StratifiedGroupKFold(n_folds).split(strata, strata, codes)):
                 folds[rows] = fold
         if len(np.unique(folds)) == n_folds:
@@ -38,4 +38,4 @@ def hold_out(strata: np.ndarray, groups: np.ndarray | None, fraction: float, see
     n_folds = min(max(round(1 / fraction), 2), n_units)
     if abs(1 / n_folds - fraction) > 0.02:
         n_folds = min(20, n_units)
-    return deal(strata, groups, n_folds, seed) < max(round(fraction * n_folds), 1)
+    return assign_folds(strata, groups, n_folds, seed) < max(round(fraction * n_folds), 1)

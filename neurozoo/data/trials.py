@@ -10,44 +10,46 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from neurozoo.data import memory
-from neurozoo.data import trials_format as store
+from neurozoo.data import memory, trials_format
 from neurozoo.data.channels import brain_channels, channel_table, positions_of, shared_names
+from neurozoo.data.comparability import warn_if_preprocessed_differently
 from neurozoo.data.events import annotated_events, first_samples, usable_events, window_length
 from neurozoo.data.labels import column_text, distinct, matching_rows
+from neurozoo.data.simulation_marks import SIMULATED_RECORDING
 from neurozoo.data.table_json import frame_to_json
 from neurozoo.errors import NeurozooError, listing, warn
-from neurozoo.settings import plain
+from neurozoo.settings import Json, plain
 from neurozoo.storage import digest
 
 if TYPE_CHECKING:
     import mne
 
-SIMULATED = "Simulated by neurozoo"  # the description of a simulated Raw
+SIMULATED = SIMULATED_RECORDING
 
 
 class Trials:
-    """One subject's trials.
+    """One subject's trials: the signals, with a table of labels and a table of channels.
 
     Args:
-        signals: (trials, channels, times); kept as float32.
-        sfreq: samples per second.
-        table: a row per trial, with any labels, `block`, `session` and so on.
-        channels: names, or a table with a `name` column.
-        tmin: the time of the first sample after each trial's event, in seconds.
-        info: JSON facts that travel with the trials, such as `simulated` and `preprocess`.
-        tracks: other signals over the same window, each (trials, ..., samples) at a rate of its own.
-            `audio` is mono at 16 kHz.
+        signals: An array of shape (trials, channels, times). It is kept as float32.
+        sfreq: The sampling rate, in Hz.
+        table: A table with a row per trial, holding its labels and columns such as `block` and `session`.
+        channels: The channel names, or a table with a `name` column. By default they are `ch1`, `ch2` and so on.
+        tmin: The time of each trial's first sample, in seconds after the trial's event.
+        info: Facts that are kept and saved with the trials, such as `simulated` and `preprocess`. They must be
+            values that JSON can hold.
+        tracks: Other signals over the same window, by name. Each has the shape (trials, ..., samples) and may have a
+            different sampling rate. The track `audio` is mono sound at 16 kHz.
     """
 
     def __init__(
         self,
         signals: np.typing.ArrayLike,
         sfreq: float,
-        table: pd.DataFrame | Mapping[str, Any] | None = None,
+        table: pd.DataFrame | Mapping[str, object] | None = None,
         channels: Sequence[str] | pd.DataFrame | None = None,
         tmin: float = 0.0,
-        info: Mapping[str, Any] | None = None,
+        info: Mapping[str, object] | None = None,
         tracks: Mapping[str, np.typing.ArrayLike] | None = None,
     ) -> None:
         self.signals: np.ndarray = np.asanyarray(signals, dtype=np.float32)
@@ -57,16 +59,20 @@ class Trials:
             raise NeurozooError(f"sfreq must be a positive number of samples per second; got {sfreq}.")
         n_trials, n_channels, _ = self.signals.shape
         self.sfreq, self.tmin = float(sfreq), float(tmin)
-        self.info: dict[str, Any] = plain(dict(info or {}), "The info of trials")
+        self.info: Json = plain(dict(info or {}), "The info of trials")
         frame = pd.DataFrame(index=range(n_trials)) if table is None else pd.DataFrame(table)
         self.table: pd.DataFrame = frame.reset_index(drop=True).rename(columns=str)
-        self.channels = channel_table([f"ch{i + 1}" for i in range(n_channels)] if channels is None else channels)
+        self.channels = channel_table(
+            [f"ch{number + 1}" for number in range(n_channels)] if channels is None else channels
+        )
         self.tracks = {name: np.asanyarray(track, dtype=np.float32) for name, track in (tracks or {}).items()}
         for name, track in self.tracks.items():
             if track.ndim < 2 or len(track) != n_trials:
                 raise NeurozooError(f"The track {name!r} must be ({n_trials} trials, ..., samples); got {track.shape}.")
         if len(self.table) != n_trials:
-            raise NeurozooError(f"The table has {len(self.table)} rows for {n_trials} trials.")
+            raise NeurozooError(
+                f"The table has {len(self.table)} rows for {n_trials} trials. It needs one row per trial."
+            )
         if self.table.columns.has_duplicates:
             raise NeurozooError(f"Column names repeat in the table: {listing(self.table.columns)}.")
         if len(self.channels) != n_channels:
@@ -81,11 +87,21 @@ class Trials:
         for number, trial in enumerate(self.signals):
             if not (finite := np.isfinite(trial).all(axis=1)).all():
                 names = listing(self.channels["name"][~finite])
-                raise NeurozooError(f"Trial {number} has NaN or infinite samples in: {names}.")
+                raise NeurozooError(
+                    f"Trial {number} has NaN or infinite samples in: {names}. Repair or remove that trial or those "
+                    "channels."
+                )
 
     @classmethod
     def from_epochs(cls, epochs: "mne.BaseEpochs") -> "Trials":
-        """The good brain channels of MNE Epochs. Metadata is kept, and event names become `label`."""
+        """Make trials from MNE Epochs.
+
+        Args:
+            epochs: The epochs. Only brain channels that are not marked bad are taken.
+
+        Returns:
+            Trials whose table is the epochs' metadata, with the event names as `label` unless it has that column.
+        """
         channels = brain_channels(epochs.info)
         # Lazy epochs drop rejected trials as they load, so the events are read afterwards.
         signals = epochs.get_data(picks=list(channels["name"]), verbose="error")
@@ -99,7 +115,17 @@ class Trials:
     def from_raw(
         cls, raw: "mne.io.BaseRaw", window: tuple[float, float], events: pd.DataFrame | None = None
     ) -> "Trials":
-        """Cut the good brain channels as they are, at each annotation or at the `onset`s of `events`."""
+        """Cut trials from an MNE Raw, without any preprocessing.
+
+        Args:
+            raw: The recording. Only brain channels that are not marked bad are taken.
+            window: The (start, stop) of each trial, in seconds after its event.
+            events: A table with a row per event and an `onset` column in seconds. By default, each annotation is an
+                event.
+
+        Returns:
+            The trials. Those that run past the recording or touch a span marked bad are dropped with a warning.
+        """
         sfreq, channels = raw.info["sfreq"], brain_channels(raw.info)
         length = window_length(window, sfreq)
         events = annotated_events(raw) if events is None else events
@@ -113,29 +139,41 @@ class Trials:
 
     @classmethod
     def concatenate(cls, parts: Sequence["Trials"]) -> "Trials":
-        """Join runs or sessions of one subject. Channels are matched by name."""
+        """Join runs or sessions of one subject.
+
+        Args:
+            parts: The trials to join, which must have the same sampling rate and window.
+
+        Returns:
+            All the trials, in order. Channels are matched by name. Only the channels and tracks that every
+            part has are kept.
+        """
         if all(part.info.get("centred") for part in parts):
-            parts = [part._centred_in(max(other.n_times for other in parts)) for part in parts]
+            longest = max((part.n_times for part in parts), default=0)
+            parts = [part._padded_to(longest) for part in parts]
         first = parts[0]
         for part in parts[1:]:
             part.warn_if_unlike(first.tmin, first.info.get("preprocess"), "A recording", "the first")
             if (part.sfreq, part.n_times, part.tmin) != (first.sfreq, first.n_times, first.tmin):
-                raise NeurozooError(f"Cannot join {first} and {part}: the rate or the window differs.")
+                raise NeurozooError(
+                    f"Cannot join {first} and {part}: the rate or the window differs. "
+                    "Read both with the same window and preprocessing."
+                )
         names = reduce(shared_names, (part.channel_names for part in parts))
-        if lost := set().union(*(set(p.channel_names) - set(shared_names(p.channel_names, names)) for p in parts)):
+        lost: set[str] = set()
+        for part in parts:
+            lost |= set(part.channel_names) - set(shared_names(part.channel_names, names))
+        if lost:
             warn(f"Left out channels that some of the recordings lack: {listing(distinct(lost))}.")
         if len(parts) == 1:
             return first
         signals = memory.zeros((sum(map(len, parts)), len(names), first.n_times))
         places = [positions_of(names, part.channel_names) for part in parts]
-        rows = (trial[own] for part, own in zip(parts, places, strict=True) for trial in memory.each(part.signals))
+        rows = (trial[picks] for part, picks in zip(parts, places, strict=True) for trial in memory.each(part.signals))
         for target, row in zip(memory.each(signals), rows, strict=True):
             target[:] = row
-        tracks = {
-            k: np.concatenate([part.tracks[k] for part in parts])
-            for k in first.tracks
-            if all(k in p.tracks for p in parts)
-        }
+        shared_tracks = [name for name in first.tracks if all(name in part.tracks for part in parts)]
+        tracks = {name: np.concatenate([part.tracks[name] for part in parts]) for name in shared_tracks}
         table = pd.concat([part.table for part in parts], ignore_index=True)
         dropped = pd.DataFrame([part.info.get("dropped", {}) for part in parts]).sum().astype(int).to_dict()
         info = first.info | {"dropped": dropped, "simulated": any(part.simulated for part in parts)}
@@ -143,12 +181,16 @@ class Trials:
             signals=signals, table=table, channels=first.channels.iloc[places[0]], info=info, tracks=tracks
         )
 
-    def _centred_in(self, n_times: int) -> "Trials":
+    def _padded_to(self, n_times: int) -> "Trials":
+        """The trials and their tracks, centred between zeros so that each trial has `n_times` samples."""
+
         def padded(array: np.ndarray) -> np.ndarray:
             extra = round(array.shape[-1] * n_times / self.n_times) - array.shape[-1]
             return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(extra // 2, extra - extra // 2)]) if extra else array
 
-        return self.replace(signals=padded(self.signals), tracks={k: padded(v) for k, v in self.tracks.items()})
+        return self.replace(
+            signals=padded(self.signals), tracks={name: padded(track) for name, track in self.tracks.items()}
+        )
 
     def __len__(self) -> int:
         return len(self.signals)
@@ -157,52 +199,92 @@ class Trials:
         kind = "simulated trials" if self.simulated else "trials"
         return f"<{len(self)} {kind} x {self.n_channels} channels x {self.n_times} samples at {self.sfreq:g} Hz>"
 
-    def __getitem__(self, rows: Any) -> "Trials":
-        """Some trials, by position, slice or mask."""
+    def __getitem__(self, rows: int | slice | Sequence[int] | np.ndarray) -> "Trials":
+        """Select trials by position, slice or mask."""
         index = np.atleast_1d(np.arange(len(self))[rows])
         tracks = {name: track[index] for name, track in self.tracks.items()}
         return self.replace(signals=np.asarray(self.signals[index]), table=self.table.iloc[index], tracks=tracks)
 
     @property
     def n_channels(self) -> int:
+        """The number of channels."""
         return self.signals.shape[1]
 
     @property
     def n_times(self) -> int:
+        """The number of samples in each trial."""
         return self.signals.shape[2]
 
     @property
     def channel_names(self) -> list[str]:
+        """The names of the channels, in the order of the signals."""
         return list(self.channels["name"])
 
     @property
     def simulated(self) -> bool:
+        """Whether the trials come from the simulator."""
         return bool(self.info.get("simulated"))
 
-    def warn_if_unlike(self, tmin: float, preprocess: Any, name: str, other: str) -> None:
-        """Trials of one shape can still differ in where they start, or in what they hold."""
+    def warn_if_unlike(self, tmin: float, preprocess: list[Json] | None, name: str, other: str) -> None:
+        """Warn if these trials start at a different time than some others, or were preprocessed differently.
+
+        Args:
+            tmin: When the other trials start, in seconds after their event.
+            preprocess: The other trials' preprocessing steps, as in `info["preprocess"]`, or None if unknown.
+            name: What the warning calls these trials.
+            other: What the warning calls the other trials.
+        """
         if abs(self.tmin - tmin) > 1 / self.sfreq:
             warn(f"{name} starts at {self.tmin:g} s after its event, and {other} at {tmin:g} s.")
-        if None not in (own := self.info.get("preprocess"), preprocess) and own != preprocess:
-            warn(f"{name} was preprocessed otherwise than {other}: {own} against {preprocess}.")
+        warn_if_preprocessed_differently(name, self.info.get("preprocess"), other, preprocess)
 
     def labels(self, column: str) -> np.ndarray:
-        """A column as text, with None where it is missing."""
+        """Read a column of `table` as text.
+
+        Args:
+            column: The name of the column.
+
+        Returns:
+            An array with one text per trial, and None where the value is missing.
+        """
         return column_text(self.table, column)
 
-    def where(self, **values: Any) -> "Trials":
-        """The trials whose columns hold the given values: `trials.where(task="speaking", block=[1, 2])`."""
+    def where(self, **values: object) -> "Trials":
+        """Select the trials whose columns hold the given values.
+
+        Args:
+            **values: For each column, the value to keep or a list of them, as in `trials.where(task="speaking",
+                block=[1, 2])`.
+
+        Returns:
+            The matching trials.
+        """
         return self[matching_rows(self.table, values)]
 
     def pick(self, names: Sequence[str]) -> "Trials":
-        """The named channels, in that order."""
+        """Select channels by name.
+
+        Args:
+            names: The channels to keep. Any usual style of a name matches, so `A1` finds `EEG A1-Ref`.
+
+        Returns:
+            The trials with only those channels, in that order.
+        """
         if list(names) == self.channel_names:
             return self
         index = positions_of(names, self.channel_names)
         return self.replace(signals=np.asarray(self.signals[:, index]), channels=self.channels.iloc[index])
 
     def span(self, start: float, stop: float) -> slice:
-        """The samples from `start` up to `stop`, in seconds after the event."""
+        """Find the samples that lie between two times.
+
+        Args:
+            start: The first time, in seconds after the event.
+            stop: The end, in seconds after the event. The sample at this time is not included.
+
+        Returns:
+            A slice of the last axis of `signals`.
+        """
         first, length = round((start - self.tmin) * self.sfreq), window_length((start, stop), self.sfreq)
         if first < 0 or first + length > self.n_times:
             end = self.tmin + self.n_times / self.sfreq
@@ -212,17 +294,34 @@ class Trials:
         return slice(first, first + length)
 
     def crop(self, start: float, stop: float) -> "Trials":
-        """That part of each trial, and of its tracks."""
+        """Keep only a part of each trial's window.
+
+        Args:
+            start: The first time to keep, in seconds after the event.
+            stop: The end, in seconds after the event. The sample at this time is not kept.
+
+        Returns:
+            The shorter trials, with their tracks cut to the same times.
+        """
         span = self.span(start, stop)
-        tracks = {
-            name: track[..., span.start * track.shape[-1] // self.n_times : span.stop * track.shape[-1] // self.n_times]
-            for name, track in self.tracks.items()
-        }
+        tracks = {}
+        for name, track in self.tracks.items():
+            n_samples = track.shape[-1]
+            tracks[name] = track[..., span.start * n_samples // self.n_times : span.stop * n_samples // self.n_times]
         return self.replace(signals=self.signals[:, :, span], tmin=start, tracks=tracks)
 
-    def replace(self, **changes: Any) -> "Trials":
-        """New trials with some of the constructor's arguments changed."""
-        return Trials(**self._arguments() | changes)
+    def replace(self, **changes: object) -> "Trials":
+        """Make new trials that differ from these in some of the constructor's arguments.
+
+        Args:
+            **changes: New values for any of `signals`, `sfreq`, `table`, `channels`, `tmin`, `info` and `tracks`.
+
+        Returns:
+            The new trials.
+        """
+        arguments = self._arguments()
+        arguments.update(changes)
+        return Trials(**arguments)
 
     def _arguments(self) -> dict[str, Any]:
         return {
@@ -230,19 +329,33 @@ class Trials:
         }
 
     def fingerprint(self) -> str:
-        """A hash of everything that a decoder could be given."""
+        """Return a hash of the signals, the tracks, the timing and both tables: all that a decoder could be given."""
         signals = hashlib.sha256()
         for array in (self.signals, *self.tracks.values()):
             for trial in memory.each(array):
                 signals.update(trial.data)
-        tables = [{c["name"]: c["values"] for c in frame_to_json(t)} for t in (self.table, self.channels)]
+        tables = [
+            {column["name"]: column["values"] for column in frame_to_json(table)}
+            for table in (self.table, self.channels)
+        ]
         return digest([signals.hexdigest(), self.signals.shape, self.sfreq, self.tmin, tables, self.simulated])
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a folder that `Trials.load` opens."""
-        store.write_trials(Path(path), **self._arguments())
+        """Write the trials to a folder that `Trials.load` opens.
+
+        Args:
+            path: A new or empty folder, or one with earlier saved trials, which are replaced.
+        """
+        trials_format.write_trials(Path(path), **self._arguments())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Trials":
-        """Open saved trials. The signals are checked against their hash, then memory-mapped read-only."""
-        return cls(**store.read_trials(Path(path)))
+        """Open saved trials.
+
+        Args:
+            path: A folder that `Trials.save` wrote.
+
+        Returns:
+            The trials. Their signals are checked against the saved hash, then memory-mapped and read-only.
+        """
+        return cls(**trials_format.read_trials(Path(path)))

@@ -15,6 +15,7 @@ VERSION = 1
 
 
 def write_array(path: Path, array: np.ndarray) -> str:
+    """Write an array as float32, one row at a time, and return the hash of the file."""
     with path.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": array.shape})
         for trial in memory.each(array):
@@ -34,30 +35,36 @@ def write_trials(
     table: pd.DataFrame,
     channels: pd.DataFrame,
     tracks: dict[str, np.ndarray],
-    **facts: Any,
+    **facts: object,
 ) -> None:
-    """Takes the arguments of `Trials`."""
+    """Save trials, given as the arguments of `Trials`, in the folder `path`."""
     check_replaceable(path, "trials.json")
     with new_folder(path) as folder:
         content = facts | {
             "table": frame_to_json(table),
             "channels": frame_to_json(channels),
             "signals_sha256": write_array(folder / "signals.npy", signals),
-            "tracks_sha256": {k: write_array(folder / f"track{i}.npy", v) for i, (k, v) in enumerate(tracks.items())},
+            "tracks_sha256": {
+                name: write_array(folder / f"track{number}.npy", track)
+                for number, (name, track) in enumerate(tracks.items())
+            },
         }
         write_record(folder / "trials.json", "trials", VERSION, content)
 
 
 def read_trials(path: Path) -> dict[str, Any]:
-    """Gives the arguments of `Trials`."""
+    """Read the folder `path` as the arguments of `Trials`."""
     record = read_record(path / "trials.json", "trials", VERSION)
     try:
-        signals, tracks = _read_array(path / "signals.npy", record["signals_sha256"]), record["tracks_sha256"]
+        signals, track_hashes = _read_array(path / "signals.npy", record["signals_sha256"]), record["tracks_sha256"]
         return {
             "signals": signals,
             "table": frame_from_json(record["table"], signals.shape[0]),
             "channels": frame_from_json(record["channels"], signals.shape[1]),
-            "tracks": {k: _read_array(path / f"track{i}.npy", v) for i, (k, v) in enumerate(tracks.items())},
+            "tracks": {
+                name: _read_array(path / f"track{number}.npy", expected)
+                for number, (name, expected) in enumerate(track_hashes.items())
+            },
             **{key: record[key] for key in ("sfreq", "tmin", "info")},
         }
     except (OSError, ValueError, KeyError, TypeError) as error:

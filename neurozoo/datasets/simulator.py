@@ -15,7 +15,7 @@ from neurozoo.data.channels import channel_table
 from neurozoo.data.mandarin.labels import Convention, mandarin_labels
 from neurozoo.data.mandarin.pinyin import WORDS48, articulation, split_syllable
 from neurozoo.data.mandarin.sentences import plain_text, readings
-from neurozoo.data.trials import SIMULATED
+from neurozoo.data.simulation_marks import SIMULATED_RECORDING
 from neurozoo.datasets.simulated_meg import lead_field, sensors
 from neurozoo.datasets.simulated_speech import band_levels, spoken
 from neurozoo.errors import NeurozooError, listing, unknown
@@ -236,7 +236,7 @@ class Simulator(Settings):
         info = mne.create_info(list(truth["name"]), self.sfreq, list(truth["type"]))
         raw = mne.io.RawArray(np.multiply(signals, 2e-13 if meg else 30e-6, out=signals), info, verbose="error")
         raw.set_annotations(mne.Annotations(events["onset"], events["duration"], list(events["word"])))
-        raw.info["line_freq"], raw.info["description"] = self.mains, SIMULATED
+        raw.info["line_freq"], raw.info["description"] = self.mains, SIMULATED_RECORDING
         return SimulatedRecording(raw, events, truth.drop(columns=self.tasks), truth, audio)
 
     def _microphone(self, subject: str, events: pd.DataFrame, seconds: float) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from neurozoo.data.channel_names import match_names, parse_names
-from neurozoo.data.channels import COLUMNS, between, channel_table
+from neurozoo.data.channels import COLUMNS, bipolar_row, channel_table
 from neurozoo.data.labels import column_key, column_text
 from neurozoo.data.regions import REGIONS, region_of
 from neurozoo.errors import NeurozooError, listing, unknown, warn
@@ -152,7 +152,7 @@ def joined(channels: pd.DataFrame, electrodes: pd.DataFrame, source: str) -> pd.
     found: list[dict[str, Any]] = []
     for name, *places in zip(parsed, match_names(list(channels["name"]), names), firsts, seconds, strict=True):
         whole, first, second = (None if place is None else rows[place] for place in places)
-        found.append(whole or (between(first, second) if name.partner and first and second else {}))
+        found.append(whole or (bipolar_row(first, second) if name.partner and first and second else {}))
     if not any(found):
         warn(
             f"{source} names none of the recording's channels: "

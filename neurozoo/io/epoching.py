@@ -9,7 +9,8 @@ import pandas as pd
 from neurozoo.data import memory
 from neurozoo.data.channels import brain_channels, positions_of
 from neurozoo.data.events import Window, continuous_spans, first_samples, usable_events, window_length, window_spans
-from neurozoo.data.trials import SIMULATED, Trials
+from neurozoo.data.simulation_marks import SIMULATED_RECORDING
+from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.io.audio import Sound
 from neurozoo.preprocessing import as_steps, steps_to_json
@@ -84,7 +85,7 @@ def cut_trials(
     tmin = 0.0 if window == "duration" else window[0] - (total - seconds[0]) / 2
     tracks = {} if sound is None else {"audio": sound.cut(begins - sound.begins, seconds, total)}
     info = {"preprocess": steps_to_json(steps), "dropped": dropped, "centred": window == "duration"}
-    info |= {"simulated": True} if raw.info["description"] == SIMULATED else {}
+    info |= {"simulated": True} if raw.info["description"] == SIMULATED_RECORDING else {}
     inputs = channels.reindex(columns=["name", "type", "shaft", "contact", "partner"]).astype(object)
     info["reading"] = {
         "window": window,

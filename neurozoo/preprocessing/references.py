@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from neurozoo.data.channels import between, channel_table, missing_contacts
+from neurozoo.data.channels import bipolar_row, channel_table, missing_contacts
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.preprocessing.step import Chunk, Layout, Stage, Step, Survey
 
@@ -90,4 +90,4 @@ class Reference(Step):
         second = channels.loc[others[0]].to_dict()
         joint = "_" if first["shaft"][-1].isdigit() else ""
         names = [f"{contact['shaft']}{joint}{contact['contact']}" for contact in (first, second)]
-        return between(first, second) | {"name": "-".join(names), "partner": names[1]}
+        return bipolar_row(first, second) | {"name": "-".join(names), "partner": names[1]}

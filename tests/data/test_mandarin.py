@@ -22,9 +22,9 @@ WORDS = """
 ROWS = [entry.split() for entry in WORDS.split(",")[:-1]]
 
 
-@pytest.mark.parametrize("given", [0, 1], ids=["characters", "pinyin"])
-def test_the_48_words(given):
-    labels = nz.mandarin_labels([row[given] for row in ROWS], "spelling")
+@pytest.mark.parametrize("column", [0, 1], ids=["characters", "pinyin"])
+def test_the_48_words(column):
+    labels = nz.mandarin_labels([row[column] for row in ROWS], "spelling")
     assert len(ROWS) == 48
     assert labels[["tone", "initial", "final", "initial_8", "final_class"]].to_numpy().tolist() == [
         row[2:] for row in ROWS
@@ -47,12 +47,12 @@ def test_pinyin_however_it_is_typed():
     ]
 
 
-def test_a_table_gains_labels_and_keeps_its_own():
-    table = pd.DataFrame({"word": ["說", "说", "+"], "tone": ["own"] * 3})
+def test_a_table_gains_labels_and_keeps_those_that_it_has():
+    table = pd.DataFrame({"word": ["說", "说", "+"], "tone": ["kept"] * 3})
     with pytest.warns(nz.NeurozooWarning, match=r"not one syllable.*: \+"):
         labelled = with_mandarin_labels(table, True, "strict", "events.csv")
     assert list(labelled["word"]) == ["说", "说", "+"] and list(labelled["initial"]) == ["sh", "sh", None]
-    assert list(labelled["tone"]) == ["own"] * 3
+    assert list(labelled["tone"]) == ["kept"] * 3
 
 
 def test_pinyin_decides_a_reading_and_other_languages_are_left_alone():

@@ -34,8 +34,8 @@ def test_every_trial_is_tested_once_and_no_group_straddles(seed, sizes, protocol
     for split in splits:
         divisible = table["block"][np.r_[split.train, split.val]].nunique() > 1
         assert len(split.train) and len(split.test) and (len(split.val) > 0) == (fraction > 0 and divisible)
-        own = table.index if split.subject is None else table.index[table["subject"] == split.subject]
-        assert sorted(split.rows) == list(own)
+        subject_rows = table.index if split.subject is None else table.index[table["subject"] == split.subject]
+        assert sorted(split.rows) == list(subject_rows)
         assert not set(table[unit][split.test]) & set(table[unit][np.r_[split.train, split.val]])
         blocks = table["subject"] + table["block"].astype(str)
         assert not set(blocks[split.train]) & set(blocks[split.val])
@@ -63,7 +63,7 @@ def test_the_seed_alone_decides(trials):
     assert tested(1) == tested(1) != tested(2)
 
 
-def test_subjects_are_dealt_in_natural_order(trials):
+def test_subjects_are_assigned_in_natural_order(trials):
     cohort = nz.Cohort({f"S{number}": trials for number in (10, 2, 1, 3, 9, 11)})
     splits = nz.make_splits(cohort, "cross_subject", folds=3)
     assert [set(cohort.locate(s.test)) for s in splits] == [{"S1", "S9"}, {"S2", "S10"}, {"S3", "S11"}]

@@ -8,13 +8,15 @@ from neurozoo.data.mandarin.labels import simplified
 
 HAN = "\u3007\u3400-\u4dbf\u4e00-\u9fff"
 _NOT_HAN = re.compile(f"[^{HAN}]")
-# Interjections that have no final, and so no class, under the nearest syllable that has.
+# These interjections have no final, and so no class. Each is replaced by the nearest syllable that has one.
 _NEAREST = {"n": "en", "ng": "en", "m": "mu", "hm": "hen", "hng": "heng", "yo": "o"}
 
 
 def plain_text(text: str) -> str:
-    """Simplified, and without punctuation, symbols or spaces."""
-    kept = (c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c)[0] in "LN")
+    """The text in simplified characters, without punctuation, symbols or spaces."""
+    kept = (
+        character for character in unicodedata.normalize("NFKC", text) if unicodedata.category(character)[0] in "LN"
+    )
     return simplified("".join(kept))
 
 
@@ -22,7 +24,7 @@ def han_only(text: str) -> str:
     return _NOT_HAN.sub("", text)
 
 
-def _unread(text: str) -> Any:
+def _unknown_readings(text: str) -> Any:  # pypinyin takes a list here, although its annotation says str
     return ["?5"] * len(text)
 
 
@@ -30,7 +32,7 @@ def readings(text: str) -> list[str]:
     """The tonal syllable of each character, in context: 银行 is `yin2`, `hang2`. `?5` where pypinyin has none."""
     from pypinyin import Style, lazy_pinyin
 
-    spelled = lazy_pinyin(text, Style.TONE3, neutral_tone_with_five=True, errors=_unread)
+    spelled = lazy_pinyin(text, Style.TONE3, neutral_tone_with_five=True, errors=_unknown_readings)
     return [_NEAREST.get(reading[:-1], reading[:-1]) + reading[-1] for reading in spelled]
 
 
