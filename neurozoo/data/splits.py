@@ -108,7 +108,7 @@ def make_splits(
         protocol: One of `within_subject`, `cross_session`, `cross_subject`, `pooled` and `column`.
         target: The label column to stratify by, or several. Trials without a label are left out.
         seed: The random seed of the split. It is another name for `split_seed`.
-        **settings: Any of the keyword arguments below.
+        **settings: The keyword arguments that are listed below.
 
     Returns:
         A `Split` for each fold, and for each subject if every subject has a separate decoder.

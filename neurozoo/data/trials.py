@@ -265,7 +265,7 @@ class Trials:
         """Select channels by name.
 
         Args:
-            names: The channels to keep. Any usual style of a name matches, so `A1` finds `EEG A1-Ref`.
+            names: The channels to keep. All usual styles of a name match, so `A1` finds `EEG A1-Ref`.
 
         Returns:
             The trials with only those channels, in that order.

@@ -6,9 +6,10 @@ import re
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import mne
+from pydantic import SkipValidation
 
 from neurozoo.data.cache import cached_trials
 from neurozoo.data.cohort import Cohort
@@ -20,6 +21,7 @@ from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.epoching import cut_trials
 from neurozoo.io.recordings import read_recording
 from neurozoo.preprocessing import BandPass, Resample, Step, ZScore, as_steps, steps_to_json
+from neurozoo.preprocessing.presets import Preprocess
 from neurozoo.storage import file_digest
 
 # A few subjects were recorded at 128 Hz. Each run is scaled on its own, without labels, as the
@@ -34,11 +36,23 @@ def eegmmidb(
     subjects: Sequence[int] | None = None,
     runs: Sequence[Literal[3, 4, 7, 8, 11, 12]] = (4, 8, 12),
     window: tuple[float, float] = (0, 2),
-    preprocess: Any = STEPS,
+    preprocess: SkipValidation[Preprocess] = STEPS,
     implant_seed: int | None = None,
 ) -> Cohort:
-    """Scalp EEG of imagined left and right hand movement. Without a folder, MNE downloads it."""
-    files = _download(subjects or range(1, 110), runs) if root is None else _find(root, subjects, runs)
+    """Scalp EEG of imagined left and right hand movement. Without a folder, MNE downloads it.
+
+    Args:
+        root: A folder with files such as `S001R04.edf`, at any depth.
+        subjects: The numbers of the subjects, from 1 to 109. By default, all that are there.
+        runs: The runs to read, each of which becomes a `block`. In runs 4, 8 and 12 the movement is imagined, and in
+            runs 3, 7 and 11 it is real.
+        window: The (start, stop) of each trial, in seconds after its cue.
+        preprocess: A preset or a list of steps. By default, each run is filtered to 0.3-40 Hz, resampled to 160 Hz
+            and z-scored.
+        implant_seed: A seed that makes the subjects resemble patients with different implants. The electrodes are
+            grouped into 13 regions, and each subject keeps half of the electrodes, and none in two of the regions.
+    """
+    files = _download(subjects or range(1, 110), runs) if root is None else _find_files(root, subjects, runs)
     steps, cohort = as_steps(preprocess), {}
     for subject, paths in sorted(files.items()):
         key = [
@@ -61,13 +75,13 @@ def _download(subjects: Sequence[int], runs: Sequence[int]) -> dict[int, dict[in
         except (OSError, ValueError) as error:
             raise NeurozooError(
                 f"Subject {subject} of eegmmidb could not be downloaded ({type(error).__name__}). "
-                "Without a network, copy its EDF files to a folder and pass --data PATH, or root=."
+                "Without a network, copy its EDF files to a folder and pass --data PATH, or root= in Python."
             ) from error
         files[subject] = dict(zip(runs, map(Path, paths), strict=True))
     return files
 
 
-def _find(root: Path, subjects: Sequence[int] | None, runs: Sequence[int]) -> dict[int, dict[int, Path]]:
+def _find_files(root: Path, subjects: Sequence[int] | None, runs: Sequence[int]) -> dict[int, dict[int, Path]]:
     files: dict[int, dict[int, Path]] = {}
     for folder, _, names in sorted(os.walk(root, followlinks=True)):
         for name in sorted(names):
@@ -78,8 +92,8 @@ def _find(root: Path, subjects: Sequence[int] | None, runs: Sequence[int]) -> di
         raise NeurozooError(f"{root} holds no eegmmidb file of runs {listing(runs)}, such as S001R04.edf.")
     if missing := sorted(set(subjects or ()) - files.keys()):
         raise NeurozooError(f"{root} holds no file of these eegmmidb subjects: {listing(missing)}.")
-    if short := [subject for subject, paths in files.items() if len(paths) < len(set(runs))]:
-        warn(f"{root}: subjects {listing(short)} lack some of runs {listing(runs)}.")
+    if incomplete := [subject for subject, paths in files.items() if len(paths) < len(set(runs))]:
+        warn(f"{root}: subjects {listing(incomplete)} lack some of runs {listing(runs)}.")
     return {subject: dict(sorted(paths.items())) for subject, paths in files.items()}
 
 

@@ -13,7 +13,11 @@ from neurozoo.errors import NeurozooError
 
 @register_dataset("natural_sounds")
 def natural_sounds(root: Path) -> Cohort:
-    """ECoG responses to 165 sounds, from electrodes pooled over patients. Needs its folder."""
+    """ECoG responses to 165 sounds, from electrodes pooled over patients. Needs its folder.
+
+    Args:
+        root: The folder that holds `responses-epo.fif`, or that file itself.
+    """
     path = root if root.is_file() else root / "responses-epo.fif"
     if not path.exists():
         raise NeurozooError(f"{root} does not hold responses-epo.fif, the epochs of natural_sounds.")

@@ -10,28 +10,38 @@ from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, unknown
 from neurozoo.io.bids import is_bids_root
 from neurozoo.preprocessing import as_steps
-from neurozoo.settings import Settings, arguments_of, check_names, checked_arguments
+from neurozoo.settings import Json, Settings, arguments_of, check_names, checked_arguments
 
 Loader = TypeVar("Loader", bound=Callable[..., Cohort])
 
 DATASETS: dict[str, Callable[..., Cohort]] = {}
-_FURTHER: dict[str, type[Settings] | None] = {}
+_EXTRA_OPTIONS: dict[str, type[Settings] | None] = {}
 
 
 def register_dataset(name: str, options: type[Settings] | None = None) -> Callable[[Loader], Loader]:
-    """Name a function that gives a `Cohort`. If it reads files, it takes their folder as `root`.
+    """Make a decorator that adds a data set, so that `load_dataset` and recipes can use it by name.
 
-    `options` describes the keywords that it takes beyond those that it names.
+    The decorated function must return a `Cohort`. If it reads files, it takes their folder as `root`. `neurozoo
+    list` shows the first line of its docstring.
+
+    Args:
+        name: The name of the data set.
+        options: A settings class that describes the `**` keywords of the function, if it takes any. They are checked
+            against it before any data is read.
+
+    Returns:
+        The decorator, which returns the function unchanged.
     """
 
     def add(loader: Loader) -> Loader:
-        DATASETS[name], _FURTHER[name] = loader, options
+        DATASETS[name], _EXTRA_OPTIONS[name] = loader, options
         return loader
 
     return add
 
 
 def list_datasets() -> list[str]:
+    """Return the names of all data sets that `load_dataset` knows, in alphabetical order."""
     return sorted(DATASETS)
 
 
@@ -49,47 +59,63 @@ def dataset_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
             raise NeurozooError(f"The data folder {root} does not exist.")
     for key, parameter in named.items():
         if parameter.default is parameter.empty and key not in options:
-            hint = "its folder: pass --data PATH, or root=" if key == "root" else f"the option {key!r}."
-            raise NeurozooError(f"The data set {name} needs {hint}")
-    if further := _FURTHER[name]:
-        check_names(f"{name} option", options, [*named, *further.model_fields])
-        further(**{key: value for key, value in options.items() if key not in named})
+            if key == "root":
+                raise NeurozooError(f"The data set {name} needs its folder: pass --data PATH, or root= in Python.")
+            raise NeurozooError(f"The data set {name} needs the option {key!r}.")
+    if extra_options := _EXTRA_OPTIONS[name]:
+        check_names(f"{name} option", options, [*named, *extra_options.model_fields])
+        extra_options(**{key: value for key, value in options.items() if key not in named})
     as_steps(options.get("preprocess"))
     return checked_arguments(f"{name} option", loader, options)
 
 
-def load_dataset(name: str, root: str | os.PathLike[str] | None = None, **options: Any) -> Cohort:
-    """A data set from `list_datasets`. Nothing is ever written under `root`."""
+def load_dataset(name: str, root: str | os.PathLike[str] | None = None, **options: object) -> Cohort:
+    """Load a data set by name.
+
+    Args:
+        name: One of the names that `list_datasets` returns.
+        root: The folder that holds the data set's files. Nothing is ever written there.
+        **options: The options of that data set, such as `subjects`, `window` and `preprocess`. The documentation
+            page on data lists them for each data set.
+
+    Returns:
+        A `Cohort` with the trials of each subject.
+    """
     checked = dataset_options(name, {"root": root, **options})
     return DATASETS[name](**checked)
 
 
 def is_prepared(folder: Path) -> bool:
+    """Whether the folder holds a saved `Cohort` or saved `Trials`."""
     return any((folder / name).exists() for name in ("cohort.json", "trials.json"))
 
 
-def implied_name(options: Mapping[str, Any]) -> str | None:
+def implied_name(options: Mapping[str, object]) -> str | None:
     """The data set that is meant where only file patterns or a folder are given."""
     if "recording" in options:
         return "files"
     if not isinstance(root := options.get("root"), str | os.PathLike):
         return None
-    return "saved" if is_prepared(folder := Path(root).expanduser()) or not is_bids_root(folder) else "bids"
+    folder = Path(root).expanduser()
+    return "saved" if is_prepared(folder) or not is_bids_root(folder) else "bids"
 
 
-def in_place_of_simulator(simulated: Mapping[str, Any], root: Path) -> dict[str, Any]:
+def in_place_of_simulator(simulated: Mapping[str, object], root: Path) -> Json:
     """The data set that a user's folder stands for, in a recipe that was written for the simulator."""
     if implied_name({"root": root}) == "saved":
         return {"name": "saved"}
-    cut = {
-        key: simulated.get(key, arguments_of(DATASETS["simulated"])[0][key].default) for key in ("window", "preprocess")
-    }
-    return {"name": "bids", **cut, "convention": simulated.get("convention", "strict")}
+    parameters, _ = arguments_of(DATASETS["simulated"])
+    cutting = {key: simulated.get(key, parameters[key].default) for key in ("window", "preprocess")}
+    return {"name": "bids", **cutting, "convention": simulated.get("convention", "strict")}
 
 
 @register_dataset("saved")
 def saved(root: Path) -> Cohort:
-    """A folder written by `Cohort.save` or `Trials.save`."""
+    """A folder written by `Cohort.save` or `Trials.save`.
+
+    Args:
+        root: The folder.
+    """
     if (root / "trials.json").exists():
         return as_cohort(Trials.load(root))
     if not (root / "cohort.json").exists():

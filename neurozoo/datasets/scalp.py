@@ -22,7 +22,7 @@ LOST_REGIONS = 2
 
 
 def scalp_region(name: str) -> str | None:
-    """One of 13: six areas on each side, and the midline."""
+    """The region of a scalp electrode. There are 13: six areas on each side, and the midline."""
     match = re.fullmatch(r"([A-Za-z]+?)(z|[0-9]+)", name)
     if not match or match[1] not in _AREA:
         return None
@@ -30,7 +30,10 @@ def scalp_region(name: str) -> str | None:
 
 
 def as_implant(trials: Trials, subject: str, seed: int) -> Trials:
-    """Half of the channels, with regions and positions, and none in two of the regions. The id seeds the choice."""
+    """Keep half of the channels, and none in two of the regions, and give them regions and positions.
+
+    The choice depends on `seed` and on the subject's id.
+    """
     rng = np.random.default_rng([seed, zlib.crc32(subject.encode())])
     positions = mne.channels.make_standard_montage(standard_montage()).get_positions()["ch_pos"]
     channels = trials.channels.assign(region=list(map(scalp_region, trials.channel_names)))

@@ -11,7 +11,9 @@ def sensors(count: int) -> pd.DataFrame:
     heights = 1 - (np.arange(count) + 0.5) / count
     angles, rings = np.pi * (3 - 5**0.5) * np.arange(count), np.sqrt(1 - heights**2)
     x, y, z = RADIUS * np.array([rings * np.cos(angles), rings * np.sin(angles), heights])
-    return pd.DataFrame({"name": [f"MEG{n + 1:03d}" for n in range(count)], "type": "mag", "x": x, "y": y - 15, "z": z})
+    return pd.DataFrame(
+        {"name": [f"MEG{number + 1:03d}" for number in range(count)], "type": "mag", "x": x, "y": y - 15, "z": z}
+    )
 
 
 def lead_field(sensor_table: pd.DataFrame, sources: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The simulator's voice: a crude syllable whose sound follows its articulation. Nobody would understand it."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 from scipy import signal
@@ -23,7 +24,9 @@ def spoken(initial: str, final: str, tone: str) -> np.ndarray:
     times = np.arange(round(SECONDS * AUDIO_RATE)) / AUDIO_RATE
     onset, _ = articulation(initial, final)
     sound = np.zeros(len(times))
-    for place, manner in ((p, m) for p in PLACES for m in MANNERS if onset[p] and onset[m]):
+    for place, manner in product(PLACES, MANNERS):
+        if not (onset[place] and onset[manner]):
+            continue
         band = signal.butter(
             2, [0.8 * _NOISE_HZ[place], 1.2 * _NOISE_HZ[place]], "bandpass", fs=AUDIO_RATE, output="sos"
         )

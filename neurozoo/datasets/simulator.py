@@ -37,7 +37,7 @@ SITES: dict[str, tuple[tuple[int, int, int], tuple[str, ...]]] = {
     "Pcun": ((-7, -56, 48), ()),
     "CG": ((-5, -15, 42), ()),
 }
-_SAID = ["word", "syllable", "tone"]
+_PRONUNCIATION_COLUMNS = ["word", "syllable", "tone"]
 TRIAL_SECONDS = 1.6
 LISTENING_LAG = 0.1
 SILENT_GAIN = 0.7
@@ -47,13 +47,14 @@ PHASES = ((0.40, 0.09), (0.75, 0.13), (0.95, 0.13))
 
 @dataclass(frozen=True, eq=False)
 class SimulatedRecording:
-    """
+    """One simulated subject's recording, with the truth about it.
+
     Attributes:
-        raw: the continuous signal in volts, annotated with each word.
-        events: a row per trial, with its labels and the `jitter` of its response in seconds.
-        channels: the electrode table.
-        truth: `channels` with, for each task, whether the channel responds in it.
-        audio: the microphone, at 16 kHz, if the simulator was asked for it.
+        raw: The continuous signal in SI units, annotated with each word.
+        events: A table with a row per trial, holding its labels and the `jitter` of its response in seconds.
+        channels: The electrode table.
+        truth: The electrode table with a column per task, which says whether each channel responds in that task.
+        audio: The microphone's signal at 16 kHz, if the simulator was asked for it.
     """
 
     raw: mne.io.RawArray
@@ -64,17 +65,39 @@ class SimulatedRecording:
 
 
 class Simulator(Settings):
-    """Subjects read (or hear) each word once per block, in random order, one every `interval` seconds.
+    """A generator of Mandarin sEEG or MEG recordings whose responsive channels are known.
 
-    Half of a subject's shafts lie in speech regions, and the outer half of their contacts respond.
-    A response is a burst of 70-170 Hz noise on a slow potential. Its size follows the articulatory
-    features of the initial, then of the final, then the tone, with weights that belong to the region
-    and are shared by all subjects. `signal` scales it, and at 0 nothing is planted.
+    Subjects read (or hear) each word once per block, in random order. Half of a subject's shafts lie in speech
+    regions, and the outer half of their contacts respond. A response is a burst of 70-170 Hz noise on a slow
+    potential. Its size follows the articulatory features of the initial, then those of the final, and then the tone.
+    The weights of these features belong to the region, and all subjects share them. Scores on simulated data say
+    nothing about real brains.
 
-    `characters` takes the place of the 48 words. `sentences` are read once, a character a trial, in a last block.
-    With `audio`, each trial has a sound, whose timing, loudness and spectrum also drive the response.
-    `leak` adds that sound to the first channel, at so many times the size of its background.
-    With the modality `meg`, all subjects wear one helmet, whose sensors mix the regions' responses.
+    Attributes:
+        n_subjects: The number of subjects, whose ids are `sim01`, `sim02` and so on.
+        n_words: How many of the 48 words of MASD and SACM are used.
+        characters: Chinese characters to use in place of the 48 words, as one string.
+        sentences: Chinese sentences that are read once each in a last block, one character per trial. The column
+            `split` marks their trials as `test`.
+        n_blocks: The number of blocks. Each block holds every word once per task.
+        n_sessions: The number of sessions that the blocks are divided into.
+        tasks: The tasks to simulate, out of `speaking`, `silent` and `listening`.
+        interval: The time from one word to the next, in seconds.
+        modality: With `seeg`, each subject has a different implant. With `meg`, all subjects wear the same helmet,
+            whose sensors mix the responses of the regions.
+        n_sensors: The number of sensors in the MEG helmet.
+        audio: Whether each trial has a sound. Its timing, loudness and spectrum then also drive the response.
+        leak: How much of the sound is added to the first channel, as a multiple of the size of that channel's
+            background. It needs `audio`.
+        convention: How initials and finals are written: `strict` as in the brain-to-text paper, or `spelling` as in
+            MASD and SACM.
+        n_shafts: The number of sEEG shafts in each subject.
+        n_contacts: The number of contacts on a shaft. Each shaft may have one more or one fewer.
+        sfreq: The sampling rate, in Hz.
+        signal: The strength of the responses. At 0 there are none.
+        jitter: The standard deviation of a response's timing, in seconds.
+        mains: The frequency of the mains hum, in Hz.
+        seed: The random seed. The same settings and seed give the same recordings.
     """
 
     n_subjects: int = Field(3, ge=1, le=1000)
@@ -100,42 +123,69 @@ class Simulator(Settings):
 
     @property
     def subjects(self) -> list[str]:
+        """The ids of the subjects."""
         return [f"sim{number + 1:02d}" for number in range(self.n_subjects)]
 
     def _rng(self, *names: str) -> np.random.Generator:
-        """A stream of its own for each purpose, so that one setting does not disturb the rest."""
+        """A separate random generator for each purpose, so that changing one setting does not disturb the rest."""
         return np.random.default_rng([self.seed, *(zlib.crc32(name.encode()) for name in names)])
 
     def words(self) -> pd.DataFrame:
-        """The vocabulary, with its labels. A smaller one is spread over the 48 words."""
-        if self.characters:
-            return self._labelled(list(dict.fromkeys(plain_text(self.characters))))
-        chosen = [list(WORDS48)[i] for i in np.linspace(0, 47, self.n_words).round().astype(int)]
-        return self._labelled(chosen, [WORDS48[word] for word in chosen])
+        """Return the vocabulary as a table with a row per word, and its Mandarin labels.
 
-    def _labelled(self, characters: list[str], pinyin: list[str] | None = None) -> pd.DataFrame:
+        A vocabulary of fewer than 48 words is spread evenly over the 48.
+        """
+        if self.characters:
+            return self._label_characters(list(dict.fromkeys(plain_text(self.characters))))
+        chosen = [list(WORDS48)[place] for place in np.linspace(0, 47, self.n_words).round().astype(int)]
+        return self._label_characters(chosen, [WORDS48[word] for word in chosen])
+
+    def _label_characters(self, characters: list[str], pinyin: list[str] | None = None) -> pd.DataFrame:
         table = pd.DataFrame({"word": characters}).join(mandarin_labels(pinyin or characters, self.convention))
         if (unread := table["tone"].isna()).any() or table.empty:
             raise NeurozooError(f"The simulator can say only Chinese characters; got {listing(table['word'][unread])}.")
         return table
 
     def _sentences(self) -> list[pd.DataFrame]:
-        return [self._labelled(list(text), readings(text)) for text in map(plain_text, self.sentences)]
+        return [self._label_characters(list(text), readings(text)) for text in map(plain_text, self.sentences)]
 
     def _vocabulary(self) -> pd.DataFrame:
         """The words, and then the other characters and readings of the sentences."""
-        return pd.concat([self.words(), *self._sentences()]).drop_duplicates(_SAID).reset_index(drop=True)
+        return (
+            pd.concat([self.words(), *self._sentences()]).drop_duplicates(_PRONUNCIATION_COLUMNS).reset_index(drop=True)
+        )
 
     def tuning(self, region: str) -> np.ndarray:
-        """(populations, words, phases): how much each of a region's four populations prefers each word."""
+        """Give the tuning that all subjects share in a region.
+
+        Args:
+            region: The name of the region, such as `STG`.
+
+        Returns:
+            An array (populations, words, phases) of how much each of the region's four neural populations prefers
+            each word. The three phases are the initial, the final and the tone.
+        """
         words, rng = self._vocabulary(), self._rng("tuning", region)
         features = [articulation(*split_syllable(syllable)) for syllable in words["syllable"]]
         phases = [np.array([list(word[phase].values()) for word in features], dtype=float) for phase in (0, 1)]
         phases.append(np.eye(5, 4)[words["tone"].astype(int) - 1] / 2)
-        return np.stack([rng.standard_normal((4, f.shape[1])) @ f.T / 2**0.5 for f in phases], axis=-1)
+        return np.stack(
+            [
+                rng.standard_normal((4, phase_features.shape[1])) @ phase_features.T / 2**0.5
+                for phase_features in phases
+            ],
+            axis=-1,
+        )
 
     def truth(self, subject: str) -> pd.DataFrame:
-        """A subject's electrode table, with a column per task that says which channels respond."""
+        """Tell which of a subject's channels respond.
+
+        Args:
+            subject: One of `subjects`.
+
+        Returns:
+            The subject's electrode table, with a boolean column for each task.
+        """
         if subject not in self.subjects:
             raise unknown("simulated subject", subject, self.subjects)
         if self.modality == "meg":
@@ -147,7 +197,7 @@ class Simulator(Settings):
         silent = [region for region in SITES if region not in active]
         # Everyone has one shaft where heard speech can be decoded.
         first = str(rng.choice([region for region in active if "listening" in SITES[region][1]]))
-        others = np.resize(rng.permutation([r for r in active if r != first]), (self.n_shafts - 1) // 2)
+        others = np.resize(rng.permutation([region for region in active if region != first]), (self.n_shafts - 1) // 2)
         regions = rng.permutation([first, *others, *np.resize(rng.permutation(silent), self.n_shafts // 2)])
         rows = []
         for letter, region in zip(string.ascii_uppercase, regions, strict=False):
@@ -169,16 +219,25 @@ class Simulator(Settings):
             {"name": f"{region}{contact}", "region": region, "contact": contact}
             | {task: self.signal > 0 and task in tasks for task in self.tasks}
             for region, (_, tasks) in SITES.items()
-            for contact in range(4 * bool(tasks))
+            if tasks
+            for contact in range(4)
         ]
         sides = np.array([[(-1) ** row["contact"], 1, 1] for row in rows])
-        places = np.array([SITES[row["region"]][0] for row in rows]) * sides + self._rng("folds").normal(
-            0, 12, sides.shape
-        )
+        centres = np.array([SITES[row["region"]][0] for row in rows]) * sides
+        places = centres + self._rng("folds").normal(0, 12, sides.shape)
         moved = places + self._rng("implant", subject).normal(0, 4, sides.shape)
         return pd.DataFrame(rows), lead_field(sensors(self.n_sensors), moved)
 
     def events(self, subject: str) -> pd.DataFrame:
+        """List a subject's trials.
+
+        Args:
+            subject: One of `subjects`.
+
+        Returns:
+            A table with a row per trial: its `onset` and `duration` in seconds, its word and labels, and its `task`,
+            `block`, `session` and `jitter`.
+        """
         if self.n_sessions > self.n_blocks:
             raise NeurozooError(f"{self.n_sessions} sessions need at least as many blocks; got {self.n_blocks}.")
         rng, words, blocks, clock = self._rng("events", subject), self.words(), [], 2.0
@@ -191,8 +250,13 @@ class Simulator(Settings):
         for number, characters in enumerate(self._sentences(), 1):
             for task in self.tasks:
                 onsets = np.round(clock + self.interval * np.arange(len(characters)), 6)
-                about = {"task": task, "block": self.n_blocks + 1, "session": self.n_sessions, "sentence": f"s{number}"}
-                blocks.append(characters.assign(onset=onsets, duration=TRIAL_SECONDS, **about))
+                columns = {
+                    "task": task,
+                    "block": self.n_blocks + 1,
+                    "session": self.n_sessions,
+                    "sentence": f"s{number}",
+                }
+                blocks.append(characters.assign(onset=onsets, duration=TRIAL_SECONDS, **columns))
                 clock += self.interval * len(characters) + 2
         table = pd.concat(blocks, ignore_index=True)
         if self.sentences:
@@ -201,6 +265,15 @@ class Simulator(Settings):
         return table.assign(loudness=rng.lognormal(0, 0.2, len(table))) if self.audio else table
 
     def recording(self, subject: str) -> SimulatedRecording:
+        """Simulate a subject's continuous recording.
+
+        Args:
+            subject: One of `subjects`.
+
+        Returns:
+            An object with the MNE Raw as `raw`, the tables `events`, `channels` and `truth`, and the sound as
+            `audio`.
+        """
         truth, events = self.truth(subject), self.events(subject)
         n_times = fft.next_fast_len(int((events["onset"].iloc[-1] + self.interval + 2) * self.sfreq), real=True)
         freqs = fft.rfftfreq(n_times, 1 / self.sfreq)
@@ -249,14 +322,10 @@ class Simulator(Settings):
     def _response(self, subject: str, channel: pd.Series, events: pd.DataFrame, n_times: int) -> np.ndarray:
         """The size of one channel's response over time, in units of its background high gamma."""
         tuning = self.tuning(channel["region"])[channel["contact"] % 4]
+        # Each channel departs a little from its region. The text below is part of the seed, so it must not change.
         tuning = tuning + 0.3 * self._rng("own", subject, channel["name"]).permuted(tuning, axis=0)
-        sizes = dict(
-            zip(
-                self._vocabulary()[_SAID].itertuples(index=False, name=None),
-                0.8 * np.logaddexp(0, 1.5 * tuning),
-                strict=True,
-            )
-        )
+        pronunciations = self._vocabulary()[_PRONUNCIATION_COLUMNS].itertuples(index=False, name=None)
+        sizes = dict(zip(pronunciations, 0.8 * np.logaddexp(0, 1.5 * tuning), strict=True))
         centres, widths = np.array(PHASES).T[:, :, None]
         times = np.arange(round((TRIAL_SECONDS + 0.4) * self.sfreq)) / self.sfreq
         response = np.zeros(n_times)
@@ -264,11 +333,11 @@ class Simulator(Settings):
             delay = trial.jitter + (LISTENING_LAG if trial.task == "listening" else 0)
             bumps = np.exp(-0.5 * ((times - centres - delay) / widths) ** 2)
             start = round(trial.onset * self.sfreq)
-            own = sizes[trial.word, trial.syllable, trial.tone] @ bumps * (SILENT_GAIN if trial.task == "silent" else 1)
+            gain = SILENT_GAIN if trial.task == "silent" else 1
+            burst = sizes[trial.word, trial.syllable, trial.tone] @ bumps * gain
             if self.audio and trial.task != "silent":
                 level = band_levels(*split_syllable(trial.syllable), trial.tone)[channel["contact"] % 4]
-                own = trial.loudness * (
-                    0.7 * own + np.interp(times - delay, (np.arange(len(level)) + 0.5) / 100, level)
-                )
-            response[start : start + len(times)] += own
+                sound_level = np.interp(times - delay, (np.arange(len(level)) + 0.5) / 100, level)
+                burst = trial.loudness * (0.7 * burst + sound_level)
+            response[start : start + len(times)] += burst
         return response

@@ -3,23 +3,33 @@ Vocalized, Mimed, and Imagined Speech in Tonal Language"), in its BIDS release, 
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.events import SEAM
 from neurozoo.datasets.registry import register_dataset
 from neurozoo.errors import NeurozooError
 from neurozoo.io.reading import Reading, open_session
+from neurozoo.settings import lists_keywords
 
 
 @register_dataset("vocalmind", options=Reading)
+@lists_keywords(Reading, without=["preprocess", "mandarin"])
 def vocalmind(
     root: Path,
     task: Literal["vocalized", "mimed", "imagined"] = "vocalized",
     material: Literal["word", "sentence"] = "word",
-    **options: Any,
+    **options: object,
 ) -> Cohort:
-    """sEEG of spoken, mimed and imagined Mandarin words and sentences (He et al.). Needs its BIDS folder."""
+    """sEEG of spoken, mimed and imagined Mandarin words and sentences (He et al.). Needs its BIDS folder.
+
+    Args:
+        root: The BIDS folder.
+        task: How the words were produced: `vocalized`, `mimed` or `imagined`.
+        material: Whether to read the recording of each `word` or of each `sentence`.
+        **options: The keyword arguments listed below, and also `preprocess` and `mandarin` as in `read_trials`. Here
+            those two default to `high_gamma` and False.
+    """
     path = root / "sub-01" / "ieeg" / f"sub-01_task-{task}_acq-{material}_ieeg.vhdr"
     session = open_session(path, None, None, Reading(**{"preprocess": "high_gamma", "mandarin": False} | options))
     parts = session.events["label"].str.extract(r"^[A-Za-z]+_(?P<label>.+)_(?P<block>[0-9]+)$")

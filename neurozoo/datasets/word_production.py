@@ -8,11 +8,21 @@ from neurozoo.data.cohort import Cohort
 from neurozoo.datasets.files import bids
 from neurozoo.datasets.registry import register_dataset
 from neurozoo.io.reading import Reading
+from neurozoo.settings import lists_keywords
 
 
 @register_dataset("word_production", options=Reading)
+@lists_keywords(Reading, without=["window", "preprocess", "mandarin"])
 def word_production(root: Path, subjects: list[str] | None = None, audio: bool = True, **options: Any) -> Cohort:
-    """sEEG and audio of 100 Dutch words read aloud (Verwoert et al.). Needs its folder and the nwb extra."""
+    """sEEG and audio of 100 Dutch words read aloud (Verwoert et al.). Needs its folder and the nwb extra.
+
+    Args:
+        root: The BIDS folder.
+        subjects: The ids of the subjects to read, with or without `sub-`. By default, all.
+        audio: Whether to cut the sound with the trials, into the track `audio`.
+        **options: The keyword arguments listed below, and also `window`, `preprocess` and `mandarin` as in
+            `read_trials`. Here those three default to (0, 1), `high_gamma` and False.
+    """
     # A word is shown for 2 s, and the fixation cross after it for 1 s.
     options = {"window": (0, 1), "preprocess": "high_gamma", "mandarin": False, **options}
     cohort = bids(root, subjects, task="wordProduction", audio="Audio" if audio else None, **options)

@@ -18,7 +18,7 @@ AUDIO_RATE = 16_000
 
 @dataclass(frozen=True)
 class Sound:
-    """`read(start, stop)` gives samples as (times,) or (times, channels)."""
+    """A sound that is read on demand. `read(start, stop)` gives samples as (times,) or (times, channels)."""
 
     read: Callable[[int, int], np.ndarray]
     sfreq: float
@@ -40,21 +40,23 @@ class Sound:
         first = round(start * self.sfreq) - margin
         samples = np.zeros(int(length / ratio) + 2 * margin + 1, dtype=np.float32)
         low, high = max(first, 0), min(first + len(samples), self.n_times)
-        if low < high and len(piece := np.asarray(self.read(low, high), dtype=np.float32)):
-            samples[low - first :][: len(piece)] = piece.reshape(len(piece), -1).mean(axis=1)
+        if low < high:
+            piece = np.asarray(self.read(low, high), dtype=np.float32)
+            if len(piece):
+                samples[low - first :][: len(piece)] = piece.reshape(len(piece), -1).mean(axis=1)
         return signal.resample_poly(samples, ratio.numerator, ratio.denominator)[int(margin * ratio) :][:length]
 
     def cut(self, starts: np.ndarray, seconds: np.ndarray, total: float) -> np.ndarray:
-        """(trials, samples) of `total` seconds, each with its own `seconds` of sound in the middle."""
-        lasts = self.n_times / self.sfreq
-        if outside := int(((starts < -0.01) | (starts + seconds > lasts + 0.01)).sum()):
-            message = f"{self.source} lasts {lasts:g} s and does not cover {outside} of {len(starts)} trials"
+        """An array (trials, samples) of `total` seconds a trial, with that trial's `seconds` of sound in the middle."""
+        duration = self.n_times / self.sfreq
+        if outside := int(((starts < -0.01) | (starts + seconds > duration + 0.01)).sum()):
+            message = f"{self.source} lasts {duration:g} s and does not cover {outside} of {len(starts)} trials"
             if outside == len(starts):
                 raise NeurozooError(f"{message}. Is 'audio_offset' right?")
             warn(f"{message}; the missing sound is silence.")
         clips = memory.zeros((len(starts), round(total * AUDIO_RATE)))
-        for clip, start, own in zip(clips, starts, seconds, strict=True):
-            length = min(round(own * AUDIO_RATE), len(clip))
+        for clip, start, trial_seconds in zip(clips, starts, seconds, strict=True):
+            length = min(round(trial_seconds * AUDIO_RATE), len(clip))
             clip[(len(clip) - length) // 2 :][:length] = self.clip(start, length)
         return clips
 
@@ -77,5 +79,13 @@ def open_sound(path: Path) -> Sound:
 
 
 def read_audio(path: str | os.PathLike[str], sfreq: float = AUDIO_RATE) -> np.ndarray:
-    """A sound file as mono float32 samples at `sfreq`."""
+    """Read a sound file as mono samples.
+
+    Args:
+        path: A WAV, FLAC, OGG or MP3 file. Several channels are averaged.
+        sfreq: The sampling rate to convert the sound to, in Hz.
+
+    Returns:
+        A one-dimensional float32 array.
+    """
     return open_sound(Path(path).expanduser()).whole(sfreq)

@@ -22,6 +22,7 @@ from neurozoo.preprocessing.step import Layout
 def sample_reader(
     raw: mne.io.BaseRaw, channels: pd.DataFrame, source: str, shift: int = 0, picks: Iterable[int] | None = None
 ) -> Callable[[int, int], np.ndarray]:
+    """A function that reads samples `start` to `stop` of `channels`, and refuses NaN and infinity."""
     places = positions_of(list(channels["name"]), raw.ch_names) if picks is None else list(picks)
 
     def read(start: int, stop: int) -> np.ndarray:
@@ -29,7 +30,8 @@ def sample_reader(
         # A filter or a reference would spread one NaN over everything.
         if not (finite := np.isfinite(samples.sum(axis=1))).all():
             raise NeurozooError(
-                f"{source} has NaN or infinite samples in {listing(channels['name'][~finite])}. Name them in 'exclude'."
+                f"{source} has NaN or infinite samples in {listing(channels['name'][~finite])}. Name them in 'exclude' "
+                "to leave those channels out."
             )
         return samples
 
@@ -49,8 +51,9 @@ def cut_trials(
 ) -> Trials:
     """Preprocess `channels` of the recording, and cut `window` around each event's `onset`.
 
-    Each stretch between gaps is processed alone. Windows shorter than `pad_to` seconds, or than
-    the longest one, are centred between zeros. `picks` places `channels` in the recording, if it names them otherwise.
+    Each stretch between gaps is processed separately. Windows shorter than `pad_to` seconds, or than the longest
+    one, are centred between zeros. `picks` gives the index of each channel in the recording, for a recording that
+    names them differently.
     """
     steps, sfreq = as_steps(preprocess, raw.info["line_freq"]), raw.info["sfreq"]
     channels = brain_channels(raw.info) if channels is None else channels
@@ -59,13 +62,14 @@ def cut_trials(
     total = pad_to or float(seconds.max())
     if seconds.max() > total + 0.5 / sfreq:
         raise NeurozooError(
-            f"{source}: the longest trial lasts {seconds.max():g} s, more than 'pad_to' of {total:g} s."
+            f"{source}: the longest trial lasts {seconds.max():g} s, more than 'pad_to' of {total:g} s. Increase "
+            "'pad_to', or leave it out."
         )
     signals = None
     spans = continuous_spans(raw)
     span_of = np.searchsorted([first for first, _ in spans], (begins + seconds / 2) * sfreq, side="right") - 1
     for number in np.unique(span_of):
-        (first, last), own = spans[number], np.flatnonzero(span_of == number)
+        (first, last), span_trials = spans[number], np.flatnonzero(span_of == number)
         try:
             pipeline = pipeline_for(
                 steps, sample_reader(raw, channels, source, first, picks), Layout(channels, sfreq, last - first)
@@ -76,16 +80,19 @@ def cut_trials(
         length = window_length((0, total), output.sfreq)
         if signals is None:
             signals = memory.zeros((len(table), len(output.channels), length))
-        lengths = np.minimum(np.round(seconds[own] * output.sfreq).astype(int), length)
-        starts = first_samples(begins[own], -first / sfreq, output.sfreq, lengths, output.n_times)
-        pipeline.fill(
-            starts, [signals[trial, :, (length - n) // 2 :][:, :n] for trial, n in zip(own, lengths, strict=True)]
-        )
+        lengths = np.minimum(np.round(seconds[span_trials] * output.sfreq).astype(int), length)
+        starts = first_samples(begins[span_trials], -first / sfreq, output.sfreq, lengths, output.n_times)
+        windows = [
+            signals[trial, :, (length - n_samples) // 2 :][:, :n_samples]
+            for trial, n_samples in zip(span_trials, lengths, strict=True)
+        ]
+        pipeline.fill(starts, windows)
     assert signals is not None
     tmin = 0.0 if window == "duration" else window[0] - (total - seconds[0]) / 2
     tracks = {} if sound is None else {"audio": sound.cut(begins - sound.begins, seconds, total)}
     info = {"preprocess": steps_to_json(steps), "dropped": dropped, "centred": window == "duration"}
-    info |= {"simulated": True} if raw.info["description"] == SIMULATED_RECORDING else {}
+    if raw.info["description"] == SIMULATED_RECORDING:
+        info["simulated"] = True
     inputs = channels.reindex(columns=["name", "type", "shaft", "contact", "partner"]).astype(object)
     info["reading"] = {
         "window": window,

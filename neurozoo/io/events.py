@@ -46,7 +46,19 @@ _UNITS: dict[str, Unit] = {
 
 
 class EventOptions(Settings):
-    """How to read events. `docs/reading.md` describes each."""
+    """How to read events.
+
+    Attributes:
+        onset: The column of the events table that holds the onsets. None looks for a usual name, such as `onset`,
+            `start`, `time` or `sample`.
+        unit: The unit of the onsets: `s`, `ms` or `samples` (counted from 0). None means seconds, unless the
+            column's name gives a unit, as `onset_ms` does.
+        tier: The tier of a Praat TextGrid that holds the trials. The other tiers become columns.
+        sheet: The sheet that holds the events, if a workbook has several tables.
+        encoding: The text encoding of the tables, channel names and annotations. None detects UTF-8, UTF-16, GBK and
+            Latin-1.
+        decimal: The decimal mark in the tables, `.` or `,`. None detects it.
+    """
 
     onset: str | None = None
     unit: Unit | None = None
@@ -56,7 +68,7 @@ class EventOptions(Settings):
     decimal: Literal[".", ","] | None = None
 
 
-def _find(names: Iterable[str], stems: Iterable[str]) -> tuple[str, Unit | None] | None:
+def _find_time_column(names: Iterable[str], stems: Iterable[str]) -> tuple[str, Unit | None] | None:
     """The first column called one of `stems`, and the unit that its name gives, as `onset_ms` does."""
     names = list(names)
     for stem in stems:
@@ -71,11 +83,14 @@ def _in_seconds(
     table: pd.DataFrame, numbers: Callable[[str, bool], np.ndarray], options: EventOptions, sfreq: float, source: str
 ) -> pd.DataFrame:
     """The table with `onset` and `duration` in seconds, beside the columns that they came from."""
-    onset = _find(table.columns, [column_key(options.onset)] if options.onset else _ONSET)
+    onset = _find_time_column(table.columns, [column_key(options.onset)] if options.onset else _ONSET)
     if onset is None:
         raise NeurozooError(f"{source}: {unknown('column', options.onset or 'onset', table.columns)}")
     if options.unit and onset[1] not in (None, options.unit):
-        raise NeurozooError(f"{source}: 'unit' is {options.unit}, but the column is called {onset[0]!r}.")
+        raise NeurozooError(
+            f"{source}: 'unit' is {options.unit}, but the column is called {onset[0]!r}, which names another unit. "
+            "Leave out 'unit', or rename the column."
+        )
     per_second = {"s": 1, "ms": 1000, "samples": sfreq}
 
     def seconds(column: tuple[str, Unit | None]) -> np.ndarray:
@@ -83,14 +98,17 @@ def _in_seconds(
         return numbers(column[0], unit != "s") / per_second[unit]
 
     times = {"onset": seconds(onset)}
-    if duration := _find(table.columns, _DURATION):
+    if duration := _find_time_column(table.columns, _DURATION):
         times["duration"] = seconds(duration)
-    elif end := _find(table.columns, _END):
+    elif end := _find_time_column(table.columns, _END):
         times["duration"] = seconds(end) - times["onset"]
     if not options.onset and "sample" in table and onset[0] != "sample":
         with suppress(NeurozooError):  # it may be no count of samples at all
             if np.nanmax(np.abs(np.diff(seconds(("sample", "samples")) - times["onset"])), initial=0) > 0.05:
-                warn(f"{source}: the columns {onset[0]!r} and 'sample' disagree; using the first. See 'onset'.")
+                warn(
+                    f"{source}: the columns {onset[0]!r} and 'sample' disagree; using the first. Set 'onset' to the "
+                    "column that holds the right times."
+                )
     if onset[0] != "onset":
         table = table.rename(columns={"onset": "onset_in_file"})
     table = pd.concat([pd.DataFrame(times), table.drop(columns=list(times), errors="ignore")], axis=1)
@@ -106,7 +124,12 @@ def read_event_table(path: Path, options: EventOptions, sfreq: float) -> pd.Data
         else "an onset column (onset, start, time or sample; or set 'onset')"
     )
     table = read_table(
-        path, lambda names: bool(_find(names, stems)), wanted, options.encoding, options.decimal, options.sheet
+        path,
+        lambda names: bool(_find_time_column(names, stems)),
+        wanted,
+        options.encoding,
+        options.decimal,
+        options.sheet,
     )
     events = _in_seconds(table.typed(), table.numbers, options, sfreq, str(path))
     if "audio" in events:  # a file per trial, named from the table's own folder
@@ -116,7 +139,7 @@ def read_event_table(path: Path, options: EventOptions, sfreq: float) -> pd.Data
     return events
 
 
-def _from_frame(frame: pd.DataFrame, options: EventOptions, sfreq: float) -> pd.DataFrame:
+def _events_from_frame(frame: pd.DataFrame, options: EventOptions, sfreq: float) -> pd.DataFrame:
     frame = frame.rename(columns=lambda name: column_key(str(name))).reset_index(drop=True)
 
     def numbers(column: str, large: bool) -> np.ndarray:
@@ -135,7 +158,9 @@ def read_textgrid(path: Path, options: EventOptions) -> pd.DataFrame:
     text = read_text(path, MAX_BYTES, options.encoding).replace("\r\n", "\n").replace("\r", "\n")
     try:
         tiers = {
-            tier["name"]: [(float(e[0]), float(e[-2]), e[-1].strip()) for e in tier["entries"] if e[-1].strip()]
+            tier["name"]: [
+                (float(entry[0]), float(entry[-2]), entry[-1].strip()) for entry in tier["entries"] if entry[-1].strip()
+            ]
             for tier in parseTextgridStr(text.rstrip() + "\n")["tiers"]
         }
     except Exception as error:
@@ -150,14 +175,17 @@ def read_textgrid(path: Path, options: EventOptions) -> pd.DataFrame:
     start, stop, labels = map(np.array, zip(*tiers[chosen], strict=True))
     table = pd.DataFrame({"onset": start, "duration": stop - start, "label": labels.tolist()})
     for name in filled:
-        around = [next((text for a, b, text in tiers[name] if a <= middle <= b), None) for middle in (start + stop) / 2]
-        if column_key(name) not in table and any(around):
-            table[column_key(name)] = around
+        tier_labels = [
+            next((text for begins, ends, text in tiers[name] if begins <= middle <= ends), None)
+            for middle in (start + stop) / 2
+        ]
+        if column_key(name) not in table and any(tier_labels):
+            table[column_key(name)] = tier_labels
     return table
 
 
 def trigger_events(raw: mne.io.BaseRaw, channel: int) -> pd.DataFrame:
-    """A row wherever a trigger takes a new code other than the one it rests at. An analogue pulse has the code 1."""
+    """A row wherever a trigger channel changes to a code other than its resting one. An analogue pulse has code 1."""
     values = raw.get_data([channel], verbose="error")[0]
     # Codes are whole numbers, though a file may give them as microvolts.
     scaled = values * 1e6 if 0 < np.abs(values).max() < 0.5 else values
@@ -166,9 +194,9 @@ def trigger_events(raw: mne.io.BaseRaw, channel: int) -> pd.DataFrame:
         swing = np.abs(values - np.median(values))
         codes = (swing > swing.max() / 2).astype(float)
     levels, counts = np.unique(codes, return_counts=True)
-    rest = levels[counts.argmax()] if counts.max() > 0.8 * len(codes) else 0
-    changes = np.flatnonzero(np.diff(codes, prepend=rest, append=rest))
-    starts, stops = (edge[codes[changes[:-1]] != rest] for edge in (changes[:-1], changes[1:]))
+    resting_code = levels[counts.argmax()] if counts.max() > 0.8 * len(codes) else 0
+    changes = np.flatnonzero(np.diff(codes, prepend=resting_code, append=resting_code))
+    starts, stops = (edge[codes[changes[:-1]] != resting_code] for edge in (changes[:-1], changes[1:]))
     sfreq = raw.info["sfreq"]
     labels = [str(int(code)) for code in codes[starts]]
     return pd.DataFrame({"onset": starts / sfreq, "duration": (stops - starts) / sfreq, "label": labels})
@@ -183,7 +211,7 @@ def events_of(raw: mne.io.BaseRaw, events: Events, options: EventOptions, source
     """`events` is a table, a file, a trigger channel or a BCI2000 state; None takes what the recording has."""
     sfreq = raw.info["sfreq"]
     if isinstance(events, pd.DataFrame):
-        return _from_frame(events, options, sfreq)
+        return _events_from_frame(events, options, sfreq)
     if events is not None and (path := Path(events).expanduser()).is_file():
         return (
             read_textgrid(path, options)

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any
 
 import pandas as pd
 
@@ -22,19 +21,25 @@ def counted(values: Iterable[str | None], limit: int = 60) -> str:
     return listing(parts + ([f"none ({counts[None]})"] if None in counts else []), limit)
 
 
-def _shafts(channels: pd.DataFrame) -> str:
-    groups = channels.dropna(subset=["shaft", "contact"]).groupby("shaft", sort=False)["contact"]
-    return listing((f"{shaft} {own.min()}" + (f"-{own.max()}" if len(own) > 1 else "") for shaft, own in groups), 60)
+def _describe_shafts(channels: pd.DataFrame) -> str:
+    descriptions = []
+    for shaft, contacts in channels.dropna(subset=["shaft", "contact"]).groupby("shaft", sort=False)["contact"]:
+        numbers = f"{contacts.min()}-{contacts.max()}" if len(contacts) > 1 else f"{contacts.min()}"
+        descriptions.append(f"{shaft} {numbers}")
+    return listing(descriptions, 60)
 
 
 def describe_recording(
-    recording: Source, events: Events = None, electrodes: FilePath | None = None, /, **options: Any
+    recording: Source, events: Events = None, electrodes: FilePath | None = None, /, **options: object
 ) -> dict[str, str]:
     """A line of text per topic. It takes the options of `read_trials`."""
     session = open_session(recording, events, electrodes, Reading(**options))
     raw, channels, table = session.recording.raw, session.channels, session.events
     sfreq, types = raw.info["sfreq"], dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
-    gaps = [f"{(b - a) / sfreq:g} s at {a / sfreq:g} s" for (_, a), (b, _) in pairwise(continuous_spans(raw))]
+    gaps = [
+        f"{(gap_stop - gap_start) / sfreq:g} s at {gap_start / sfreq:g} s"
+        for (_, gap_start), (gap_stop, _) in pairwise(continuous_spans(raw))
+    ]
     quality = zip(channels["name"], session.quality(), strict=True)
     lines = {
         "rate": f"{sfreq:g} Hz" + (f", mains {raw.info['line_freq']:g} Hz" if raw.info["line_freq"] else ""),
@@ -44,7 +49,7 @@ def describe_recording(
         "other channels": listing((f"{name} ({kind})" for name, kind in types.items() if kind not in BRAIN_TYPES), 40),
         "marked bad": listing(raw.info["bads"], 40),
         "suspect channels": listing((f"{name} ({verdict})" for name, verdict in quality if verdict != "good"), 40),
-        "shafts": _shafts(channels),
+        "shafts": _describe_shafts(channels),
         "missing contacts": listing(missing_contacts(channels), 40),
         "already bipolar": str(channels["partner"].notna().sum() or "") if "partner" in channels else "",
         "regions": counted(channels["region"]) if channels["region"].notna().any() else "",

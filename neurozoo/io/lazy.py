@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
@@ -25,7 +24,14 @@ class LazyRaw(mne.io.BaseRaw):
         super().__init__(info, last_samps=[n_times - 1], filenames=[path], raw_extras=[{"read": read}], verbose="error")
 
     def _read_segment_file(
-        self, data: np.ndarray, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
+        self,
+        data: np.ndarray,
+        idx: slice | np.ndarray,
+        fi: int,
+        start: int,
+        stop: int,
+        cals: np.ndarray,
+        mult: np.ndarray | None,
     ) -> None:
         extras = self._raw_extras[fi]
         samples = extras["read"](np.arange(extras["orig_nchan"])[idx], start, stop)

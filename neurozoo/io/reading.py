@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,19 +27,46 @@ from neurozoo.io.events import EventOptions, Events, events_of, has_trigger
 from neurozoo.io.lazy import Recording
 from neurozoo.io.recordings import RecordingOptions, Source, open_recording, settle_types
 from neurozoo.preprocessing import as_steps, steps_to_json
+from neurozoo.preprocessing.presets import Preprocess
 from neurozoo.preprocessing.quality import channel_quality
 from neurozoo.preprocessing.step import Layout
+from neurozoo.settings import lists_keywords
 from neurozoo.storage import file_digest
 
 
 class Reading(RecordingOptions, EventOptions):
-    """Every option of `read_trials` but the files. `docs/reading.md` describes each."""
+    """The options for reading a recording and cutting it into trials.
+
+    Attributes:
+        window: The (start, stop) of each trial, in seconds after its onset. `duration` cuts each trial to the
+            duration of its event.
+        preprocess: A preset such as `high_gamma`, or a list of preprocessing steps. None leaves the signal as it is.
+        every: For a recording without events, the number of seconds from one unlabelled window to the next.
+        pad_to: The length in seconds to which each trial is padded, with zeros on both sides. None pads to the
+            longest trial.
+        where: The events to keep, as a mapping from a column to a value or a list of values, such as `{"trial_type":
+            "word"}`.
+        mandarin: The column of characters or pinyin from which Mandarin labels are derived. True looks for such a
+            column, and False derives no labels.
+        convention: How initials and finals are written: `strict` as in the brain-to-text paper, or `spelling` as in
+            MASD and SACM.
+        pattern: A regular expression with the groups `shaft` and `contact`, for channel names that the usual rules
+            misread.
+        electrodes_sheet: The sheet that holds the electrodes, if a workbook has several tables.
+        anatomy: The column of the electrode table that holds anatomical labels. None takes the column with the most
+            labels that lie in a region.
+        regions: A mapping from your anatomical labels to the 21 regions, or a table file with the columns `label`
+            and `region`.
+        exclude: The names of channels to leave out.
+        drop_suspect: Whether flat and noisy channels are left out too. Either way, a warning names them.
+        audio_offset: The time at which the sound begins, in seconds on the recording's clock.
+    """
 
     window: Window = "duration"
-    preprocess: Any = None
+    preprocess: Any = None  # checked by `as_steps`, and kept as it was written
     every: PositiveFloat | None = None
     pad_to: PositiveFloat | None = None
-    where: dict[str, Any] = Field(default_factory=dict)
+    where: dict[str, object] = Field(default_factory=dict)
     mandarin: bool | str = True
     convention: Convention = "strict"
     pattern: str | None = None
@@ -52,7 +80,7 @@ class Reading(RecordingOptions, EventOptions):
 
 @dataclass(frozen=True, eq=False)
 class Session:
-    """A recording with its tables understood, and no signal processed yet."""
+    """A recording whose channels and events have been read, before any signal is processed."""
 
     name: str
     recording: Recording
@@ -67,14 +95,16 @@ class Session:
         return channel_quality(sample_reader(raw, self.channels, self.name), layout, continuous_spans(raw))
 
     def sound(self, audio: FilePath | None) -> Sound | None:
-        """A file, a series of the recording's, or one of its channels."""
+        """The sound that `audio` names: a series in the recording's file, one of its channels, or a sound file."""
         if audio is None:
             return None
         raw = self.recording.raw
         if str(audio) in self.recording.sounds:
             sound = self.recording.sounds[str(audio)]
         elif not Path(audio).is_file() and (place := match_names([str(audio)], raw.ch_names)[0]) is not None:
-            sound = Sound(lambda a, b: raw.get_data([place], a, b)[0], raw.info["sfreq"], raw.n_times, str(audio))
+            sound = Sound(
+                lambda start, stop: raw.get_data([place], start, stop)[0], raw.info["sfreq"], raw.n_times, str(audio)
+            )
         else:
             sound = open_sound(Path(audio).expanduser())
         return replace(sound, begins=sound.begins + self.options.audio_offset)
@@ -83,14 +113,18 @@ class Session:
         options, channels = self.options, self.channels.assign(quality=self.quality())
         suspect = channels[channels["quality"] != "good"]
         if len(suspect):
-            fate = "Left out" if options.drop_suspect else "Kept; 'drop_suspect' or 'exclude' leaves them out"
-            warn(
-                f"{self.name}: suspect channels: {listing(suspect['name'] + ' (' + suspect['quality'] + ')')}. {fate}."
-            )
+            verdicts = listing(suspect["name"] + " (" + suspect["quality"] + ")")
+            if options.drop_suspect:
+                outcome = "Left out these channels, since 'drop_suspect' is set."
+            else:
+                outcome = "Kept these channels; 'drop_suspect' or 'exclude' leaves them out."
+            warn(f"{self.name}: suspect channels: {verdicts}. {outcome}")
         if options.drop_suspect:
             channels = channels.drop(suspect.index).reset_index(drop=True)
         if channels.empty:
-            raise NeurozooError(f"{self.name}: every channel is flat or noisy.")
+            raise NeurozooError(
+                f"{self.name}: every channel is flat or noisy, so 'drop_suspect' leaves none. Check the recording."
+            )
         raw = self.recording.raw
         trials = cut_trials(
             raw, self.events, options.window, options.preprocess, channels, self.name, options.pad_to, sound
@@ -100,11 +134,14 @@ class Session:
         return trials
 
     def cached_trials(self, audio: FilePath | None = None) -> Trials:
-        """The key holds the tables as they were understood, and the bytes of the signal and sound."""
+        """The trials, through the cache. Its key covers the parsed tables, and the bytes of the signal and sound."""
         sound = self.sound(audio)
         files = [*self.recording.files, *([Path(audio).expanduser()] if audio else [])]
         if not self.recording.files:
-            raise NeurozooError("Only a recording in a file can be cached; this one was passed as a Raw.")
+            raise NeurozooError(
+                "Only a recording in a file can be cached; this one was passed as a Raw. Give the file's path, or "
+                "leave out 'cache'."
+            )
         steps = steps_to_json(as_steps(self.options.preprocess, self.recording.raw.info["line_freq"]))
         notes = self.recording.raw.annotations
         key = [
@@ -124,26 +161,58 @@ def open_session(
     options: Reading,
     trigger: str | None = None,
 ) -> Session:
-    """`trigger` is a channel or state to take the events from, if the recording has it and no others are given."""
+    """Open a recording, and read its channels and events.
+
+    `trigger` is a channel or state to take the events from, if the recording has it and `events` is None.
+    """
     name = str(source) if isinstance(source, str | os.PathLike) else "The recording"
-    as_steps(options.preprocess)
+    as_steps(options.preprocess)  # a mistake in the steps is reported before any file is read
     recording = open_recording(source, options)
+    _add_electrode_table(recording, electrodes, options, name)
+    channels = _select_channels(recording, electrodes, options, name)
+
     raw = recording.raw
-    understanding: dict[str, Any] = {"pattern": options.pattern, "anatomy": options.anatomy, "regions": options.regions}
-    if electrodes is not None:
-        recording.electrodes.append(
-            read_channels(
-                electrodes,
-                **understanding,
-                encoding=options.encoding,
-                decimal=options.decimal,
-                sheet=options.electrodes_sheet,
-            )
+    event_source = recording.events if events is None else events
+    if options.every and events is not None:
+        raise NeurozooError(
+            f"{name}: 'every' cuts a recording without events, and events were given. Give only one of the two."
         )
+    if events is None and trigger and has_trigger(raw, trigger):
+        event_source = trigger
+    table = _evenly_spaced_events(raw, options) if options.every else events_of(raw, event_source, options, name)
+    events_name = name
+    if isinstance(event_source, str | os.PathLike) and Path(event_source).is_file():
+        events_name = str(event_source)
+    _check_unit(table, raw, events_name)
+    if "label" not in table and "trial_type" in table:
+        table["label"] = table["trial_type"]
+    table = _move_bad_spans_to_annotations(table, raw)
+    if options.where:
+        table = table.iloc[matching_rows(table, options.where)].reset_index(drop=True)
+    table = with_mandarin_labels(table, options.mandarin, options.convention, events_name)
+    from_trigger = isinstance(event_source, str) and not Path(event_source).expanduser().is_file()
+    return Session(name, recording, channels, table, options, str(event_source) if from_trigger else None)
+
+
+def _add_electrode_table(
+    recording: Recording, electrodes: FilePath | pd.DataFrame | None, options: Reading, name: str
+) -> None:
+    """Add the user's electrode table to the recording, or read its first table again with the user's regions."""
+    read = partial(read_channels, pattern=options.pattern, anatomy=options.anatomy, regions=options.regions)
+    if electrodes is not None:
+        table = read(electrodes, encoding=options.encoding, decimal=options.decimal, sheet=options.electrodes_sheet)
+        recording.electrodes.append(table)
     elif options.anatomy or options.regions:
         if not recording.electrodes:
             raise NeurozooError(f"{name}: 'anatomy' and 'regions' describe an electrode table, and none was given.")
-        recording.electrodes.append(read_channels(recording.electrodes[0], **understanding))
+        recording.electrodes.append(read(recording.electrodes[0]))
+
+
+def _select_channels(
+    recording: Recording, electrodes: FilePath | pd.DataFrame | None, options: Reading, name: str
+) -> pd.DataFrame:
+    """The good brain channels, with all that the electrode tables say of them."""
+    raw = recording.raw
     try:
         settle_types(recording, options.types)
         excluded = {raw.ch_names[place] for place in positions_of(options.exclude, raw.ch_names)}
@@ -151,36 +220,22 @@ def open_session(
         channels = brain_channels(raw.info, options.pattern)
     except NeurozooError as error:
         raise NeurozooError(f"{name}: {error}") from None
+    table_name = str(electrodes) if isinstance(electrodes, str | os.PathLike) else "The electrode table"
     for table in recording.electrodes:
-        about = str(electrodes) if isinstance(electrodes, str | os.PathLike) else "The electrode table"
-        own = channels[["type", "shaft", "contact"] if options.pattern else ["type"]]
-        channels = channel_table(joined(channels, table, about).assign(**own), options.pattern)
-    given = recording.events if events is None else events
-    if options.every and events is not None:
-        raise NeurozooError(f"{name}: 'every' cuts a recording without events, and events were given.")
-    if events is None and trigger and has_trigger(raw, trigger):
-        given = trigger
-    table = _evenly(raw, options) if options.every else events_of(raw, given, options, name)
-    about = str(given) if isinstance(given, str | os.PathLike) and Path(given).is_file() else name
-    _check_unit(table, raw, about)
-    if "label" not in table and "trial_type" in table:
-        table["label"] = table["trial_type"]
-    table = _without_damage(table, raw)
-    if options.where:
-        table = table.iloc[matching_rows(table, options.where)].reset_index(drop=True)
-    table = with_mandarin_labels(table, options.mandarin, options.convention, about)
-    named = isinstance(given, str) and not Path(given).expanduser().is_file()
-    return Session(name, recording, channels, table, options, str(given) if named else None)
+        # These columns already follow the user's options, which a table must not override.
+        settled = channels[["type", "shaft", "contact"] if options.pattern else ["type"]]
+        channels = channel_table(joined(channels, table, table_name).assign(**settled), options.pattern)
+    return channels
 
 
-def _evenly(raw: mne.io.BaseRaw, options: Reading) -> pd.DataFrame:
+def _evenly_spaced_events(raw: mne.io.BaseRaw, options: Reading) -> pd.DataFrame:
     """Unlabelled windows from end to end."""
     start, stop = (0, options.every) if options.window == "duration" else options.window
     onsets = np.arange(-start, raw.n_times / raw.info["sfreq"] - (stop or 0) + 1e-9, options.every)
     return pd.DataFrame({"onset": onsets, "duration": options.every})
 
 
-def _without_damage(events: pd.DataFrame, raw: mne.io.BaseRaw) -> pd.DataFrame:
+def _move_bad_spans_to_annotations(events: pd.DataFrame, raw: mne.io.BaseRaw) -> pd.DataFrame:
     """Rows such as `BAD_seizure` are no trials. They become annotations, so that trials within them are dropped."""
     if "label" not in events:
         return events
@@ -192,42 +247,50 @@ def _without_damage(events: pd.DataFrame, raw: mne.io.BaseRaw) -> pd.DataFrame:
 
 def _check_unit(events: pd.DataFrame, raw: mne.io.BaseRaw, source: str) -> None:
     """Milliseconds read as seconds could leave a few trials, all in the wrong place."""
-    lasts, unit = raw.n_times / raw.info["sfreq"], events.attrs.pop("unit", "s")
+    duration, unit = raw.n_times / raw.info["sfreq"], events.attrs.pop("unit", "s")
     if unit == "samples" and raw.first_samp:
         warn(
-            f"{source}: samples are counted from 0 here. MNE's own events of this recording start at {raw.first_samp}."
+            f"{source}: samples are counted from 0 here. MNE's own events of this recording start at {raw.first_samp}, "
+            "so subtract that number if the table was made from them."
         )
-    late = int((events["onset"] > lasts).sum())
+    late = int((events["onset"] > duration).sum())
     if unit is None and late > len(events) / 2:
         raise NeurozooError(
-            f"{source}: {late} of {len(events)} onsets lie after the end of the {lasts:g} s recording, "
+            f"{source}: {late} of {len(events)} onsets lie after the end of the {duration:g} s recording, "
             "if they are seconds. Set 'unit' to s, ms or samples, or call the column onset_ms or onset_sample."
         )
 
 
+@lists_keywords(Reading)
 def read_trials(
     recording: Source,
     events: Events = None,
     window: Window = "duration",
-    preprocess: Any = None,
+    preprocess: Preprocess = None,
     electrodes: FilePath | pd.DataFrame | None = None,
     audio: FilePath | None = None,
     *,
     cache: bool = False,
-    **options: Any,
+    **options: object,
 ) -> Trials:
     """Read a recording, preprocess its brain channels, and cut a trial at each event.
 
     Args:
-        recording: a file that `read_recording` opens, or an MNE Raw.
-        events: a CSV, TSV, xlsx or TextGrid file, a DataFrame, or the name of a trigger channel or BCI2000
-            state. By default the recording's own: its BIDS or NWB table, annotations or trigger.
-        window: (start, stop) in seconds around each onset, or `"duration"` for each event's own length.
-        preprocess: a preset such as `"high_gamma"`, or a list of steps.
-        electrodes: a table that `read_channels` reads, joined by name.
-        audio: a sound file, or a channel, recorded alongside. It is cut into `trials.tracks["audio"]`.
-        cache: keep the result in the cache, and memory-map it from there.
-        options: see `docs/reading.md`.
+        recording: A file that `read_recording` opens, or an MNE Raw.
+        events: A CSV, TSV, xlsx or TextGrid file, a DataFrame, or the name of a trigger channel or BCI2000 state. By
+            default, the events come from the recording: its BIDS or NWB table, its annotations, or its trigger
+            channel.
+        window: The (start, stop) of each trial, in seconds after its onset. `"duration"` cuts each trial to the
+            duration of its event.
+        preprocess: A preset such as `"high_gamma"`, or a list of preprocessing steps.
+        electrodes: An electrode table that `read_channels` reads. Its rows are matched to the channels by name.
+        audio: A sound file that was recorded alongside, or the name of a microphone channel. The sound is cut into
+            `trials.tracks["audio"]`.
+        cache: Whether to keep the result in the cache, and memory-map it from there.
+        **options: The keyword arguments that are listed below.
+
+    Returns:
+        The `Trials` of this recording.
     """
     session = open_session(recording, events, electrodes, Reading(window=window, preprocess=preprocess, **options))
     return session.cached_trials(audio) if cache else session.trials(session.sound(audio))

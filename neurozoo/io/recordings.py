@@ -8,12 +8,13 @@ import tempfile
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import mne
+import pandas as pd
 from pydantic import PositiveFloat
 
-from neurozoo.data.channel_names import auxiliary_type, match_names, parse_names
+from neurozoo.data.channel_names import Name, auxiliary_type, match_names, parse_names
 from neurozoo.data.channels import INTRACRANIAL_TYPES
 from neurozoo.data.labels import column_text
 from neurozoo.errors import NeurozooError, listing, unknown, warn
@@ -26,7 +27,7 @@ from neurozoo.io.formats.nwb import read_nwb
 from neurozoo.io.lazy import Recording
 from neurozoo.io.tables import MAX_BYTES
 from neurozoo.io.text import read_text, redecoded
-from neurozoo.settings import Settings
+from neurozoo.settings import Settings, lists_keywords
 from neurozoo.storage import write_text
 
 Source: TypeAlias = str | os.PathLike[str] | mne.io.BaseRaw
@@ -35,11 +36,22 @@ ChannelType = Literal["seeg", "ecog", "dbs", "eeg", "ecg", "emg", "eog", "stim",
 _ELECTRIC = ("eeg", *INTRACRANIAL_TYPES)
 # A data file, and the header through which it is opened.
 _HEADERS = {".eeg": (".vhdr",), ".vmrk": (".vhdr",), ".dat": (".lay", ".vhdr"), ".fdt": (".set",)}
-_PARTS = (".vmrk", ".21e", ".pnt", ".log", ".fdt", ".evt", ".mrk")
+_COMPANION_SUFFIXES = (".vmrk", ".21e", ".pnt", ".log", ".fdt", ".evt", ".mrk")
 
 
 class RecordingOptions(Settings):
-    """How to open a recording. `docs/reading.md` describes each."""
+    """How to open a recording.
+
+    Attributes:
+        types: One type for all brain channels, such as `"seeg"`, or a mapping from channel names or wildcards to
+            types, such as `{"X*": "misc"}`.
+        encoding: The text encoding of the channel names, the annotations and any tables. None detects UTF-8, UTF-16,
+            GBK and Latin-1.
+        sfreq: The sampling rate in Hz, for a NumPy, MATLAB or NWB file that does not state it correctly.
+        variable: The name of the array or series that holds the signal, for a NumPy, MATLAB or NWB file with
+            several.
+        signal_unit: The unit of a NumPy or MATLAB array: `V`, `mV`, `uV` or `nV`. None means volts.
+    """
 
     types: ChannelType | dict[str, ChannelType] | None = None
     encoding: str | None = None
@@ -48,13 +60,17 @@ class RecordingOptions(Settings):
     signal_unit: Literal["V", "mV", "uV", "µV", "nV"] | None = None
 
 
-def read_recording(path: str | os.PathLike[str], **options: Any) -> mne.io.BaseRaw:
-    """A recording as an MNE Raw in SI units. Samples are read when they are asked for.
+@lists_keywords(RecordingOptions)
+def read_recording(path: str | os.PathLike[str], **options: object) -> mne.io.BaseRaw:
+    """Open a recording as an MNE Raw.
 
     Args:
-        types: one type for all brain channels, such as `"seeg"`, or a type per name or wildcard: `{"X*": "misc"}`.
-        encoding: of names and annotations, where it is not UTF-8, GBK or Latin-1.
-        sfreq, variable, signal_unit: for arrays, what the file does not say; the first two for NWB too.
+        path: An EDF, BDF, BCI2000, NWB, NumPy or MATLAB file, any other file that MNE reads, or a BIDS folder that
+            holds one recording.
+        **options: The keyword arguments that are listed below.
+
+    Returns:
+        The recording in SI units. Its samples are read from the file only when they are asked for.
     """
     settings = RecordingOptions(**options)
     recording = open_recording(path, settings)
@@ -67,11 +83,11 @@ def open_recording(source: Source, options: RecordingOptions) -> Recording:
         # Types and marks are about to change; the samples are not, so loaded ones are shared.
         shared = {id(source._data): source._data} if source.preload else {}
         return Recording(copy.deepcopy(source, shared))
-    path = _entry(Path(source).expanduser())
+    path = _file_to_open(Path(source).expanduser())
     sidecars = bids.sidecars_of(path)
     tables = [read_channels(table) for table in (sidecars.electrodes, sidecars.channels) if table]
     try:
-        recording = _read(path, options, sidecars, list(tables[-1]["name"]) if sidecars.channels else None)
+        recording = _read_by_format(path, options, sidecars, list(tables[-1]["name"]) if sidecars.channels else None)
         _check_complete(recording.raw)
     except NeurozooError:
         raise
@@ -85,24 +101,26 @@ def open_recording(source: Source, options: RecordingOptions) -> Recording:
     recording.electrodes += tables
     recording.events = sidecars.events or recording.events
     recording.raw.info["line_freq"] = sidecars.number("PowerLineFrequency") or recording.raw.info["line_freq"]
-    siblings = [file for file in path.parent.iterdir() if file.stem == path.stem and file.suffix.lower() in _PARTS]
+    siblings = [
+        file for file in path.parent.iterdir() if file.stem == path.stem and file.suffix.lower() in _COMPANION_SUFFIXES
+    ]
     named = [Path(file) for file in recording.raw.filenames if file]
     recording.files = [*(path.rglob("*") if path.is_dir() else [path]), *siblings, *named, *sidecars.files]
     return recording
 
 
-def _entry(path: Path) -> Path:
+def _file_to_open(path: Path) -> Path:
     """The file to open: a BIDS root's only recording, or a data file's header."""
     if not path.exists():
         raise NeurozooError(f"The recording {path} does not exist.")
     if bids.is_bids_root(path):
-        found = list(bids.find_recordings(path))
-        if len(found) > 1:
+        recordings = list(bids.find_recordings(path))
+        if len(recordings) > 1:
             raise NeurozooError(
-                f"{path} holds {len(found)} recordings: {listing((file.name for file in found), 3)}. "
+                f"{path} holds {len(recordings)} recordings: {listing((file.name for file in recordings), 3)}. "
                 "Name one, or load them all as the data set 'bids'."
             )
-        return found[0]
+        return recordings[0]
     if path.suffix.lower() == ".dat" and is_bci2000(path):
         return path
     headers = (
@@ -121,14 +139,19 @@ def _check_complete(raw: mne.io.BaseRaw) -> None:
         raise ValueError("its last sample cannot be read, so the copy may be incomplete") from error
 
 
-def _read(path: Path, options: RecordingOptions, sidecars: bids.Sidecars, names: list[str] | None) -> Recording:
+def _read_by_format(
+    path: Path, options: RecordingOptions, sidecars: bids.Sidecars, names: list[str] | None
+) -> Recording:
     suffix = path.suffix.lower()
     if suffix in (".npy", ".npz", ".mat"):
         return read_array(path, options.sfreq, options.variable, options.signal_unit)
     if suffix == ".nwb" and not options.signal_unit:
         return read_nwb(path, options.sfreq or sidecars.number("SamplingFrequency"), options.variable, names)
-    if idle := [name for name in ("sfreq", "variable", "signal_unit") if getattr(options, name)]:
-        raise NeurozooError(f"{path} says all that for itself: {listing(idle)} is for NumPy and MATLAB arrays.")
+    if needless := [name for name in ("sfreq", "variable", "signal_unit") if getattr(options, name)]:
+        raise NeurozooError(
+            f"{path} states its sampling rate, signal and unit for itself: {listing(needless)} is for NumPy and MATLAB "
+            "arrays. Leave it out for this file."
+        )
     if suffix in (".edf", ".bdf", ".rec"):
         return read_edf(path, options.encoding)
     if suffix == ".dat" and is_bci2000(path):
@@ -152,44 +175,56 @@ def _read_brainvision(path: Path, encoding: str | None) -> Recording:
         overrides = {}
         if (markers := path.with_suffix(".vmrk")).is_file():
             text = re.sub(r"(?im)^Codepage=\S+", "Codepage=UTF-8", read_text(markers, MAX_BYTES, encoding))
-            write_text(copied := Path(folder, "markers.vmrk"), text)
+            copied = Path(folder, "markers.vmrk")
+            write_text(copied, text)
             overrides = {} if copied.read_bytes() == markers.read_bytes() else {"marker_fname": str(copied)}
         return Recording(mne.io.read_raw_brainvision(path, overrides=overrides or None, verbose="error"))
 
 
 def settle_types(recording: Recording, overrides: str | Mapping[str, str] | None) -> None:
-    """Type and mark the channels: by the tables, then by their names, then as the user says."""
+    """Set each channel's type, and mark the bad ones.
+
+    The tables decide first, then the channels' names, and the user's `overrides` have the last word.
+    """
     raw, names = recording.raw, recording.raw.ch_names
     before = dict(zip(names, raw.get_channel_types(), strict=True))
-    types, parsed = dict(before), parse_names(names)
+    types, parsed = dict(before), dict(zip(names, parse_names(names), strict=True))
     for table in recording.electrodes:
         for name, place in zip(names, match_names(names, list(table["name"])), strict=True):
             # Exporters call everything EEG, so a table that says no more than that decides nothing.
             if place is not None and table["type"][place] not in (None, "eeg", "mag", "grad"):
                 types[name] = table["type"][place]
         if "status" in table:
-            bad = table["name"][[(status or "").lower() == "bad" for status in column_text(table, "status")]]
-            keys = {name.key for name in parse_names(list(bad))}
-            struck = [name for name, own in zip(names, parsed, strict=True) if keys & {own.key, *own.key.split("/")}]
-            places = [place for place in match_names(list(bad), names) if place is not None]
-            raw.info["bads"] = list(dict.fromkeys([*raw.info["bads"], *struck, *(names[place] for place in places)]))
+            raw.info["bads"] = list(dict.fromkeys([*raw.info["bads"], *_bad_channels(table, parsed)]))
     guessed = {name: guess for name in names if types[name] in _ELECTRIC and (guess := auxiliary_type(name))}
     doubted = [name for name in guessed if types[name] != "eeg"]
     types |= guessed
     if isinstance(overrides, str):
         types = {name: overrides if kind in _ELECTRIC else kind for name, kind in types.items()}
     else:
-        bare = dict(zip(names, (name.bare for name in parsed), strict=True))
         for wildcard, kind in (overrides or {}).items():
             matching = [
-                name for name in names if name == wildcard or any(fnmatchcase(n, wildcard) for n in (name, bare[name]))
+                name
+                for name in names
+                if name == wildcard or fnmatchcase(name, wildcard) or fnmatchcase(parsed[name].bare, wildcard)
             ]
             if not matching:
                 raise unknown("channel in 'types':", wildcard, names)
             types |= dict.fromkeys(matching, kind)
     if doubted := [name for name in doubted if types[name] not in _ELECTRIC]:
         warn(
-            f"By their names these are no brain signals, and are left out: {listing(doubted)}. 'types' overrides that."
+            f"Judging by their names, these channels carry no brain signals, and are left out: {listing(doubted)}. To "
+            "keep one, give it a brain type in 'types'."
         )
     if changed := {name: kind for name, kind in types.items() if kind != before[name]}:
         raw.set_channel_types(changed, on_unit_change="ignore", verbose="error")
+
+
+def _bad_channels(table: pd.DataFrame, parsed: Mapping[str, Name]) -> list[str]:
+    """The channels whose `status` in the table is bad, and the bipolar channels that include one of them."""
+    names = list(parsed)
+    marked = list(table["name"][[(status or "").lower() == "bad" for status in column_text(table, "status")]])
+    keys = {name.key for name in parse_names(marked)}
+    by_contact = [name for name, parts in parsed.items() if keys & {parts.key, *parts.key.split("/")}]
+    by_name = [names[place] for place in match_names(marked, names) if place is not None]
+    return by_contact + by_name

@@ -10,7 +10,6 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,7 +45,7 @@ IsHeader = Callable[[list[str]], bool]
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`cells` holds text or None, under plain lower-case names, indexed by line in the file."""
+    """A table as text. `cells` holds text or None, under lower-case column names, indexed by line in the file."""
 
     path: Path
     cells: pd.DataFrame
@@ -54,8 +53,11 @@ class Table:
     decimal: str | None
     header: dict[str, str]  # each name as it was typed
 
-    def _mark(self, column: str, large: bool) -> str | None:
-        """The column's own evidence, then the rest of the file's, then the separator's. None if undecided."""
+    def _decimal_mark(self, column: str, large: bool) -> str | None:
+        """The decimal mark of a column, or None if it cannot be decided.
+
+        It is judged from the column itself, then from the rest of the file, and then from the separator.
+        """
         values = set(self.cells[column].dropna())
         if self.decimal or self.separator == "xlsx":
             marks = {self.decimal} if self.decimal else decimal_marks(values)
@@ -70,8 +72,11 @@ class Table:
         return "," if self.separator == ";" and not marks else None
 
     def numbers(self, column: str, large: bool = False) -> np.ndarray:
-        """A column that has to hold numbers, with NaN where one is missing. In `large` ones, 2.000 may be 2000."""
-        mark, cells = self._mark(column, large), self.cells[column]
+        """A column that has to hold numbers, with NaN where one is missing.
+
+        `large` says that the values are milliseconds or samples, so that `2.000` could mean 2000.
+        """
+        mark, cells = self._decimal_mark(column, large), self.cells[column]
         if mark is None:
             line, text = next((line, text) for line, text in cells.dropna().items() if re.search("[,.]", text))
             if any(parse_number(text, either) is not None for either in ".,"):
@@ -94,7 +99,9 @@ class Table:
             if values and all(re.fullmatch(r"0|-?[1-9][0-9]{0,14}", value) for value in values):
                 numbers = pd.Series(self.numbers(name), self.cells.index)
                 columns[name] = numbers.astype("Int64" if numbers.isna().any() else int)
-            elif any(re.search(r"[0-9][.,][0-9]", value) for value in values) and not any(":" in v for v in values):
+            elif any(re.search(r"[0-9][.,][0-9]", value) for value in values) and not any(
+                ":" in value for value in values
+            ):
                 with suppress(NeurozooError):
                     numbers = pd.Series(self.numbers(name), self.cells.index)
                     # Where 1.1 and 1.10 both stand, or 01, the column holds labels.
@@ -115,25 +122,25 @@ def read_table(
     """Read CSV, TSV or xlsx from the first row whose names satisfy `is_header`; `wanted` says what they should be."""
     check_file(path, MAX_BYTES)
     if decimal not in (None, ".", ","):
-        raise NeurozooError(f"'decimal' is '.' or ','; got {decimal!r}.")
+        raise NeurozooError(f"'decimal' is the decimal mark, so it must be '.' or ','; got {decimal!r}.")
     with path.open("rb") as file:
         start = file.read(4)
     if start == b"\xd0\xcf\x11\xe0":
         raise NeurozooError(f"{path} is an old or password-protected Excel file. Save it as .xlsx or CSV.")
     try:
         if start == b"PK\3\4":
-            separator, rows = "xlsx", _from_workbook(path, is_header, sheet)
+            separator, rows = "xlsx", _rows_from_workbook(path, is_header, sheet)
         else:
-            separator, rows = _from_text(read_text(path, MAX_BYTES, encoding), is_header)
+            separator, rows = _rows_from_text(read_text(path, MAX_BYTES, encoding), is_header)
         if not rows:
             raise NeurozooError(f"{path}: found no header with {wanted} in the first {HEADER_WITHIN} rows.")
     except csv.Error as error:
         raise NeurozooError(f"{path} cannot be read as a table: {error}. Is a quotation mark left open?") from None
     typed = {column_key(cell) or f"column_{number}": cell for number, cell in enumerate(rows[0][1], 1) if cell}
-    return Table(path, _frame(path, rows), separator, decimal, typed)
+    return Table(path, _cells_below_header(path, rows), separator, decimal, typed)
 
 
-def _filled(rows: Iterable[Row]) -> Iterator[Row]:
+def _non_empty_rows(rows: Iterable[Row]) -> Iterator[Row]:
     for line, cells in rows:
         cells = [cell.strip().strip("\ufeff\u200b\x1a\0").strip() for cell in cells]
         while cells and not cells[-1]:
@@ -142,25 +149,25 @@ def _filled(rows: Iterable[Row]) -> Iterator[Row]:
             yield line, cells
 
 
-def _header_at(rows: list[Row], is_header: IsHeader) -> int | None:
-    """Of the rows that could be the header, the first of the widest: a title can look like a narrow one."""
-    found = [place for place, (_, cells) in enumerate(rows) if is_header([column_key(cell) for cell in cells])]
-    return max(found, key=lambda place: len(rows[place][1]), default=None)
+def _find_header(rows: list[Row], is_header: IsHeader) -> int | None:
+    """The index of the header. A title can look like a narrow header, so the first of the widest is taken."""
+    candidates = [place for place, (_, cells) in enumerate(rows) if is_header([column_key(cell) for cell in cells])]
+    return max(candidates, key=lambda place: len(rows[place][1]), default=None)
 
 
-def _from_text(text: str, is_header: IsHeader) -> tuple[str, list[Row]]:
+def _rows_from_text(text: str, is_header: IsHeader) -> tuple[str, list[Row]]:
     def split(separator: str, strict: bool) -> Iterator[Row]:
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True, strict=strict)
-        return _filled((reader.line_num, cells) for cells in reader)
+        return _non_empty_rows((reader.line_num, cells) for cells in reader)
 
-    best: tuple[int, str, int] | None = None
+    best: tuple[float, str, int] | None = None
     for separator in "\t;,|，； ":
         head = list(islice(split(separator, False), HEADER_WITHIN))
-        if (place := _header_at(head, is_header)) is not None:
+        if (place := _find_header(head, is_header)) is not None:
             # Spaces are the last resort, since they also stand inside names.
             width = min(len(head[place][1]), 1.5) if separator == " " else len(head[place][1])
             if best is None or width > best[0]:
-                best = width, separator, place  # type: ignore[assignment]
+                best = width, separator, place
     if best is None:
         return "", []
     _, separator, place = best
@@ -171,7 +178,7 @@ def _from_text(text: str, is_header: IsHeader) -> tuple[str, list[Row]]:
     return separator, rows
 
 
-def _cell_text(value: Any) -> str:
+def _cell_text(value: object) -> str:
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() else repr(value)
     if isinstance(value, datetime.timedelta):
@@ -179,10 +186,10 @@ def _cell_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _from_workbook(path: Path, is_header: IsHeader, sheet: str | None) -> list[Row]:
+def _rows_from_workbook(path: Path, is_header: IsHeader, sheet: str | None) -> list[Row]:
     import openpyxl
 
-    found: dict[str, list[Row]] = {}
+    tables: dict[str, list[Row]] = {}
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > 5 * MAX_BYTES:
@@ -192,29 +199,31 @@ def _from_workbook(path: Path, is_header: IsHeader, sheet: str | None) -> list[R
                 raise NeurozooError(f"{path}: {unknown('sheet', sheet, book.sheetnames)}")
             for page in [book[sheet]] if sheet else [page for page in book.worksheets if page.sheet_state == "visible"]:
                 page.reset_dimensions()  # some programs state a wrong size
-                rows = _filled((line, [*map(_cell_text, row)]) for line, row in enumerate(page.values, start=1))
+                rows = _non_empty_rows((line, [*map(_cell_text, row)]) for line, row in enumerate(page.values, start=1))
                 head = list(islice(rows, HEADER_WITHIN))
-                if (place := _header_at(head, is_header)) is not None:
-                    found[page.title] = head[place:] + list(islice(rows, MAX_ROWS + 2))
+                if (place := _find_header(head, is_header)) is not None:
+                    tables[page.title] = head[place:] + list(islice(rows, MAX_ROWS + 2))
     except NeurozooError:
         raise
     except Exception as error:
         raise NeurozooError(f"{path} cannot be read as an Excel workbook: {error}") from error
-    if len(found) > 1:
+    if len(tables) > 1:
         raise NeurozooError(
-            f"{path} has several sheets that could be meant: {listing(found)}. "
-            "Name one as 'sheet' (beside events, 'electrodes_sheet')."
+            f"{path} has several sheets that could be meant: {listing(tables)}. Name one as 'sheet', or as "
+            "'electrodes_sheet' if it is an electrode table that is read together with events."
         )
-    return next(iter(found.values()), [])
+    return next(iter(tables.values()), [])
 
 
-def _frame(path: Path, rows: list[Row]) -> pd.DataFrame:
+def _cells_below_header(path: Path, rows: list[Row]) -> pd.DataFrame:
     (_, header), *body = rows
     if len(body) > MAX_ROWS or len(header) > MAX_COLUMNS:
         raise NeurozooError(f"{path} is past the limit of {MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns.")
     names = [column_key(cell) for cell in header]
     if repeated := {name for name in names if name and names.count(name) > 1}:
-        raise NeurozooError(f"{path}: column names repeat: {listing(sorted(repeated))}.")
+        raise NeurozooError(
+            f"{path}: column names repeat: {listing(sorted(repeated))}. Give each column a different name."
+        )
     kept: dict[int, list[str | None]] = {}
     for line, cells in body:
         remark = len(cells) < len(names) and cells[0].startswith("#")
@@ -225,9 +234,8 @@ def _frame(path: Path, rows: list[Row]) -> pd.DataFrame:
                 f"{path}, line {line}: {len(cells)} cells under {len(names)} column names. "
                 "Is the separator also used as a decimal mark, or inside a label without quotes?"
             )
-        kept[line] = [None if cell.lower() in ("", "n/a") else cell for cell in cells] + [None] * (
-            len(names) - len(cells)
-        )
+        values = [None if cell.lower() in ("", "n/a") else cell for cell in cells]
+        kept[line] = values + [None] * (len(names) - len(cells))
     if not kept:
         raise NeurozooError(f"{path} has a header and no rows.")
     frame = pd.DataFrame(list(kept.values()), index=list(kept), dtype=object)

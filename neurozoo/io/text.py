@@ -20,7 +20,7 @@ _UNLIKELY = re.compile("[\u0180-\u019f\u01a2-\u01ae\u01b1-\u01cc\u01dd-\u01f7\u0
 
 
 def guess_encoding(data: bytes) -> str:
-    """By strict trials, since statistical detectors misjudge short Chinese text."""
+    """The encoding of some bytes, found by trying each in turn. Statistical detectors misjudge short Chinese text."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -32,8 +32,8 @@ def guess_encoding(data: bytes) -> str:
         odd = not re.search(rb"[\xe0-\xff]", data) and _UNLIKELY.search(data.decode())
         return "gb18030" if odd and _decodes(data, "gb2312") else "utf-8"
     salvaged = data.decode("utf-8", "ignore").encode()
-    sound = len(re.findall(rb"[\x80-\xff]", salvaged))
-    if sound >= 3 * (len(data) - len(salvaged)) and not _decodes(data, "gb2312"):
+    n_valid_bytes = len(re.findall(rb"[\x80-\xff]", salvaged))
+    if n_valid_bytes >= 3 * (len(data) - len(salvaged)) and not _decodes(data, "gb2312"):
         return "utf-8"  # with a stray byte, which is better reported than read as some other alphabet
     if _decodes(data, "gb18030") and not _looks_western(data[:200_000].decode("gb18030", "ignore")):
         return "cp950" if _decodes(data, "cp950") and _looks_big5(data[:200_000]) else "gb18030"
@@ -42,12 +42,12 @@ def guess_encoding(data: bytes) -> str:
 
 def _looks_big5(data: bytes) -> bool:
     """Big5's commonest characters fall on kana, Greek, Cyrillic and unassigned places of GBK."""
-    read = data.decode("gb18030", "ignore")
-    strange = len(re.findall("[\u0391-\u0451\u3041-\u3129\ue000-\uf8ff]", read))
+    as_gbk = data.decode("gb18030", "ignore")
+    strange = len(re.findall("[\u0391-\u0451\u3041-\u3129\ue000-\uf8ff]", as_gbk))
     return (
         strange >= 3
-        and strange > 0.2 * len(re.findall(r"[^\x00-\x7f]", read))
-        and bool(re.search("[\ue000-\uf8ff]", read))
+        and strange > 0.2 * len(re.findall(r"[^\x00-\x7f]", as_gbk))
+        and bool(re.search("[\ue000-\uf8ff]", as_gbk))
     )
 
 
@@ -64,13 +64,13 @@ def _looks_western(as_chinese: str) -> bool:
 
 
 def decode_all(texts: list[bytes], encoding: str | None = None) -> list[str]:
-    """Short texts from one file, judged together."""
+    """Decode short texts from one file, guessing one encoding for all of them together."""
     encoding = encoding or guess_encoding(b"\n".join(texts).replace(b"\0", b" "))
     return [text.decode(encoding, "replace") for text in texts]
 
 
 def redecoded(texts: list[str], encoding: str | None = None) -> list[str]:
-    """Texts that a library may have decoded as Latin-1 for want of knowing better."""
+    """Decode texts again that a library may have wrongly decoded as Latin-1."""
     for assumed in ("latin-1", "cp1252"):
         with suppress(UnicodeEncodeError):
             return decode_all([text.encode(assumed) for text in texts], encoding)
@@ -100,7 +100,7 @@ def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise NeurozooError(
-            f"{path}, line {line}: not valid {error.encoding}. Mend it, or give its 'encoding'."
+            f"{path}, line {line}: not valid {error.encoding} text. Correct that line, or give the file's 'encoding'."
         ) from None
     except (OSError, UnicodeError, LookupError) as error:
         raise NeurozooError(f"{path} cannot be read as text: {error}") from None

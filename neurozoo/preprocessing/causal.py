@@ -10,7 +10,10 @@ from neurozoo.preprocessing.step import Layout, Stage, Step, Stream, Survey
 
 
 class Causal(Step):
-    """Among the steps, it makes them all causal."""
+    """A marker that makes all the steps in its list causal, so that they use no sample from the future.
+
+    Its place in the list does not matter. Causal steps give the same output live as from a file.
+    """
 
     name: ClassVar[str] = "causal"
 
@@ -23,7 +26,18 @@ def is_causal(steps: Sequence[Step]) -> bool:
 
 
 class CausalChain:
-    """Call it on each next piece (channels, times) of one signal. How the signal is cut into pieces changes nothing."""
+    """Preprocessing steps in their causal form, for a signal that arrives piece by piece.
+
+    Call the chain on each next piece, an array (channels, times). It returns as many output samples as it can
+    compute so far. How the signal is divided into pieces does not change the result.
+
+    Args:
+        steps: The steps, in order, as `as_steps` returns them.
+        layout: The channels and sampling rate of the input.
+
+    Attributes:
+        output: The channels and sampling rate of the output.
+    """
 
     def __init__(self, steps: Sequence[Step], layout: Layout) -> None:
         self.output = layout
@@ -43,6 +57,8 @@ class CausalChain:
 
 
 class CausalPipeline(Pipeline):
+    """A `Pipeline` that passes a stored signal through a `CausalChain`."""
+
     def __init__(self, steps: Sequence[Step], read: Callable[[int, int], np.ndarray], layout: Layout) -> None:
         super().__init__((), read, layout)
         self._steps, self.output = steps, CausalChain(steps, layout).output

@@ -19,6 +19,11 @@ class Filter(Step):
     """An IIR filter run forward and backward, as `scipy.signal.sosfiltfilt` does."""
 
     def sos(self, sfreq: float) -> np.ndarray:
+        """Return the filter's second-order sections, as SciPy takes them.
+
+        Args:
+            sfreq: The sampling rate of the signal, in Hz.
+        """
         raise NotImplementedError
 
     def _check_below_nyquist(self, frequency: float, sfreq: float) -> None:
@@ -50,7 +55,13 @@ class Filter(Step):
 
 
 class BandPass(Filter):
-    """A Butterworth filter. Leave out `low` for a low-pass, or `high` for a high-pass."""
+    """A Butterworth band-pass, low-pass or high-pass filter, run forward and backward.
+
+    Attributes:
+        low: The lower edge of the band, in Hz. Leave it out for a low-pass filter.
+        high: The upper edge of the band, in Hz. Leave it out for a high-pass filter.
+        order: The order of the filter. A higher order gives steeper edges.
+    """
 
     name: ClassVar[str] = "band_pass"
     low: float | None = Field(None, ge=0.01)
@@ -58,7 +69,7 @@ class BandPass(Filter):
     order: int = Field(4, ge=1, le=16)
 
     @model_validator(mode="after")
-    def _ordered(self) -> Self:
+    def _check_edges(self) -> Self:
         if not (self.low or self.high) or (self.low or 0) >= (self.high or np.inf):
             raise NeurozooError(f"band_pass needs low below high, in Hz; got {self.low} and {self.high}.")
         return self
@@ -71,7 +82,12 @@ class BandPass(Filter):
 
 
 class Notch(Filter):
-    """A second-order notch of quality `q` at each of `freqs`."""
+    """Second-order notch filters, run forward and backward, which remove mains hum.
+
+    Attributes:
+        freqs: The frequencies to remove, in Hz.
+        q: The quality factor, which is a notch's frequency divided by its width.
+    """
 
     name: ClassVar[str] = "notch"
     freqs: list[PositiveFloat] = Field([50.0], min_length=1)
@@ -83,7 +99,7 @@ class Notch(Filter):
 
 
 class Envelope(Step):
-    """The magnitude of the analytic signal."""
+    """The Hilbert envelope of each channel, which is the magnitude of its analytic signal."""
 
     name: ClassVar[str] = "envelope"
 
@@ -105,7 +121,11 @@ def rate_ratio(new: float, old: float) -> Fraction:
 
 
 class Resample(Step):
-    """Fourier resampling to exactly `sfreq`, fading out over the top tenth of the band that is kept."""
+    """Fourier resampling, which fades out the top tenth of the frequency band that is kept.
+
+    Attributes:
+        sfreq: The new sampling rate, in Hz.
+    """
 
     name: ClassVar[str] = "resample"
     sfreq: float = Field(ge=1, le=200_000)

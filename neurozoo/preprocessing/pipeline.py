@@ -18,11 +18,17 @@ BLOCK_CHANNELS = 8
 
 
 class Pipeline:
-    """Steps bound to one continuous signal. Memory does not grow with the signal's length.
+    """Preprocessing steps applied to one continuous signal.
+
+    The signal is processed in chunks, so the memory that is needed does not grow with its length.
 
     Args:
-        read: gives samples `start` to `stop` of every channel, as (channels, times).
-        layout: the channels, rate and length of what `read` gives.
+        steps: The steps, in order, as `as_steps` returns them.
+        read: A function `read(start, stop)` that returns those samples of every channel, as (channels, times).
+        layout: The channels, sampling rate and length of the signal that `read` returns.
+
+    Attributes:
+        output: The channels, sampling rate and length of the signal after the last step.
     """
 
     def __init__(self, steps: Sequence[Step], read: Callable[[int, int], np.ndarray], layout: Layout) -> None:
@@ -34,7 +40,15 @@ class Pipeline:
             self.output = stage.output
 
     def pieces(self, wanted: Callable[[int, int], bool] | None = None) -> Iterator[tuple[int, np.ndarray]]:
-        """The output as (first sample, samples), in order; only the spans that are `wanted`."""
+        """Process the signal chunk by chunk, in order.
+
+        Args:
+            wanted: A function `wanted(first, last)` that says whether the output samples from `first` up to `last`
+                are needed. By default, all are.
+
+        Yields:
+            The index of a chunk's first output sample, and its samples as (channels, times).
+        """
         rates = [self._input.sfreq, *(stage.output.sfreq for stage in self._stages)]
         # Chunks begin and end on samples that every rate shares.
         ratio, quantum = rate_ratio(1, 1), 1
@@ -55,39 +69,53 @@ class Pipeline:
 
     def _load(self, buffer: np.ndarray, start: int) -> None:
         """Fill the buffer from `start` on, mirroring the signal beyond its ends."""
-        n = self._input.n_times
-        first, last = max(start, 0), min(start + buffer.shape[1], n)
+        n_times = self._input.n_times
+        first, last = max(start, 0), min(start + buffer.shape[1], n_times)
         for low in range(first, last, BLOCK_SAMPLES):
             high = min(low + BLOCK_SAMPLES, last)
             buffer[:, low - start : high - start] = self._read(low, high)
         outside = np.r_[start:first, last : start + buffer.shape[1]]
-        buffer[:, outside - start] = buffer[:, np.maximum(mirrored(outside, n), first) - start]
+        buffer[:, outside - start] = buffer[:, np.maximum(mirrored(outside, n_times), first) - start]
 
     def _process(self, chunk: Chunk) -> Chunk:
-        together = max((number for number, stage in enumerate(self._stages, start=1) if stage.mixes), default=0)
-        for stage in self._stages[:together]:
+        # Up to the last stage that mixes channels, all channels are needed at once.
+        n_joint_stages = max((number for number, stage in enumerate(self._stages, start=1) if stage.mixes), default=0)
+        for stage in self._stages[:n_joint_stages]:
             stage.apply(chunk)
         blocks = []
         for row in range(0, len(chunk.data), BLOCK_CHANNELS):
             rows = slice(row, row + BLOCK_CHANNELS)
             block = Chunk(chunk.data[rows], chunk.start, chunk.length, rows)
-            for stage in self._stages[together:]:
+            for stage in self._stages[n_joint_stages:]:
                 stage.apply(block)
             blocks.append(block.samples())
         return Chunk(np.concatenate(blocks), block.start, block.length)
 
     def run(self) -> np.ndarray:
-        """The whole output, (channels, times)."""
+        """Return the whole output, as (channels, times)."""
         return np.concatenate([samples for _, samples in self.pieces()], axis=1)
 
     def cut(self, starts: np.ndarray, length: int) -> np.ndarray:
-        """Windows of the output, (trials, channels, length)."""
+        """Cut windows of equal length from the output.
+
+        Args:
+            starts: The first sample of each window, at the output's sampling rate.
+            length: The number of samples in each window.
+
+        Returns:
+            An array of shape (trials, channels, length).
+        """
         trials = np.zeros((len(starts), len(self.output.channels), length), dtype=np.float32)
         self.fill(starts, list(trials))
         return trials
 
     def fill(self, starts: np.ndarray, windows: Sequence[np.ndarray]) -> None:
-        """Write the output from each start into its (channels, times) window. Chunks that none touches are skipped."""
+        """Write windows of the output into existing arrays. Chunks that no window touches are skipped.
+
+        Args:
+            starts: The first sample of each window, at the output's sampling rate.
+            windows: An array (channels, times) to fill for each start. Their lengths may differ.
+        """
         stops = starts + [window.shape[1] for window in windows]
 
         def touching(first: int, last: int) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Named chains of steps, and steps to and from JSON."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 from neurozoo.errors import NeurozooError, unknown
 from neurozoo.preprocessing.causal import Causal
@@ -9,30 +9,30 @@ from neurozoo.preprocessing.filters import BandPass, Envelope, Notch, Resample
 from neurozoo.preprocessing.recording import Clamp, Detrend, RobustScale, ZScore
 from neurozoo.preprocessing.references import Reference, Scheme
 from neurozoo.preprocessing.step import Step
-from neurozoo.settings import checked_arguments
+from neurozoo.settings import Json, checked_arguments
 
 STEPS: dict[str, type[Step]] = {
     step.name: step
     for step in (Causal, Detrend, BandPass, Notch, Resample, Reference, ZScore, RobustScale, Clamp, Envelope)
 }
 
-Preprocess = str | Step | Mapping[str, Any] | Sequence[str | Step | Mapping[str, Any]] | None
+Preprocess = str | Step | Mapping[str, object] | Sequence[str | Step | Mapping[str, object]] | None
 
 
 Referencing = Scheme | Literal["none"] | None
 
 
-def _referenced(reference: Referencing) -> list[Step]:
+def _reference_steps(reference: Referencing) -> list[Step]:
     return [] if reference in (None, "none") else [Reference(to=reference)]
 
 
-def _hum(mains: float, harmonics: int) -> Notch:
+def _mains_notch(mains: float, harmonics: int) -> Notch:
     return Notch(freqs=[mains * multiple for multiple in range(1, harmonics + 1)])
 
 
 def broadband(mains: float = 50, reference: Referencing = "bipolar", sfreq: float = 1000) -> list[Step]:
     """The brain-to-text paper's 0.5-200 Hz signal."""
-    return [*_referenced(reference), BandPass(low=0.5, high=200), _hum(mains, 1), Resample(sfreq=sfreq)]
+    return [*_reference_steps(reference), BandPass(low=0.5, high=200), _mains_notch(mains, 1), Resample(sfreq=sfreq)]
 
 
 def broadband_paper(mains: float = 50, reference: Referencing = "bipolar", sfreq: float = 1000) -> list[Step]:
@@ -42,7 +42,13 @@ def broadband_paper(mains: float = 50, reference: Referencing = "bipolar", sfreq
 
 def high_gamma(mains: float = 50, reference: Referencing = "average", sfreq: float = 200) -> list[Step]:
     """The 70-170 Hz envelope of SACM and MASD. The band-pass removes any trend."""
-    return [*_referenced(reference), _hum(mains, 3), BandPass(low=70, high=170), Envelope(), Resample(sfreq=sfreq)]
+    return [
+        *_reference_steps(reference),
+        _mains_notch(mains, 3),
+        BandPass(low=70, high=170),
+        Envelope(),
+        Resample(sfreq=sfreq),
+    ]
 
 
 def high_gamma_paper(mains: float = 50, reference: Referencing = "average", sfreq: float = 200) -> list[Step]:
@@ -53,7 +59,7 @@ def high_gamma_paper(mains: float = 50, reference: Referencing = "average", sfre
 
 def mibrain(mains: float = 50, reference: Referencing = "none", sfreq: float = 512) -> list[Step]:
     """MIBRAIN's signal below 200 Hz."""
-    return [*_referenced(reference), BandPass(high=200), _hum(mains, 2), Resample(sfreq=sfreq)]
+    return [*_reference_steps(reference), BandPass(high=200), _mains_notch(mains, 2), Resample(sfreq=sfreq)]
 
 
 PRESETS: dict[str, Callable[..., list[Step]]] = {
@@ -62,9 +68,15 @@ PRESETS: dict[str, Callable[..., list[Step]]] = {
 
 
 def as_steps(preprocess: Preprocess, mains: float | None = None) -> list[Step]:
-    """Steps from a step or preset, its name, `{name: {its settings}}`, or a list of any of these.
+    """Turn any way of writing preprocessing into a list of steps.
 
-    `mains` is the recording's own mains frequency, for a preset that is not told one.
+    Args:
+        preprocess: A step, the name of a step or preset, a mapping `{name: {setting: value}}`, or a list of any of
+            these. None means no steps.
+        mains: The mains frequency of the recording, in Hz. A preset uses it unless its settings give one.
+
+    Returns:
+        The steps in order, with each preset replaced by its steps.
     """
     if preprocess is None:
         return []
@@ -89,6 +101,13 @@ def as_steps(preprocess: Preprocess, mains: float | None = None) -> list[Step]:
     raise unknown("preprocessing preset or step", name, [*PRESETS, *STEPS])
 
 
-def steps_to_json(steps: Sequence[Step]) -> list[dict[str, Any]]:
-    """What `as_steps` turns back into the same steps."""
+def steps_to_json(steps: Sequence[Step]) -> list[Json]:
+    """Write steps as plain values, which `as_steps` turns back into the same steps.
+
+    Args:
+        steps: The steps to write.
+
+    Returns:
+        A mapping `{name: {setting: value}}` for each step.
+    """
     return [{step.name: step.to_json()} for step in steps]

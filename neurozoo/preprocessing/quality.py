@@ -11,11 +11,12 @@ N_PROBES = 20
 
 
 def channel_quality(read: Callable[[int, int], np.ndarray], layout: Layout, spans: list[tuple[int, int]]) -> list[str]:
-    """`good`, `flat` or `noisy` for each channel, against the others of its type and so in any unit.
+    """Judge each channel as `good`, `flat` or `noisy`, by comparison with the others of its type.
 
-    A channel's level is its median, over twenty seconds spread through the `spans`, of the deviation
-    of the signal and of its first difference. Flat is under a hundredth of the usual level; noisy is
-    over four times it, and five robust deviations out.
+    Two levels are measured: the standard deviation of the signal, and that of its first difference. Each is the
+    median over twenty pieces of one second, spread through the `spans`. A channel is flat if both are under a
+    hundredth of the usual level. It is noisy if either is over four times the usual level and five robust deviations
+    above it. The unit of the signal does not matter.
     """
     length = max(round(layout.sfreq), 3)
     probes = [
@@ -23,8 +24,13 @@ def channel_quality(read: Callable[[int, int], np.ndarray], layout: Layout, span
         for first, stop in spans
         for start in range(first, max(stop - length, first + 1), length)
     ]
-    pieces = (read(*probes[i]).astype(float) for i in np.unique(np.linspace(0, len(probes) - 1, N_PROBES).astype(int)))
-    levels = np.median([[x.std(axis=1), np.diff(x, prepend=x[:, :1]).std(axis=1)] for x in pieces], axis=0)
+    pieces = (
+        read(*probes[number]).astype(float)
+        for number in np.unique(np.linspace(0, len(probes) - 1, N_PROBES).astype(int))
+    )
+    levels = np.median(
+        [[piece.std(axis=1), np.diff(piece, prepend=piece[:, :1]).std(axis=1)] for piece in pieces], axis=0
+    )
     quality = np.where(levels[1] > 0, "good", "flat").astype(object)
     for places in layout.channels[quality == "good"].groupby("type", dropna=False).groups.values():
         logs = np.log(levels[:, places])

@@ -19,17 +19,17 @@ class Detrend(Step):
     name: ClassVar[str] = "detrend"
 
     def prepare(self, layout: Layout, survey: Survey) -> Stage:
-        n = layout.n_times
-        middle = (n - 1) / 2
+        n_times = layout.n_times
+        middle = (n_times - 1) / 2
         sums = np.zeros((len(layout.channels), 2))
         for start, samples in survey():
             times = np.arange(start, start + samples.shape[1]) - middle
             sums += samples @ np.stack([np.ones_like(times), times], axis=1)
-        line = (sums / [n, max(n * (n**2 - 1) / 12, 1)]).astype(np.float32)
+        line = (sums / [n_times, max(n_times * (n_times**2 - 1) / 12, 1)]).astype(np.float32)
 
         def apply(chunk: Chunk) -> None:
             # Beyond the ends the signal is mirrored, so the line is too.
-            times = mirrored(np.arange(chunk.start, chunk.start + chunk.length), n) - middle
+            times = mirrored(np.arange(chunk.start, chunk.start + chunk.length), n_times) - middle
             chunk.samples()[:] -= line[chunk.rows] @ np.stack([np.ones_like(times), times]).astype(np.float32)
 
         return Stage(apply, layout)
@@ -38,7 +38,7 @@ class Detrend(Step):
         return Running(), layout
 
 
-def _scaling(layout: Layout, centre: np.ndarray, spread: np.ndarray) -> Stage:
+def _scaling_stage(layout: Layout, centre: np.ndarray, spread: np.ndarray) -> Stage:
     centre = centre.astype(np.float32)[:, None]
     spread = np.where(spread > 0, spread, 1).astype(np.float32)[:, None]
 
@@ -56,10 +56,12 @@ class ZScore(Step):
     name: ClassVar[str] = "zscore"
 
     def prepare(self, layout: Layout, survey: Survey) -> Stage:
-        pieces = [(s.shape[1], s.mean(1, dtype=float), s.var(1, dtype=float)) for _, s in survey()]
+        pieces = [
+            (samples.shape[1], samples.mean(1, dtype=float), samples.var(1, dtype=float)) for _, samples in survey()
+        ]
         sizes, means, variances = (np.array(part) for part in zip(*pieces, strict=True))
         mean = np.average(means, axis=0, weights=sizes)
-        return _scaling(layout, mean, np.sqrt(np.average(variances + (means - mean) ** 2, 0, sizes)))
+        return _scaling_stage(layout, mean, np.sqrt(np.average(variances + (means - mean) ** 2, 0, sizes)))
 
     def stream(self, layout: Layout) -> tuple[Stream, Layout]:
         return Running(1), layout
@@ -75,14 +77,18 @@ class RobustScale(Step):
         rng, share = np.random.default_rng(0), 200_000 / layout.n_times
         drawn = [samples[:, rng.random(samples.shape[1]) < share] for _, samples in survey()]
         low, median, high = np.percentile(np.concatenate(drawn, axis=1), [25, 50, 75], axis=1)
-        return _scaling(layout, median, high - low)
+        return _scaling_stage(layout, median, high - low)
 
     def stream(self, layout: Layout) -> tuple[Stream, Layout]:
         return Running(1.349), layout  # the interquartile range of a normal distribution
 
 
 class Clamp(Step):
-    """Cut values beyond `limit`, in the units that the steps before it leave."""
+    """Limit the signal to the range from `-limit` to `limit`.
+
+    Attributes:
+        limit: The largest absolute value that is kept, in the units that the steps before this one leave.
+    """
 
     name: ClassVar[str] = "clamp"
     limit: PositiveFloat = 15.0

@@ -9,7 +9,7 @@ from neurozoo.errors import NeurozooError
 
 
 def region_means(cohort: Cohort) -> Cohort:
-    """Each subject with one channel per region of the cohort: the mean of its channels there, or zeros."""
+    """Give each subject one channel per region of the cohort: the mean of its channels there, or zeros if none."""
     regions = distinct(region for trials in cohort.values() for region in trials.channels["region"])
     channels, pooled = pd.DataFrame({"name": regions, "region": regions}), {}
     for subject, trials in cohort.items():

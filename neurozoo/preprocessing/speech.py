@@ -11,10 +11,17 @@ FRAME_SECONDS = 0.02
 
 
 def speech_centres(trials: Trials) -> np.ndarray:
-    """The middle of the strongest stretch of sound in each trial, in seconds after its event; NaN if there is none.
+    """Find the middle of the strongest stretch of sound in each trial.
 
-    A stretch is where the level, in 20 ms frames smoothed over 100 ms, is past halfway in decibels from the
-    trial's floor to its peak. The peak must stand 10 dB above the floor.
+    The sound level is measured in frames of 20 ms and smoothed over 100 ms. A stretch of sound is where that level,
+    in decibels, is more than halfway from the trial's floor to its peak. The peak must be at least 10 dB above the
+    floor.
+
+    Args:
+        trials: Trials that have the track `audio`.
+
+    Returns:
+        One time per trial, in seconds after its event. It is NaN for a trial without such a stretch.
     """
     if "audio" not in trials.tracks:
         raise NeurozooError("Speech detection needs the trials' audio. Give 'audio' when reading them.")
@@ -32,14 +39,26 @@ def speech_centres(trials: Trials) -> np.ndarray:
 
 
 def speech_segments(trials: Trials, seconds: float = 0.5) -> Trials:
-    """Two segments of each trial, labelled `speech` and `silence`: around its speech centre, and at its far end.
+    """Cut a segment of speech and a segment of silence from each trial, for speech detection.
 
-    Both keep the trial's `block`, or get the trial as their block, so that no split parts them.
+    The speech lies around the time that `speech_centres` finds, and the silence at the end of the trial that is
+    farther from it. Both keep the trial's `block`. If there are not several blocks, each trial becomes a block.
+    Either way, no split separates the two segments.
+
+    Args:
+        trials: Trials that have the track `audio`.
+        seconds: The length of each segment.
+
+    Returns:
+        The segments as trials, whose `label` is `speech` or `silence`. A trial without speech, or without room for
+        silence, is left out with a warning.
     """
     length = round(seconds * trials.sfreq)
     spare = trials.n_times - length
     if length < 1 or spare < length:
-        raise NeurozooError(f"{trials} cannot hold two segments of {seconds:g} s.")
+        raise NeurozooError(
+            f"{trials} cannot hold two segments of {seconds:g} s. Use shorter segments, or cut longer trials."
+        )
     centres = speech_centres(trials)
     speech = np.clip(np.round(np.nan_to_num(centres - trials.tmin) * trials.sfreq - length / 2), 0, spare).astype(int)
     silence = np.where(speech > spare / 2, 0, spare)

@@ -43,7 +43,7 @@ class Chunk:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The signal between two steps."""
+    """The channels, sampling rate and length of a signal, before or after a step."""
 
     channels: pd.DataFrame
     sfreq: float
@@ -71,24 +71,45 @@ Stream = Callable[[np.ndarray], np.ndarray]
 
 
 class Step(Settings):
-    """One serialisable step. It holds settings only, and never anything learned from a signal."""
+    """The base class of preprocessing steps.
+
+    A step holds only its settings, and never anything learned from a signal, so it can be saved as JSON.
+    """
 
     name: ClassVar[str]
 
     def prepare(self, layout: Layout, survey: Survey) -> Stage:
+        """Make this step ready for one recording.
+
+        Args:
+            layout: The channels, sampling rate and length of the signal that reaches this step.
+            survey: A function that starts a pass over that whole signal, for a step that needs its statistics.
+
+        Returns:
+            The function that processes each chunk, together with the layout of its output.
+        """
         raise NotImplementedError
 
     def stream(self, layout: Layout) -> tuple[Stream, Layout]:
-        """The causal form. This one suits a step that looks at each moment alone."""
+        """Make the causal form of this step, which uses no sample from the future.
+
+        Args:
+            layout: The channels and sampling rate of the signal that reaches this step.
+
+        Returns:
+            A function to call on each next piece (channels, times) of the signal, and the layout of its output.
+        """
+        # This default suits a step that treats each moment separately.
         stage = self.prepare(layout, self._no_survey)
         if stage.margin:
             self._no_survey()
 
         def apply(samples: np.ndarray) -> np.ndarray:
-            stage.apply(chunk := Chunk(samples, 0, samples.shape[1]))
+            chunk = Chunk(samples, 0, samples.shape[1])
+            stage.apply(chunk)
             return chunk.samples()
 
         return apply, stage.output
 
     def _no_survey(self) -> NoReturn:
-        raise NeurozooError(f"The step {self.name} has no causal form.")
+        raise NeurozooError(f"The step {self.name} has no causal form. Remove it, or remove 'causal' from the steps.")

@@ -8,7 +8,7 @@ from scipy import signal
 
 
 class Recursive:
-    """`sosfilt`, starting as if the first sample had always stood, so that an offset makes no transient."""
+    """`sosfilt`, started as if the signal had always had its first value, so that an offset causes no transient."""
 
     def __init__(self, sos: np.ndarray) -> None:
         self.sos = sos
@@ -51,25 +51,25 @@ class Polyphase:
         phases = np.pad(taps, (0, -len(taps) % self.up)).reshape(-1, self.up).T[:, ::-1]
         self.phases = phases / phases.sum(axis=1, keepdims=True)  # or an offset would come out as a ripple
         self.past: np.ndarray | None = None
-        self.taken = self.given = 0
+        self.n_inputs = self.n_outputs = 0
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         reach = self.phases.shape[1]
         past = np.repeat(samples[:, :1], reach - 1, axis=1) if self.past is None else self.past
-        joined, taken = np.concatenate([past, samples], axis=1), self.taken + samples.shape[1]
-        given = -(-taken * self.up // self.down)
-        latest, phase = np.divmod(np.arange(self.given, given) * self.down, self.up)
-        windows, places = sliding_window_view(joined, reach, axis=1), latest - self.taken
+        joined, n_inputs = np.concatenate([past, samples], axis=1), self.n_inputs + samples.shape[1]
+        n_outputs = -(-n_inputs * self.up // self.down)
+        latest, phase = np.divmod(np.arange(self.n_outputs, n_outputs) * self.down, self.up)
+        windows, places = sliding_window_view(joined, reach, axis=1), latest - self.n_inputs
         output = np.empty((len(samples), len(places)))
         for start in range(0, len(places), 32):  # few enough windows to stay in cache
             part = slice(start, start + 32)
             output[:, part] = np.einsum("cnk,nk->cn", windows[:, places[part]], self.phases[phase[part]])
-        self.past, self.taken, self.given = joined[:, samples.shape[1] :].copy(), taken, given
+        self.past, self.n_inputs, self.n_outputs = joined[:, samples.shape[1] :].copy(), n_inputs, n_outputs
         return output
 
 
 class Running:
-    """Subtracts the mean of the signal so far, and if there is a `spread`, divides by that many of its deviations."""
+    """Subtracts the mean of the signal so far. With a `spread`, it also divides by that many standard deviations."""
 
     def __init__(self, spread: float | None = None) -> None:
         self.spread, self.count = spread, 0

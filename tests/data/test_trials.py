@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import neurozoo as nz
-from neurozoo.data.cache import cached_trials
 
 
 @pytest.fixture
@@ -90,38 +89,6 @@ def test_a_newer_format_says_so(trials):
     path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 99}))
     with pytest.raises(nz.NeurozooError, match="Upgrade"):
         nz.Trials.load("saved")
-
-
-@pytest.mark.parametrize("name", ["signals.npy", "trials.json"])
-def test_the_cache_builds_once_and_rebuilds_a_damaged_entry(trials, name):
-    builds = []
-
-    def build():
-        builds.append(1)
-        return trials
-
-    cached_trials("key", build)
-    cached_trials("key", build)
-    assert len(builds) == 1
-    (path,) = Path("cache").rglob(name)
-    path.write_bytes(path.read_bytes()[:-4] + b"\1\1\1\1")
-    assert cached_trials("key", build).fingerprint() == trials.fingerprint()
-    assert len(builds) == 2
-
-
-def test_subject_ids_stay_text_and_make_safe_file_names(trials):
-    cohort = nz.Cohort({1: trials, "01": trials[:5], "../up": trials[:6], "张三": trials[:7]})
-    cohort.save("deep/cohort")
-    loaded = nz.load_dataset("saved", "deep/cohort")
-    assert {name: len(subject_trials) for name, subject_trials in loaded.items()} == {
-        "1": 48,
-        "01": 5,
-        "../up": 6,
-        "张三": 7,
-    }
-    assert [path.name for path in Path("deep").iterdir()] == ["cohort"]
-    with pytest.raises(nz.NeurozooError, match="twice"):
-        nz.Cohort({1: trials, "1": trials})
 
 
 def test_selecting_trials_and_channels(trials, cohort):

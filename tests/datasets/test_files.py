@@ -1,5 +1,5 @@
-import datetime
-import json
+import shutil
+from functools import cache
 from pathlib import Path
 
 import mne_bids
@@ -11,8 +11,13 @@ import neurozoo as nz
 SIMULATOR = nz.Simulator(n_subjects=3, n_words=4, n_blocks=4, n_shafts=2, n_contacts=4, signal=3)
 
 
+@cache
+def simulated_recording(subject):
+    return SIMULATOR.recording(subject)
+
+
 def export(name, subject):
-    recording = SIMULATOR.recording(subject)
+    recording = simulated_recording(subject)
     Path(name).parent.mkdir(parents=True, exist_ok=True)
     recording.raw.export(f"{name}.edf", overwrite=True, verbose="error")
     recording.events[["onset", "word", "block"]].rename(columns=str.title).to_csv(
@@ -21,6 +26,7 @@ def export(name, subject):
     recording.channels[["name", "region"]].to_csv(Path(name).parent / "electrodes.tsv", sep="\t", index=False)
 
 
+@pytest.mark.slow
 def test_a_clinics_files_reach_a_benchmark_without_a_loader(cli):
     for name, subject in [("01/run1", "sim01"), ("1/run1", "sim02"), ("1/run2", "sim02")]:
         export(f"study/data [raw]/{name}", subject)
@@ -42,7 +48,7 @@ decoders: [linear]
     assert cli("bench", "study/r.yaml")[0] == 0 and len(list(Path("cache").rglob("signals.npy"))) == 2
     results = nz.read_results("runs/r")
     assert set(results["subject"]) == {"01", "1"} and set(results["runs_done"]) == {8}
-    direct = nz.load_dataset("simulated", **SIMULATOR.model_dump())["sim01"]
+    direct = nz.load_dataset("simulated", **SIMULATOR.replace(n_subjects=1).model_dump())["sim01"]
     through_files = nz.Cohort.load("saved")["01"]
     np.testing.assert_allclose(through_files.signals, direct.signals, atol=1e-7)
     assert list(through_files.table["initial"]) == list(direct.table["initial"])
@@ -73,83 +79,45 @@ def test_the_cache_follows_the_events_and_the_signal():
     first = read()
     Path("s01.csv").write_text("onset,label\n3,a")
     assert len(first) == 16 and len(second := read()) == 1
-    SIMULATOR.recording("sim02").raw.export("s01.edf", overwrite=True, verbose="error")
+    simulated_recording("sim02").raw.export("s01.edf", overwrite=True, verbose="error")
     assert read().fingerprint() != second.fingerprint()
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_a_bids_root_written_by_mne_bids(cli):
+@pytest.fixture(scope="module")
+def bids_root(tmp_path_factory):
+    """A BIDS folder of three recordings, in each of which the first channel is marked bad."""
+    root = tmp_path_factory.mktemp("bids")
     for subject, task in [("sim01", "read"), ("sim01", "hear"), ("sim02", "read")]:
         raw = SIMULATOR.replace(mains=60).recording(subject).raw
         raw.info["bads"] = raw.ch_names[:1]
-        path = mne_bids.BIDSPath(subject=subject, session="a", task=task, datatype="ieeg", root="root")
+        path = mne_bids.BIDSPath(subject=subject, session="a", task=task, datatype="ieeg", root=root)
         mne_bids.write_raw_bids(raw, path, format="EDF", allow_preload=True, overwrite=True, verbose="error")
-    cohort = nz.load_dataset("bids", "root", task="read", window=(0, 1.6), preprocess="high_gamma")
+    return root
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_bids_root_written_by_mne_bids(bids_root):
+    cohort = nz.load_dataset("bids", bids_root, task="read", window=(0, 1.6), preprocess="high_gamma")
     trials = cohort["sim02"]
-    assert [len(own) for own in cohort.values()] == [16, 16] and trials.channel_names == raw.ch_names[1:]
-    assert (
-        set(trials.channels["type"]) == {"seeg"} and set(trials.table["session"]) == {"a"} and "initial" in trials.table
-    )
+    assert [len(subject_trials) for subject_trials in cohort.values()] == [16, 16]
+    assert trials.channel_names == list(SIMULATOR.truth("sim02")["name"])[1:]
+    assert set(trials.channels["type"]) == {"seeg"} and set(trials.table["session"]) == {"a"}
+    assert "initial" in trials.table
     assert trials.info["preprocess"][1]["notch"]["freqs"] == [60, 120, 180]
+    with pytest.raises(nz.NeurozooError, match="Did you mean 'read'"):
+        nz.load_dataset("bids", bids_root, task="reed")
+    with pytest.raises(nz.NeurozooError, match="holds 3 recordings"):
+        nz.read_recording(bids_root)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_recipes_run_on_a_bids_root(cli, bids_root):
+    shutil.copytree(bids_root, "root")
     Path("r.yaml").write_text("dataset: root\ndecoders: [linear]\nfolds: 2")
     assert cli("bench", "r.yaml")[0] == 0
     status, text = cli("bench", "quickstart", "--data", "root", "--trial")
     assert status == 0 and "simulated data" not in text
-    with pytest.raises(nz.NeurozooError, match="Did you mean 'read'"):
-        nz.load_dataset("bids", "root", task="reed")
-    with pytest.raises(nz.NeurozooError, match="holds 3 recordings"):
-        nz.read_recording("root")
-
-
-def test_word_production_in_its_published_layout():
-    pynwb = pytest.importorskip("pynwb")
-    stem = Path("root/sub-01/ieeg/sub-01_task-wordProduction")
-    stem.parent.mkdir(parents=True)
-    rng, file = np.random.default_rng(0), pynwb.NWBFile("test", "1", datetime.datetime.now(datetime.UTC))
-    brain, sound = rng.normal(size=(6 * 1024, 2)), np.repeat(np.arange(6.0), 48_000)
-    for name, data, rate in [("iEEG", brain, 1024), ("Audio", sound, 48_000), ("Stimulus", ["de"] * len(brain), 1024)]:
-        file.add_acquisition(
-            pynwb.TimeSeries(name=name, data=data, unit="n/a", timestamps=900 + np.arange(len(data)) / rate)
-        )
-    with pynwb.NWBHDF5IO(f"{stem}_ieeg.nwb", "w") as io:
-        io.write(file)
-    Path(f"{stem}_ieeg.json").write_text(json.dumps({"SamplingFrequency": 1024.0, "PowerLineFrequency": 50.0}))
-    Path(f"{stem}_channels.tsv").write_text(
-        "name\ttype\tdescription\nLA1\tSEEG\tUnknown\nLA2\tSEEG\tLeft-Hippocampus\n"
-    )
-    Path(f"{stem}_events.tsv").write_text(
-        "onset\tduration\ttrial_type\tvalue\n0\t2\tword\tde\n2\t1\tfixation\t+\n3\t2\tword\tnu\n"
-    )
-    trials = nz.load_dataset("word_production", "root", preprocess=None)["01"]
-    np.testing.assert_allclose(trials.signals[2], brain[3072:4096].T, rtol=1e-6)
-    np.testing.assert_allclose(trials.tracks["audio"][:, 8000], [0, 2, 3], atol=0.01)
-    assert list(trials.labels("word")) == ["de", None, "nu"] and list(trials.channels["region"]) == [None, "Hipp"]
-
-
-def test_vocalmind_in_its_published_layout():
-    stem = Path("root/sub-01/ieeg/sub-01_task-mimed_acq-word")
-    stem.parent.mkdir(parents=True)
-    levels = np.repeat([0, 500, -500], 3000)[:, None]
-    (np.random.default_rng(0).normal(size=(9000, 2)) + levels).astype("<f4").tofile(f"{stem}_ieeg.eeg")
-    Path(f"{stem}_ieeg.vhdr").write_text(
-        f"Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nDataFile={stem.name}_ieeg.eeg\n"
-        "DataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels=2\nSamplingInterval=1000\n[Binary Infos]\n"
-        "BinaryFormat=IEEE_FLOAT_32\n[Channel Infos]\nCh1=sEEG009,,1,uV\nCh2=sEEG010,,1,uV\n"
-    )
-    rows = "0\t3\tMimed_DaNao_1\n3\t3\tMimed_DaNao_2\n6\t3\tMimed_DiTie_1\n"
-    Path(f"{stem}_events.tsv").write_text(f"onset\tduration\ttrial_type\n{rows}")
-    trials = nz.load_dataset("vocalmind", "root", task="mimed", preprocess={"band_pass": {"low": 1}})["01"]
-    assert trials.table[["label", "block"]].to_numpy().tolist() == [["DaNao", 1], ["DaNao", 2], ["DiTie", 1]]
-    assert trials.n_times == 3000 and np.abs(trials.signals).max() < 1e-5  # no ringing at the joins
-
-
-def test_speech_eeg_keeps_each_segment_with_its_envelope():
-    envelope = np.random.default_rng(0).normal(size=1280)
-    np.save("envelope.npy", envelope)
-    np.save("sub-01.npy", np.tile(envelope, (3, 2, 1)).astype(np.float16))
-    trials = nz.load_dataset("speech_eeg", ".", preprocess=None)["sub-01"]
-    np.testing.assert_allclose(trials.signals[:, 0], trials.tracks["envelope"], atol=2e-3)
-    assert list(trials.table["block"]) == [0, 0, 1, 1] * 3
 
 
 def test_unlabelled_recordings_join_their_subject():

@@ -47,10 +47,11 @@ def test_tuning_is_shared_by_region_across_subjects():
     assert first.corr(second) > 0.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strength", [0, 2])
 def test_decoding_needs_a_signal(strength):
-    cohort = nz.load_dataset("simulated", signal=strength, **SMALL | {"n_blocks": 12})
-    results = nz.benchmark(["linear", "eegnet"], cohort, "word", folds=2, epochs=25, batch_size=12, progress=False)
+    cohort = nz.load_dataset("simulated", signal=strength, **SMALL | {"n_subjects": 1, "n_blocks": 36})
+    results = nz.benchmark(["linear", "eegnet"], cohort, "word", folds=2, epochs=8, batch_size=12, progress=False)
     board = nz.leaderboard(results)
     assert board["simulated"].all() and (board["chance"] == 1 / 8).all()
     # Three standard errors of 288 guesses at 1 in 8.

@@ -15,8 +15,8 @@ from neurozoo.data import memory
 EVENTS = pd.DataFrame({"onset": [4.0, 8.0, 12.0], "label": ["a", "b", "a"]})
 
 
-def read(recording, events=EVENTS, window=(0, 1), *more, **options):
-    return nz.read_trials(recording, events, window, *more, **options)
+def read(recording, events=EVENTS, window=(0, 1), *arguments, **options):
+    return nz.read_trials(recording, events, window, *arguments, **options)
 
 
 def noise(names, sfreq=500, seconds=20, types="seeg"):
@@ -88,7 +88,8 @@ def test_a_raw_is_left_as_it_was():
 def test_the_same_result_at_any_scale(write_edf):
     microvolts = np.random.default_rng(0).normal(0, 30, (3, 10_000))
     recordings = [
-        write_edf(f"{unit}_.edf", signals=microvolts / k, unit=unit) for unit, k in [("uV", 1), ("mV", 1e3), ("", 1)]
+        write_edf(f"{unit}_.edf", signals=microvolts / divisor, unit=unit)
+        for unit, divisor in [("uV", 1), ("mV", 1e3), ("", 1)]
     ]
     recordings.append(mne.io.RawArray(microvolts * 1e-15, mne.create_info(3, 500, "mag"), verbose="error"))
     outputs = []

@@ -10,6 +10,7 @@ import neurozoo as nz
 pytestmark = pytest.mark.filterwarnings("ignore::neurozoo.errors.NeurozooWarning")
 
 
+@pytest.mark.slow
 def test_every_recording_opens(real_data, cli):
     formats = real_data / "formats"
     suffixes = (".edf", ".bdf", ".vhdr", ".eeg", ".lay", ".dat")
@@ -41,6 +42,7 @@ def test_bci2000_is_in_volts(real_data):
     assert raw.info["sfreq"] == 160 and 5e-6 < np.median(raw.get_data().std(axis=1)) < 1e-4 and len(raw.annotations)
 
 
+@pytest.mark.slow
 def test_every_electrode_table(real_data):
     regions = []
     for path in [*real_data.glob("electrodes/**/*_electrodes.tsv"), *real_data.glob("electrodes/**/*_channels.tsv")]:

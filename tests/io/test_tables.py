@@ -6,13 +6,12 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import neurozoo as nz
 from neurozoo.io import tables
 from neurozoo.io.events import EventOptions, read_event_table
-from neurozoo.io.text import guess_encoding
 
 EVENTS = [
     ["Onset", "Duration", "Word", "Block", "Reaction time"],
@@ -73,11 +72,17 @@ def test_a_clean_table():
     np.testing.assert_array_equal(table["reaction_time"], [0.25, np.nan, 0.5, 1.75, 2])
 
 
-@settings(max_examples=120, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(form=FORMS)
-def test_every_way_of_saving_gives_the_same_table(form):
-    pd.testing.assert_frame_equal(events(saved(EVENTS, **form)), events(saved(EVENTS, **CLEAN)))
-    pd.testing.assert_frame_equal(*(nz.read_channels(saved(ELECTRODES, **f)) for f in (form, CLEAN)))
+@pytest.mark.parametrize("n_examples", [10, pytest.param(120, marks=pytest.mark.slow)])
+def test_every_way_of_saving_gives_the_same_table(n_examples):
+    clean_events, clean_electrodes = events(saved(EVENTS, **CLEAN)), nz.read_channels(saved(ELECTRODES, **CLEAN))
+
+    @settings(max_examples=n_examples)
+    @given(form=FORMS)
+    def check(form):
+        pd.testing.assert_frame_equal(events(saved(EVENTS, **form)), clean_events)
+        pd.testing.assert_frame_equal(nz.read_channels(saved(ELECTRODES, **form)), clean_electrodes)
+
+    check()
 
 
 def test_excel_gives_the_same_table():
@@ -93,17 +98,6 @@ def test_excel_gives_the_same_table():
     with pytest.raises(nz.NeurozooError, match="several sheets"):
         events(Path("table.xlsx"))
     assert len(events(Path("table.xlsx"), sheet="事件")) == 5
-
-
-@pytest.mark.parametrize(
-    ("text", "encoding"),
-    [
-        *((text, "gb18030") for text in ["飘", "他", "1,说\n2,說", "lǜ,piāo", "A组", "开始 test", "灯"]),
-        *((text, "cp1252") for text in ["LA1\tµV\t0", "café,naïve", "Grüße", "37°C", "informação", "Émile,1"]),
-    ],
-)
-def test_short_text_is_not_misjudged(text, encoding):
-    assert guess_encoding(text.encode(encoding)) == encoding
 
 
 @pytest.mark.parametrize(
@@ -159,36 +153,6 @@ def test_limits(monkeypatch):
         file.truncate(tables.MAX_BYTES + 1)
     with pytest.raises(nz.NeurozooError, match="limit of 100 MB"):
         events(Path("huge.csv"))
-
-
-def channels(text, **options):
-    Path("e.csv").write_text(text)
-    return nz.read_channels("e.csv", **options)
-
-
-def test_the_prime_marks_a_shaft_even_where_the_group_drops_it():
-    table = channels("name,group\nA1,A\nA'1,A\nA'-2,A\nRA21,RA2\nRA210,RA2")
-    assert list(table["shaft"]) == ["A", "A'", "A'", "RA2", "RA2"] and list(table["contact"]) == [1, 1, 2, 1, 10]
-
-
-def test_shaft_and_contact_in_two_columns_and_metres():
-    table = channels("electrode,contact,mni_x,mni_y,mni_z,aseg\nHipp,1,0.025,0,0,17\nHipp,2,0.03,0,0,2")
-    assert table[["name", "shaft", "x", "region"]].to_numpy().tolist() == [
-        ["Hipp1", "Hipp", 25, "Hipp"],
-        ["Hipp2", "Hipp", 30, None],
-    ]
-
-
-def test_the_users_own_regions():
-    Path("mine.csv").write_text("label,region\nBroca,IFG\ninsula,n/a")
-    for regions in ("mine.csv", {"broca": "inferior frontal gyrus", "insula": None}):
-        assert list(channels("name,site\nA1,Broca\nA2,insula\nA3,lingual", regions=regions)["region"]) == [
-            "IFG",
-            None,
-            "LG",
-        ]
-    with pytest.raises(nz.NeurozooError, match="Did you mean 'IFG'"):
-        channels("name,site\nA1,Broca", regions={"Broca": "IFGG"})
 
 
 def test_what_could_silently_move_events_or_merge_labels():

@@ -33,7 +33,7 @@ def test_any_pieces_give_what_the_whole_recording_gives(preset, sfreq, cuts):
 def test_nothing_depends_on_the_future():
     samples = np.random.default_rng(0).standard_normal((3, 2000))
     changed = np.c_[samples[:, :1001], -samples[:, 1001:]]
-    first, second = (chain("high_gamma_paper", 1000)(own) for own in (samples, changed))
+    first, second = (chain("high_gamma_paper", 1000)(version) for version in (samples, changed))
     assert np.array_equal(first[:, :201], second[:, :201]) and not np.allclose(first[:, 220:], second[:, 220:])
 
 

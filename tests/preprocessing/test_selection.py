@@ -42,6 +42,9 @@ def test_selection_is_fitted_inside_each_fold():
     options = {"select_channels": SPANS | {"alpha": 0.001}, "crop": (0.5, 1), "progress": False}
     nz.benchmark(["linear"], planted(gains), out="out", **options)
     records = [json.loads(path.read_text())["result"] for path in Path("out").rglob("result.json")]
-    assert {r["split"]["train"]["s01"][0]: r["task"]["channels"] for r in records} == {0: ["ch1"], 20: ["ch2"]}
+    assert {record["split"]["train"]["s01"][0]: record["task"]["channels"] for record in records} == {
+        0: ["ch1"],
+        20: ["ch2"],
+    }
     with pytest.raises(nz.NeurozooError, match="No channel responds"):
         nz.benchmark(["linear"], planted(np.ones(3)), **options)

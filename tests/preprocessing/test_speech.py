@@ -30,11 +30,12 @@ def test_a_silent_trial_is_left_out_and_no_split_parts_a_trial():
         assert not set(segments.table["trial"][split.test]) & set(segments.table["trial"][split.train])
 
 
+@pytest.mark.slow
 def test_speech_is_detected_on_the_shafts_where_it_was_planted():
     settings = {"n_subjects": 1, "n_words": 12, "n_blocks": 6, "n_shafts": 2, "signal": 3, "audio": True}
     cohort = nz.load_dataset("simulated", preprocess={"high_gamma": {"reference": "shaft"}}, **settings)
     board = nz.leaderboard(nz.benchmark(["linear"], cohort, detect_speech=0.5, shafts="each", progress=False))
     planted = nz.Simulator(**settings).truth("sim01").groupby("shaft")["speaking"].any()
     assert dict(zip(board["condition"], board["mean"] > 0.75, strict=True)) == {
-        f"shaft {s}": p for s, p in planted.items()
+        f"shaft {shaft}": responds for shaft, responds in planted.items()
     }

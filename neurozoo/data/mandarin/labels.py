@@ -135,7 +135,8 @@ def with_mandarin_labels(table: pd.DataFrame, source: str | bool, convention: Co
         )
     if unreadable := distinct(words[labels["syllable"].isna()]):
         warn(
-            f"{file}: these values of {source!r} are not one syllable, and get no initial or final: {listing(unreadable)}."
+            f"{file}: these values of {source!r} are not one syllable, and get no initial or final: "
+            f"{listing(unreadable)}."
         )
     table = table.assign(**{name: labels[name] for name in LABELS if name not in table})
     if source == "syllable":

@@ -39,15 +39,15 @@ class _Samples:
         return ((np.concatenate(blocks) - self.offsets[picks]) * self.gains[picks]).T
 
 
-def _quantity(text: str, units: dict[str, float], default: float) -> float:
-    """`0.1`, `0.1muV` or `2kHz`."""
+def _parse_quantity(text: str, units: dict[str, float], default: float) -> float:
+    """The value of a text such as `0.1`, `0.1muV` or `2kHz`. `default` is the factor of a number without a unit."""
     match = re.fullmatch(r"([-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?)(.*)", text)
     if not match or (match[2] and match[2].lower() not in units):
         raise ValueError(f"the parameter value {text!r} is not understood")
     return float(match[1]) * (units[match[2].lower()] if match[2] else default)
 
 
-def _listed(values: list[str]) -> list[str]:
+def _list_entries(values: list[str]) -> list[str]:
     """The entries of a list parameter, which begins with its length or with a label for each."""
     if values and values[0] in "{[":
         end = next(place for place, value in enumerate(values) if value in "}]")
@@ -68,14 +68,16 @@ def _state_changes(states: np.ndarray, definitions: list[list[str]], block: int)
         edges = np.flatnonzero(np.diff(values, prepend=0, append=0))
         # A state that changes in most blocks is a measurement, such as a cursor's position, and no event.
         if len(edges) <= max(len(states) / block / 2, 100):
-            changes += [(int(a), int(b), name, str(values[a])) for a, b in pairwise(edges) if values[a]]
+            changes += [
+                (int(start), int(stop), name, str(values[start])) for start, stop in pairwise(edges) if values[start]
+            ]
     return changes
 
 
 def read_bci2000(path: Path, encoding: str | None = None) -> Recording:
     with path.open("rb") as file:
-        first = dict(re.findall(r"(\w+)=\s*(\S+)", file.readline(1000).decode("latin-1").lower()))
-        header, n_channels = int(first["headerlen"]), int(first["sourcech"])
+        first_line = dict(re.findall(r"(\w+)=\s*(\S+)", file.readline(1000).decode("latin-1").lower()))
+        header, n_channels = int(first_line["headerlen"]), int(first_line["sourcech"])
         text = file.read(header - file.tell()).decode("latin-1")
     state_part, _, parameter_part = text.partition("[ Parameter Definition ]")
     definitions = [
@@ -85,15 +87,17 @@ def read_bci2000(path: Path, encoding: str | None = None) -> Recording:
         match[1]: match[2].split(" //")[0].split()
         for match in re.finditer(r"^\S+ +\S+ +(\w+)= *(.*)$", parameter_part, re.MULTILINE)
     }
-    sfreq = _quantity(parameters["SamplingRate"][0], {"hz": 1, "khz": 1000}, 1)
-    gains = np.array([_quantity(gain, VOLTS, 1e-6) for gain in _listed(parameters["SourceChGain"])])
-    offsets = np.array([float(offset) for offset in _listed(parameters["SourceChOffset"])])
+    sfreq = _parse_quantity(parameters["SamplingRate"][0], {"hz": 1, "khz": 1000}, 1)
+    gains = np.array([_parse_quantity(gain, VOLTS, 1e-6) for gain in _list_entries(parameters["SourceChGain"])])
+    offsets = np.array([float(offset) for offset in _list_entries(parameters["SourceChOffset"])])
     if min(len(gains), len(offsets)) < n_channels:
         raise ValueError(f"it has {n_channels} channels, but {len(gains)} gains and {len(offsets)} offsets")
-    named = [unquote_to_bytes(name.encode("latin-1")) for name in _listed(parameters.get("ChannelNames", []))]
+    named = [unquote_to_bytes(name.encode("latin-1")) for name in _list_entries(parameters.get("ChannelNames", []))]
     names = (decode_all(named, encoding) + [str(number + 1) for number in range(len(named), n_channels)])[:n_channels]
-    kind = _FORMATS[first.get("dataformat", "int16")]
-    frame = np.dtype([("signal", kind, (n_channels,)), ("states", np.uint8, (int(first["statevectorlen"]),))])
+    sample_format = _FORMATS[first_line.get("dataformat", "int16")]
+    frame = np.dtype(
+        [("signal", sample_format, (n_channels,)), ("states", np.uint8, (int(first_line["statevectorlen"]),))]
+    )
     n_times = (path.stat().st_size - header) // frame.itemsize
     if n_times < 1:
         raise ValueError("it holds no samples")

@@ -72,20 +72,21 @@ class _Samples:
     status: np.ndarray
 
     def __call__(self, picks: np.ndarray, start: int, stop: int) -> np.ndarray:
-        out, n = np.zeros((len(picks), stop - start)), self.per_record
-        first, last = np.searchsorted(self.starts, [start - n + 1, stop])
+        out, per_record = np.zeros((len(picks), stop - start)), self.per_record
+        first, last = np.searchsorted(self.starts, [start - per_record + 1, stop])
         step = max(_BLOCK_BYTES // self.records.size, 1)
-        gaps = first + 1 + np.flatnonzero(np.diff(self.starts[first:last]) != n)
+        gaps = first + 1 + np.flatnonzero(np.diff(self.starts[first:last]) != per_record)
         for low, high in pairwise(sorted({*range(first, last, step), *gaps, last})):
             block, begins = self.records.digital(low, high - low), self.starts[low]
-            a, b = max(start, begins), min(stop, begins + (high - low) * n)
+            span_start, span_stop = max(start, begins), min(stop, begins + (high - low) * per_record)
             for row, pick in zip(out, picks, strict=True):
-                values = block[
-                    :, self.records.offsets[self.signals[pick]] : self.records.offsets[self.signals[pick] + 1]
-                ]
-                if values.shape[1] != n:  # a slower signal holds each value, which no block border can disturb
-                    values = values[:, np.arange(n) * values.shape[1] // n]
-                values, target = values.reshape(-1)[a - begins : b - begins], row[a - start : b - start]
+                signal = self.signals[pick]
+                values = block[:, self.records.offsets[signal] : self.records.offsets[signal + 1]]
+                # A slower signal repeats each value. Unlike interpolation, that is the same across block borders.
+                if values.shape[1] != per_record:
+                    values = values[:, np.arange(per_record) * values.shape[1] // per_record]
+                values = values.reshape(-1)[span_start - begins : span_stop - begins]
+                target = row[span_start - start : span_stop - start]
                 if self.status[pick]:  # BioSemi keeps the amplifier's state in the upper bits
                     target[:] = values & 0xFFFF
                 else:
@@ -94,19 +95,19 @@ class _Samples:
         return out
 
 
-def _number(field: bytes) -> float:
+def _header_number(field: bytes) -> float:
     try:
         return float(field.split(b"\0")[0].replace(b",", b"."))
     except ValueError:
         raise ValueError(f"its header has {field.decode('latin-1')!r} where a number belongs") from None
 
 
-def _header(path: Path) -> tuple[bytes, dict[str, list[bytes]]]:
+def _read_header(path: Path) -> tuple[bytes, dict[str, list[bytes]]]:
     with path.open("rb") as file:
         general = file.read(256)
-        if len(general) < 256 or not general.startswith((b"0", b"\xffBIOSEMI")) or _number(general[252:]) < 1:
+        if len(general) < 256 or not general.startswith((b"0", b"\xffBIOSEMI")) or _header_number(general[252:]) < 1:
             raise ValueError("it does not begin with an EDF or BDF header")
-        count = int(_number(general[252:]))
+        count = int(_header_number(general[252:]))
         if path.stat().st_size < 256 * (count + 1):
             raise ValueError("it ends within its header, so the copy is incomplete")
         return general, {
@@ -114,7 +115,7 @@ def _header(path: Path) -> tuple[bytes, dict[str, list[bytes]]]:
         }
 
 
-def _annotations(notes: list[bytes]) -> tuple[list[float | None], list[tuple[float, float, bytes]]]:
+def _parse_annotations(notes: list[bytes]) -> tuple[list[float | None], list[tuple[float, float, bytes]]]:
     """Each record's own time, and every (onset, duration, text)."""
     times, entries = [], []
     for record in notes:
@@ -122,7 +123,12 @@ def _annotations(notes: list[bytes]) -> tuple[list[float | None], list[tuple[flo
         record = re.sub(rb"^(%b\x14\x14)(?=%b[\x14\x15])" % (_TIME, _TIME), b"\\1\0", record)
         lists = re.findall(rb"(%b)(?:\x15([0-9.]*))?\x14([^\0]*)" % _TIME, record)
         times.append(float(lists[0][0]) if lists else None)
-        entries += [(float(t), float(d or 0), text) for t, d, texts in lists for text in texts.split(b"\x14") if text]
+        entries += [
+            (float(onset), float(duration or 0), text)
+            for onset, duration, texts in lists
+            for text in texts.split(b"\x14")
+            if text
+        ]
     return times, entries
 
 
@@ -137,40 +143,54 @@ def _record_starts(path: Path, times: list[float | None], sfreq: float, per_reco
 
 
 def read_edf(path: Path, encoding: str | None = None) -> Recording:
-    general, fields = _header(path)
+    general, fields = _read_header(path)
     names, units = decode_all(fields["name"], encoding), [decode_all([unit])[0] for unit in fields["unit"]]
-    low, high, least, most, samples = (
-        np.array([*map(_number, fields[k])]) for k in ("low", "high", "min", "max", "samples")
+    physical_min, physical_max, digital_min, digital_max, samples = (
+        np.array([*map(_header_number, fields[field])]) for field in ("low", "high", "min", "max", "samples")
     )
-    header, width, seconds = 256 * (len(names) + 1), 3 if general[0] == 255 else 2, _number(general[244:252])
+    header, width, seconds = 256 * (len(names) + 1), 3 if general[0] == 255 else 2, _header_number(general[244:252])
     offsets = np.cumsum([0, *samples]).astype(np.int64)
-    stated, present = int(_number(general[236:244])), (path.stat().st_size - header) // max(int(offsets[-1]) * width, 1)
+    stated, present = (
+        int(_header_number(general[236:244])),
+        (path.stat().st_size - header) // max(int(offsets[-1]) * width, 1),
+    )
     if present < stated:
         warn(f"{path} is cut short: it holds {present} of its {stated} records.")
     records = _Records(path, header, width, offsets, min(stated, present) if stated > 0 else present)
-    noted = [place for place, name in enumerate(names) if name in ("EDF Annotations", "BDF Annotations")]
-    signals = [place for place in range(len(names)) if place not in noted and samples[place] > 0]
+    annotation_signals = [place for place, name in enumerate(names) if name in ("EDF Annotations", "BDF Annotations")]
+    signals = [place for place in range(len(names)) if place not in annotation_signals and samples[place] > 0]
     if not signals or seconds <= 0 or records.count < 1:
         raise ValueError("it holds no signal")
-    rates = Counter(samples[place] for place in [p for p in signals if not auxiliary_type(names[p])] or signals)
+    brain_signals = [place for place in signals if not auxiliary_type(names[place])]
+    rates = Counter(samples[place] for place in brain_signals or signals)
     per_record = int(max(rates, key=lambda rate: (rates[rate], rate)))
     sfreq = per_record / seconds
     if faster := [names[place] for place in signals if samples[place] > per_record]:
         warn(f"{path}: left out channels sampled faster than the {sfreq:g} Hz of the rest: {listing(faster)}.")
     signals = [place for place in signals if samples[place] <= per_record]
     types = [auxiliary_type(names[place]) or ("eeg" if samples[place] == per_record else "misc") for place in signals]
-    if slower := [names[p] for p in signals if samples[p] < per_record and not auxiliary_type(names[p])]:
-        warn(f"{path}: channels sampled slower than {sfreq:g} Hz are typed misc, for no decoder: {listing(slower)}.")
+    if slower := [
+        names[place] for place in signals if samples[place] < per_record and not auxiliary_type(names[place])
+    ]:
+        warn(
+            f"{path}: channels sampled slower than {sfreq:g} Hz are typed misc, so no decoder will use them: "
+            f"{listing(slower)}."
+        )
 
-    times, entries = _annotations(records.notes(noted)) if noted else ([], [])
+    times, entries = _parse_annotations(records.notes(annotation_signals)) if annotation_signals else ([], [])
     starts = np.arange(records.count, dtype=np.int64) * per_record
-    if general[193:197] == b"DF+D" and noted:
+    if general[193:197] == b"DF+D" and annotation_signals:
         starts = _record_starts(path, times, sfreq, per_record)
     # A trigger's codes stay numbers, and a signal without a known unit stays as it is.
     scale = np.array(
-        [1 if kind == "stim" else VOLTS.get(units[p].lower(), 1) for p, kind in zip(signals, types, strict=True)]
+        [
+            1 if kind == "stim" else VOLTS.get(units[place].lower(), 1)
+            for place, kind in zip(signals, types, strict=True)
+        ]
     )
-    gains = ((high - low) / np.where(most == least, 1, most - least))[signals]
+    gains = ((physical_max - physical_min) / np.where(digital_max == digital_min, 1, digital_max - digital_min))[
+        signals
+    ]
     status = np.array([width == 3 and names[place] == "Status" for place in signals])
     read = _Samples(
         records,
@@ -178,7 +198,7 @@ def read_edf(path: Path, encoding: str | None = None) -> Recording:
         per_record,
         np.array(signals),
         gains * scale,
-        (low[signals] - least[signals] * gains) * scale,
+        (physical_min[signals] - digital_min[signals] * gains) * scale,
         status,
     )
     raw = LazyRaw(read, [names[place] for place in signals], types, sfreq, int(starts[-1]) + per_record, path)
@@ -186,7 +206,9 @@ def read_edf(path: Path, encoding: str | None = None) -> Recording:
     texts, zero = decode_all([text for *_, text in entries], encoding), (times[0] or 0) if times else 0
     notes = [(onset - zero, duration, text) for (onset, duration, _), text in zip(entries, texts, strict=True)]
     notes += [
-        ((a + per_record) / sfreq, (b - a - per_record) / sfreq, GAP) for a, b in pairwise(starts) if b - a > per_record
+        ((start + per_record) / sfreq, (next_start - start - per_record) / sfreq, GAP)
+        for start, next_start in pairwise(starts)
+        if next_start - start > per_record
     ]
     if notes:
         if late := sum(onset > raw.n_times / sfreq for onset, *_ in notes):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,8 +12,11 @@ from neurozoo.io.audio import Sound
 from neurozoo.io.electrodes import read_channels
 from neurozoo.io.lazy import VOLTS, LazyRaw, Recording
 
+if TYPE_CHECKING:
+    from pynwb import TimeSeries
 
-def _rows(path: Path, series: Any) -> Callable[[int, int], np.ndarray]:
+
+def _series_reader(path: Path, series: "TimeSeries") -> Callable[[int, int], np.ndarray]:
     """Reads (times, columns) of a series after the file has been closed."""
     import h5py
 
@@ -26,7 +29,7 @@ def _rows(path: Path, series: Any) -> Callable[[int, int], np.ndarray]:
     return read
 
 
-def _clock(path: Path, series: Any, check_gaps: bool) -> tuple[float, float]:
+def _start_and_rate(path: Path, series: "TimeSeries", check_gaps: bool) -> tuple[float, float]:
     """The time of a series' first sample, and its rate."""
     if series.timestamps is None:
         return float(series.starting_time or 0), float(series.rate)
@@ -45,12 +48,14 @@ def read_nwb(path: Path, sfreq: float | None, variable: str | None, names: list[
         raise NeurozooError(f"Reading {path} needs `pip install 'neurozoo[nwb]'`.") from None
     with pynwb.NWBHDF5IO(path, "r", load_namespaces=True) as io:
         file = io.read()
-        every = [item for item in file.objects.values() if isinstance(item, pynwb.TimeSeries)]
+        all_series = [item for item in file.objects.values() if isinstance(item, pynwb.TimeSeries)]
         numeric = {
-            s.name: s for s in every if getattr(s.data, "dtype", np.dtype("O")).kind in "fiu" and len(s.data) > 1
+            candidate.name: candidate
+            for candidate in all_series
+            if getattr(candidate.data, "dtype", np.dtype("O")).kind in "fiu" and len(candidate.data) > 1
         }
-        series = _chosen(path, numeric, variable, pynwb.ecephys.ElectricalSeries)
-        start, rate = _clock(path, series, check_gaps=True)
+        series = _brain_series(path, numeric, variable, pynwb.ecephys.ElectricalSeries)
+        start, rate = _start_and_rate(path, series, check_gaps=True)
         n_times, n_channels = len(series.data), int(np.prod(series.data.shape[1:]))
         gains = np.full(n_channels, series.conversion * VOLTS.get(str(series.unit).lower(), 1))
         if getattr(series, "channel_conversion", None) is not None:
@@ -64,9 +69,9 @@ def read_nwb(path: Path, sfreq: float | None, variable: str | None, names: list[
             names = list(electrodes[0]["name"])
         if names is None or len(names) != n_channels:
             names = [f"ch{number + 1}" for number in range(n_channels)]
-        rows, shift = _rows(path, series), series.offset
+        rows, shift = _series_reader(path, series), series.offset
         raw = LazyRaw(
-            lambda picks, a, b: (rows(a, b)[:, picks] * gains[picks] + shift).T,
+            lambda picks, first, last: (rows(first, last)[:, picks] * gains[picks] + shift).T,
             names,
             "eeg",
             sfreq or rate,
@@ -79,20 +84,20 @@ def read_nwb(path: Path, sfreq: float | None, variable: str | None, names: list[
         sounds = {}
         for other in numeric.values():
             if other is not series and (auxiliary_type(other.name) == "misc" or other.name.lower() == "speech"):
-                begins, own_rate = _clock(path, other, check_gaps=False)
+                begins, sound_rate = _start_and_rate(path, other, check_gaps=False)
                 sounds[other.name] = Sound(
-                    _rows(path, other), own_rate, len(other.data), f"{path} ({other.name})", begins - start
+                    _series_reader(path, other), sound_rate, len(other.data), f"{path} ({other.name})", begins - start
                 )
     return Recording(raw, electrodes, events, sounds)
 
 
-def _chosen(path: Path, numeric: dict[str, Any], variable: str | None, electrical: type) -> Any:
+def _brain_series(path: Path, numeric: dict[str, "TimeSeries"], variable: str | None, electrical: type) -> "TimeSeries":
     if variable is not None:
         if variable not in numeric:
             raise NeurozooError(f"{path}: {unknown('series', variable, numeric)}")
         return numeric[variable]
-    found = [name for name, series in numeric.items() if isinstance(series, electrical)]
-    found = found or [name for name in numeric if name.lower().endswith(("eeg", "ecog", "lfp"))]
-    if len(found) != 1:
+    candidates = [name for name, series in numeric.items() if isinstance(series, electrical)]
+    candidates = candidates or [name for name in numeric if name.lower().endswith(("eeg", "ecog", "lfp"))]
+    if len(candidates) != 1:
         raise NeurozooError(f"{path} holds the series {listing(numeric)}. Name the brain signal as 'variable'.")
-    return numeric[found[0]]
+    return numeric[candidates[0]]

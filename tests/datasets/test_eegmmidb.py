@@ -2,7 +2,6 @@ from pathlib import Path
 
 import mne
 import numpy as np
-import pytest
 
 import neurozoo as nz
 
@@ -42,30 +41,6 @@ def test_without_a_root_mnes_downloader_finds_the_files(monkeypatch):
     write_run(Path("mne/MNE-eegbci-data/files/eegmmidb/1.0.0/S007/S007R08.edf"))
     monkeypatch.setenv("MNE_DATASETS_EEGBCI_PATH", str(Path("mne").resolve()))
     assert list(nz.load_dataset("eegmmidb", subjects=[7], runs=[8])) == ["S007"]
-
-
-@pytest.mark.parametrize(
-    ("name", "options", "message"),
-    [
-        ("eegmidb", {}, "Did you mean 'eegmmidb'"),
-        ("eegmmidb", {"root": "nowhere"}, "nowhere does not exist"),
-        ("eegmmidb", {"root": "."}, "holds no eegmmidb file"),
-        ("eegmmidb", {"root": ".", "run": 4}, "Did you mean 'runs'"),
-        ("natural_sounds", {}, "needs its folder"),
-        ("natural_sounds", {"root": "."}, "responses-epo.fif"),
-        ("simulated", {"n_subject": 2}, "Did you mean 'n_subjects'"),
-        ("simulated", {"root": "."}, "reads no files"),
-    ],
-)
-def test_mistakes_are_explained(name, options, message):
-    with pytest.raises(nz.NeurozooError, match=message):
-        nz.load_dataset(name, **options)
-
-
-def test_the_linear_baseline_on_real_ecog(real_data):
-    overrides = {"decoders": ["linear"], "controls": []}
-    results = nz.run_recipe("natural_sounds", real_data / "natural-sounds", overrides=overrides, progress=False)
-    assert nz.leaderboard(results, "balanced_accuracy")["mean"][0] >= 0.92
 
 
 def test_scalp_eeg_as_implants(real_data):
