@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from neurozoo.data.cohort import Cohort
-from neurozoo.decoders.batches.datamodule import class_indices
+from neurozoo.decoders.batches.classes import class_indices
 from neurozoo.decoders.multi_subject import MultiSubjectDecoder
 from neurozoo.errors import NeurozooError
 
@@ -41,7 +41,7 @@ def _subjects(decoder: MultiSubjectDecoder, cohort: Cohort, rows: np.ndarray | N
         raise NeurozooError(
             "The region analyses need a MIBRAIN decoder. Give one that is trained, such as mibrain_small."
         )
-    cohort = decoder.identified(cohort)
+    cohort = decoder.cohort_of(cohort)
     subject_of_row = cohort.labels("subject")
     if rows is None:
         first_target = next(iter(decoder.task.labels))

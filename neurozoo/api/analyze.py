@@ -12,7 +12,7 @@ from neurozoo.data.channels import channel_table
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.labels import column_key
 from neurozoo.decoders.classifier import Decoder
-from neurozoo.decoders.parts.saving import trial_hashes
+from neurozoo.decoders.parts.seen_trials import trial_hashes
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.electrodes import joined, read_channels
 from neurozoo.io.reading import Reading

@@ -39,14 +39,14 @@ def prediction_table(
 ) -> pd.DataFrame:
     """A row per target and trial: the event's columns, `target`, `predicted`, and `p_<class>` for each class."""
     table, probabilities = ensemble.decode(_open_input(path, subject), events, subject=subject, **options)
-    table = table.drop(columns=ROW, errors="ignore").rename(columns=_event_column)
+    table = table.drop(columns=EVENT_NUMBER, errors="ignore").rename(columns=_event_column)
     if any(decoder.task.simulated for decoder in ensemble.decoders):
         table = table.assign(simulated=True)
     parts = [
         table.loc[means.index].assign(target=target, predicted=means.idxmax(axis=1)).join(means.add_prefix("p_"))
         for target, means in probabilities.items()
     ]
-    return pd.concat(parts).rename_axis(ROW).reset_index()
+    return pd.concat(parts).rename_axis(EVENT_NUMBER).reset_index()
 
 
 def _event_column(name: str) -> str:

@@ -19,6 +19,7 @@ from neurozoo.decoders.registry import find_architecture
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.io.reading import Reading
 from neurozoo.language.mandarin.ngram_decoder import NgramDecoder
+from neurozoo.pretrained.fine_tuning import starting_point
 from neurozoo.settings import Json, Settings
 from neurozoo.sweep.planning.plan import Run, plan
 from neurozoo.sweep.recipe.dotted_keys import decoder_labels

@@ -30,7 +30,7 @@ def _print_recipes() -> None:
 
 
 def _print_checkpoints() -> None:
-    from neurozoo.checkpoints.hub import describe_checkpoints
+    from neurozoo.checkpoints.catalogue import describe_checkpoints
 
     print_table(["checkpoint", "size", "description"], describe_checkpoints())
 

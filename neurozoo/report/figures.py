@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from neurozoo.data.labels import natural_key
-from neurozoo.report.style import SIMULATED, figure_of, label, marked
+from neurozoo.data.simulation_marks import mark_if_simulated
+from neurozoo.report.style import heading_for, label, with_style
 from neurozoo.sweep.results.leaderboard import subject_means
 
 WIDTH = 4.2

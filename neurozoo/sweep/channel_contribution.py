@@ -75,7 +75,7 @@ class Contribution(Settings):
         with isolate_rng():
             torch.manual_seed(self.seed)
             channel_task = task.replace(channels=[channel], n_channels=1)
-            decoder = build_decoder(architecture, channel_task, arguments, config.replace(patience=None))
+            decoder = architecture.decoder(channel_task, arguments, config.replace(patience=None))
             decoder = decoder.fit(cohort, split)
         return decoder.probabilities(cohort, split.test).argmax(axis=1)
 

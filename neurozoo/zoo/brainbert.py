@@ -13,7 +13,6 @@ from neurozoo.decoders.register import register
 from neurozoo.layers.arguments import Dropout
 from neurozoo.layers.attention import post_norm_encoder, sinusoids
 from neurozoo.settings import Json
-from neurozoo.training.presets import Dropout
 
 BINS = 40
 

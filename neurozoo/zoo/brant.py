@@ -17,7 +17,6 @@ from neurozoo.layers.arguments import Dropout
 from neurozoo.layers.attention import post_norm_encoder
 from neurozoo.layers.folding import pad_to_multiple
 from neurozoo.settings import Json
-from neurozoo.training.presets import Dropout
 
 BAND_EDGES = (4, 8, 13, 30, 50, 70, 90, 110, 128)
 

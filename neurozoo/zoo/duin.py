@@ -12,7 +12,6 @@ from neurozoo.layers.attention import SelfAttention, sinusoids
 from neurozoo.layers.dropout import FastDropout
 from neurozoo.layers.folding import pad_to_multiple
 from neurozoo.settings import Json
-from neurozoo.training.presets import Dropout
 
 _TRAINING: Json = {"paper": "Du-IN (Zheng et al.)", "batch_size": 32, "weight_decay": 0.05}
 

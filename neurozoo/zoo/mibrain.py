@@ -26,7 +26,6 @@ from neurozoo.layers.arguments import Dropout
 from neurozoo.layers.merging import merge_plan, merged
 from neurozoo.layers.region_embedding import SharedEmbedding, SubjectEmbedding, matched_channels
 from neurozoo.settings import Json
-from neurozoo.training.presets import Dropout
 
 
 class RegionBlock(nn.Module):

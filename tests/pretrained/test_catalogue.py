@@ -6,7 +6,7 @@ import neurozoo as nz
 from neurozoo.api.train import CATALOGUE_RECIPES
 from neurozoo.checkpoints.catalogue import CATALOGUE
 from neurozoo.sweep.recipe.files import read_recipe
-from neurozoo.sweep.recipe.grid import expand_grid as variants
+from neurozoo.sweep.recipe.grid import expand_grid
 from neurozoo.sweep.recipe.schema import normalised
 
 SIMULATED = {
@@ -22,7 +22,7 @@ def test_each_has_a_recipe_and_all_fit_in_20_mb(cli):
     assert "sentence.mandarin" in cli("list", "checkpoints")[1]
     for name in set(nz.list_checkpoints()) - {"sentence.mandarin"}:
         ((contender,),) = (
-            point.contenders for point in variants(normalised(read_recipe(CATALOGUE_RECIPES / f"{name}.yaml")))
+            point.decoders for point in expand_grid(normalised(read_recipe(CATALOGUE_RECIPES / f"{name}.yaml")))
         )
         decoder = nz.load_pretrained(name)
         assert (decoder.arguments, decoder.config) == (contender.arguments, contender.training)

@@ -26,8 +26,7 @@ from neurozoo.language.mandarin.ngram_search import Search
 from neurozoo.language.mandarin.smoothing import Smoothing
 from neurozoo.preprocessing.presets import PRESETS, STEPS
 from neurozoo.sweep.channel_contribution import Contribution
-from neurozoo.sweep.recipe.schema import DecoderOptions as Entry
-from neurozoo.sweep.recipe.schema import Recipe
+from neurozoo.sweep.recipe.schema import DecoderOptions, Recipe
 from neurozoo.sweep.recipe.sentences import Sentences
 from neurozoo.sweep.recipe.slurm_resources import Slurm
 from neurozoo.targets.features import OF_SOUND, OF_WORDS
@@ -42,7 +41,7 @@ DECODER_METHODS = """datamodule default_callbacks embed evaluate fit forward loa
 KEYS = {
     "recipe key": Recipe,
     "training setting": Training,
-    "decoder entry": Entry,
+    "decoder entry": DecoderOptions,
     "split setting": Protocol,
     "reading option": Reading,
     "slurm key": Slurm,

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from typing import TypeGuard
+from typing import TypeAlias, TypeGuard
 
 import mne
 import numpy as np
@@ -26,7 +26,7 @@ EVENT_NUMBER = "event"
 FIXED_OPTIONS = ("window", "preprocess", "pad_to")
 """The reading options that a trained decoder sets itself."""
 
-Signal = Source | mne.BaseEpochs | Trials
+Signal: TypeAlias = Source | mne.BaseEpochs | Trials
 
 
 def stored_reading(task: Task) -> StoredReading:

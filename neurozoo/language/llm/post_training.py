@@ -17,7 +17,8 @@ from neurozoo.language.llm.settings import STAGES, PostTraining, Stage
 from neurozoo.language.mandarin.corpus import Text, filtered, lines_of
 from neurozoo.storage import check_replaceable, digest
 from neurozoo.training.devices import find_device
-from neurozoo.training.resume import intact_progress as intact, _save_progress as save_progress
+from neurozoo.training.resume import _save_progress as save_progress
+from neurozoo.training.resume import intact_progress as intact
 from neurozoo.training.trainer import quiet_trainer
 
 

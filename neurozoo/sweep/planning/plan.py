@@ -11,6 +11,7 @@ from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError
 from neurozoo.external.code_hash import code_digest
 from neurozoo.preprocessing.region_means import region_means
+from neurozoo.pretrained.fine_tuning import starting_point, weights_digest
 from neurozoo.settings import Json
 from neurozoo.storage import digest, slug
 from neurozoo.sweep.planning.cache import PlanningCache, TrialsKey, trials_key
@@ -102,7 +103,7 @@ def plan(values: Json, data: Cohort | None = None) -> list[Run]:
         if point.condition not in folds:
             cohort = data or load_dataset(**recipe.dataset or {})
             folds[point.condition] = list(make_folds(cohort, recipe))
-        for decoder in point.contenders:
+        for decoder in point.decoders:
             if (decoder.label, point.condition) in planned:
                 continue  # a decoder that a grid key does not touch is the same at each of its values
             planned.add((decoder.label, point.condition))
@@ -123,8 +124,8 @@ def _decoder_runs(
     point: GridPoint, decoder: ConfiguredDecoder, folds: list[Fold], cache: PlanningCache
 ) -> Iterator[Run]:
     architecture, recipe = decoder.architecture, point.recipe
-    module = architecture.module or Decoder
-    model_hash = "" if architecture.built_in else source_digest(architecture.build)
+    module = architecture.module
+    model_hash = "" if architecture.built_in else code_digest(architecture.build)
     if start := starting_point(architecture):
         model_hash += weights_digest(start)
         _check_test_trials_unseen(start.trained_on(), folds)
@@ -141,7 +142,7 @@ def _decoder_runs(
             cache.check_sentences(fold, recipe.sentences)
         task, trials = cache.task(fold, module.by_subject), trials_key(fold.cohort)
         if isinstance(task, Task) and trials not in input_hashes:
-            input_hashes[trials] = module.inputs_key(fold.cohort, task, decoder.arguments)
+            input_hashes[trials] = module.extra_inputs.digest(fold.cohort, task, decoder.arguments)
             if not module.by_subject:
                 fold.warn_of_lost_channels()
         condition = ", ".join(filter(None, [point.condition, fold.implant_part]))

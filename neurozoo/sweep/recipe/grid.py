@@ -38,12 +38,12 @@ class GridPoint:
     Attributes:
         condition: The name of the part of the combination that changes the data or the split.
         recipe: The recipe with these values set.
-        contenders: The decoders that are compared at this point.
+        decoders: The decoders that are compared at this point.
     """
 
     condition: str
     recipe: Recipe
-    contenders: list[ConfiguredDecoder]
+    decoders: list[ConfiguredDecoder]
 
 
 def expand_grid(values: Json) -> Iterator[GridPoint]:

@@ -22,7 +22,7 @@ def shrink_for_trial(values: Json) -> Json:
         if "label" not in entry and renamed.get(entry["name"]) in unlabelled:
             continue  # the recipe lists its small size already
         name = small_names.get(entry["name"], entry["name"])
-        small_entries.append(find_architecture(name).offline(entry | {"name": name}))
+        small_entries.append(find_architecture(name).without_downloads(entry | {"name": name}))
     values = values | {"decoders": small_entries, "note": NOTE}
     if isinstance(grid := values.get("grid"), dict):
         values["grid"] = {

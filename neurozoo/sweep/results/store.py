@@ -106,7 +106,7 @@ class Store:
         """The folder of the run's decoder, if that was kept and is whole."""
         folder = self.folder / "runs" / name / "checkpoint"
         try:
-            read_bundle(folder)
+            read_checkpoint(folder)
         except NeurozooError:
             return None
         return folder

@@ -16,7 +16,6 @@ import torch
 from lightning.pytorch.utilities.seed import isolate_rng
 
 from neurozoo.decoders.classifier import Decoder
-from neurozoo.decoders.factory import build_decoder
 from neurozoo.errors import NeurozooError
 from neurozoo.settings import Json
 from neurozoo.sweep.planning.plan import Run
@@ -58,7 +57,7 @@ def fit_decoder(run: Run, device: str = "auto", **fit_options: Any) -> Decoder:
     cohort, split = run.fold.cohort, run.fold.split
     task = run.fold.task(bool(run.task.implants)) if run.fold.selects_by_training else run.task
     with _seeded(run.seed):
-        decoder = build_decoder(run.decoder.architecture, task, run.decoder.arguments, run.decoder.training)
+        decoder = run.decoder.architecture.decoder(task, run.decoder.arguments, run.decoder.training)
         if run.control:
             cohort = shuffle_labels(cohort, split, run.seed)
         decoder.fit(cohort, split, accelerator=device, **fit_options)

@@ -12,7 +12,7 @@ def test_every_shipped_recipe_validates(name):
     values = normalised(read_recipe(find_recipe(name)))
     if values["dataset"]["name"] != "simulated":
         values = with_setting(values, "dataset.root", ".")
-    assert values["description"] and all(point.contenders for point in expand_grid(values))
+    assert values["description"] and all(point.decoders for point in expand_grid(values))
 
 
 def test_settings_layer_from_defaults_to_the_command_line():
@@ -20,7 +20,7 @@ def test_settings_layer_from_defaults_to_the_command_line():
     values = normalised({"decoders": entries, "epochs": 5, "callbacks": {"tta": True}})
 
     def settled(values):
-        decoders = next(expand_grid(values)).contenders
+        decoders = next(expand_grid(values)).decoders
         return [(decoder.training.epochs, list(decoder.training.callbacks)) for decoder in decoders]
 
     assert settled(values) == [(5, ["tta"]), (7, ["mixup", "swa"])]
@@ -32,7 +32,7 @@ def test_settings_layer_from_defaults_to_the_command_line():
 def test_one_setting_of_a_default_encoder_can_be_changed():
     values = with_setting(normalised({"decoders": ["sacm", "sacm_small"]}), "decoders.sacm.audio.layer", 3)
     values = with_setting(values, "decoders.sacm_small.audio.onsets", True)
-    assert [decoder.arguments["audio"] for decoder in next(expand_grid(values)).contenders] == [
+    assert [decoder.arguments["audio"] for decoder in next(expand_grid(values)).decoders] == [
         {"name": "hubert", "layer": 3},
         {"name": "mel", "bands": 16, "onsets": True},
     ]
