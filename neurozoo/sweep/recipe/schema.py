@@ -39,9 +39,9 @@ class Recipe(Protocol):
         train_where: Like `where`, but only for the training and validation trials of each split.
         test_where: Like `where`, but only for the test trials of each split.
         crop: Keep only this span of each trial. Give its start and stop in seconds after the event.
-        select_channels: How to choose channels from the training trials of each fold. `speech_power` keeps those
-            that respond to speech, and `contribution` those that decode well alone. Give one of these names, or a
-            mapping of `method` and its settings.
+        select_channels: How to choose channels from the training trials of each fold, as a mapping of `method` and
+            its settings. The method `speech_power` keeps the channels that respond to speech, and `contribution`
+            keeps those that decode well alone.
         shafts: Decode from one shaft at a time. Give the names of the shafts, or `each` for all of them. Each shaft
             becomes a condition.
         detect_speech: Turn each trial into a segment of speech and a segment of silence, each this many seconds long.
