@@ -118,7 +118,7 @@ class RetrievalDecoder(Decoder):
 
     @classmethod
     def offline(cls, arguments: dict[str, Any]) -> dict[str, Any]:
-        return {} if as_encoder(arguments["audio"]).offline else {"audio": "mel", "n_features": None}
+        return {"audio": "mel", "n_features": None} if as_encoder(arguments["audio"]).needs_download else {}
 
     @classmethod
     def inputs_key(cls, cohort: Cohort, task: Task, arguments: dict[str, Any]) -> str:

@@ -1,4 +1,4 @@
-"""From probabilities of initials and finals to Chinese sentences."""
+"""From the probabilities that classifiers give to whole sentences."""
 
 import lazy_loader
 

@@ -1,5 +1,6 @@
 from .calibration import Calibration as Calibration
 from .factory import create_sentence_decoder as create_sentence_decoder
+from .hypothesis import Hypothesis as Hypothesis
 from .llm.datamodule import PostTrainingData as PostTrainingData
 from .llm.generation import LocalModel as LocalModel
 from .llm.model import LanguageModel as LanguageModel
@@ -11,7 +12,6 @@ from .llm.settings import PostTraining as PostTraining
 from .llm.synthetic import CandidateGenerator as CandidateGenerator
 from .llm.two_stage import TwoStage as TwoStage
 from .mandarin.candidates import CandidateDecoder as CandidateDecoder
-from .mandarin.decoder import Hypothesis as Hypothesis
 from .mandarin.decoder import SentenceDecoder as SentenceDecoder
 from .mandarin.evidence import Evidence as Evidence
 from .mandarin.input_method import InputMethod as InputMethod

@@ -22,48 +22,72 @@ from neurozoo.settings import Settings, check_names
 if TYPE_CHECKING:
     from neurozoo.language.llm.model import LanguageModel
 
-Source = str | Path
-
 
 class Method(Settings):
-    def key(self) -> Any:
-        """What the files that it reads hold. It raises if one is missing."""
+    """The settings of one kind of sentence decoder, from which the decoder can be built."""
+
+    def key(self) -> object:
+        """A JSON value that identifies the content of the files that the decoder reads. A missing file is an error."""
+        return None
 
     def build(self, search: BeamSearch) -> SentenceDecoder:
+        """Make the decoder. One that works from candidates gets them from `search`."""
         raise NotImplementedError
 
 
-class _WithModel(Method):
+class _WithLanguageModel(Method):
+    """A method that can use a causal language model on this machine.
+
+    Attributes:
+        download: Whether a language model that is not on this machine may be fetched from the hub.
+        device: The device that the language model runs on, such as `cpu`, `cuda` or `auto`.
+    """
+
     download: bool = False
     device: str = "auto"
 
-    def _key(self, model: Source) -> str:
+    def _key(self, model: str | Path) -> str:
         from neurozoo.language.llm.model import locate, model_digest
 
         return model_digest(locate(model, self.download))
 
-    def _load(self, model: Source) -> "LanguageModel":
-        return _language_model(os.fspath(model), self.device, self._key(model))
+    def _load(self, model: str | Path) -> "LanguageModel":
+        return _cached_language_model(os.fspath(model), self.device, self._key(model))
 
 
 @lru_cache(maxsize=1)
-def _language_model(model: str, device: str, key: str) -> "LanguageModel":
+def _cached_language_model(model: str, device: str, content_digest: str) -> "LanguageModel":
+    """The digest is an argument only so that a model whose files have changed is loaded again."""
     from neurozoo.language.llm.model import LanguageModel
 
     return LanguageModel.load(model, device=device)
 
 
-class _Ngram(_WithModel):
-    model: Source = "sentence.mandarin"
+class _Ngram(_WithLanguageModel):
+    """Searches syllables and characters together under an n-gram model.
+
+    Attributes:
+        model: The n-gram model, as a folder or the name of a checkpoint.
+        width: How many extended sentences are kept after each character. None keeps the value saved with the model.
+        top_k: The most characters that are tried at each position. None keeps the value saved with the model.
+        margin: Characters whose log score is this far behind the best are mostly not tried. None keeps the value saved
+            with the model.
+        lm_weight: The factor on the n-gram model's log-probabilities. None keeps the value saved with the model.
+        rescore: A causal language model that scores the best sentences again, as a folder, a GGUF file or a hub id.
+        weight: The factor on the log-probabilities of the `rescore` model.
+        depth: How many of the best sentences are scored again.
+    """
+
+    model: str | Path = "sentence.mandarin"
     width: PositiveInt | None = None
     top_k: PositiveInt | None = None
     margin: PositiveFloat | None = None
     lm_weight: float | None = None
-    rescore: Source | None = None
+    rescore: str | Path | None = None
     weight: float = 0.5
     depth: PositiveInt = 10
 
-    def key(self) -> Any:
+    def key(self) -> object:
         return [read_bundle(find_checkpoint(self.model), KIND)["sha256"], self.rescore and self._key(self.rescore)]
 
     def build(self, search: BeamSearch) -> SentenceDecoder:
@@ -77,21 +101,35 @@ class _Ngram(_WithModel):
 
 
 class _Ime(Method):
+    """Types the first candidate into an input method.
+
+    Attributes:
+        method: Which of Pinyin2Hanzi's searches is used: `dag` goes through words, and `hmm` through characters.
+    """
+
     method: Literal["dag", "hmm"] = "dag"
 
-    def key(self) -> Any:
+    def key(self) -> str:
         return InputMethod(self.method).method
 
     def build(self, search: BeamSearch) -> SentenceDecoder:
         return CandidateDecoder(InputMethod(self.method), search)
 
 
-class _Llm(_WithModel):
-    model: Source
+class _Llm(_WithLanguageModel):
+    """A language model on this machine picks three candidates, and then writes the sentence.
+
+    Attributes:
+        model: The language model, as a folder, a GGUF file or a hub id.
+        top: If it is given, the ranking is skipped, and this many of the first candidates are corrected.
+        batch_size: How many prompts the model answers at once.
+    """
+
+    model: str | Path
     top: PositiveInt | None = None
     batch_size: PositiveInt = 16
 
-    def key(self) -> Any:
+    def key(self) -> str:
         return self._key(self.model)
 
     def build(self, search: BeamSearch) -> SentenceDecoder:
@@ -101,12 +139,21 @@ class _Llm(_WithModel):
 
 
 class _Remote(Method):
+    """A language model on a server picks three candidates, and then writes the sentence.
+
+    Attributes:
+        url: The base URL of an OpenAI-compatible API. The candidates are sent there.
+        model: The name of the model on that server.
+        top: If it is given, the ranking is skipped, and this many of the first candidates are corrected.
+        timeout: How many seconds to wait for each answer.
+    """
+
     url: str
     model: str
     top: PositiveInt | None = None
     timeout: PositiveFloat = 120
 
-    def key(self) -> Any:
+    def key(self) -> str:
         return RemoteModel(self.url, self.model).url
 
     def build(self, search: BeamSearch) -> SentenceDecoder:
@@ -117,10 +164,27 @@ METHODS: dict[str, type[Method]] = {"ngram": _Ngram, "ime": _Ime, "llm": _Llm, "
 
 
 def find_method(name: str = "ngram", **settings: Any) -> Method:
+    """Check the name and the settings of a sentence decoder, without loading anything."""
     check_names("sentence decoder", [name], METHODS)
     return METHODS[name](**settings)
 
 
-def create_sentence_decoder(name: str = "ngram", search: BeamSearch | None = None, **settings: Any) -> SentenceDecoder:
-    """`ngram`, or one that converts the candidates of `search`: `ime`, `llm` or `remote`."""
+def create_sentence_decoder(
+    name: str = "ngram", search: BeamSearch | None = None, **settings: object
+) -> SentenceDecoder:
+    """Make a sentence decoder from its name and settings.
+
+    Args:
+        name: `ngram` searches syllables and characters together under an n-gram model. The others turn the candidates
+            of `search` into characters: `ime` with an input method, `llm` with a language model on this machine, and
+            `remote` with a language model on a server, to which the candidates are sent.
+        search: The search that finds the candidates. By default it is `BeamSearch()`. `ngram` does not use it.
+        settings: The settings of that decoder, which `docs/sentences.md` describes. `ngram` takes `model`, `width`,
+            `top_k`, `margin`, `lm_weight`, `rescore`, `weight`, `depth`, `download` and `device`. `ime` takes `method`.
+            `llm` takes `model`, `top`, `batch_size`, `download` and `device`. `remote` takes `url`, `model`, `top` and
+            `timeout`.
+
+    Returns:
+        The decoder. Call its `decode` method on tables of probabilities.
+    """
     return find_method(name, **settings).build(search or BeamSearch())

@@ -14,15 +14,19 @@ from neurozoo.preprocessing import CausalChain, as_steps
 from neurozoo.preprocessing.causal import is_causal
 from neurozoo.preprocessing.step import Layout
 
-LATE = 10.0  # seconds by which a marker may come after its window
+_LONGEST_MARKER_DELAY = 10.0  # seconds by which a marker may come after its window
 
 
 class Listener:
+    """Preprocesses a live signal for one decoder, keeps its latest part in a ring buffer, and decodes windows."""
+
     def __init__(self, name: str, decoder: Decoder, source: Source, subject: str | None = None) -> None:
         self.name, self.decoder, task = name, decoder, decoder.task
         self.stored, self._steps = stored_reading(task), as_steps(task.preprocess)
         if self.stored.window == "duration":
-            raise NeurozooError(f"{name} cuts each trial to its own duration, which is not known live.")
+            raise NeurozooError(
+                f"{name} cuts each trial to its own duration, which is not known live. Train it with a fixed window."
+            )
         if self._steps and not is_causal(self._steps):
             warn(
                 f"{name} was trained on preprocessing that looks ahead in time. Live it gets the causal form, which "
@@ -36,58 +40,68 @@ class Listener:
         self.restart(0)
         self._output, self.window = self._chain.output, self.stored.window
         seconds = self.window[1] - self.window[0]
-        self._length, self._total = (
-            round(own * self._output.sfreq) for own in (seconds, self.stored.pad_to or seconds)
-        )
-        self._tmin = self.window[0] - ((self.stored.pad_to or seconds) - seconds) / 2
-        self._buffer = np.zeros(
-            (len(self._output.channels), self._length + round((LATE + 2) * self._output.sfreq)), np.float32
-        )
-        self._checked = False
-        # Whatever does not fit is refused now, and the first real window finds everything loaded.
-        self._predict(self._trial(np.zeros((len(self._buffer), self._length), np.float32)))
+        padded_seconds = self.stored.pad_to or seconds
+        self._window_length = round(seconds * self._output.sfreq)
+        self._padding = round(padded_seconds * self._output.sfreq) - self._window_length
+        self._tmin = self.window[0] - (padded_seconds - seconds) / 2
+        n_channels = len(self._output.channels)
+        buffer_length = self._window_length + round((_LONGEST_MARKER_DELAY + 2) * self._output.sfreq)
+        self._buffer = np.zeros((n_channels, buffer_length), np.float32)
+        self._scale_checked = False
+        # A first prediction refuses now whatever does not fit, and loads everything before the first real window.
+        self._predict(self._as_trials(np.zeros((n_channels, self._window_length), np.float32)))
 
     def restart(self, start: int) -> None:
-        self._chain, self._origin, self._count = CausalChain(self._steps, self._layout), start / self._layout.sfreq, 0
-        self.broken = False
+        """Forget the signal so far, and start the filters again at the sample numbered `start`."""
+        self._chain = CausalChain(self._steps, self._layout)
+        self._start_time, self._n_written = start / self._layout.sfreq, 0
+        self._interrupted = False
 
-    def take(self, piece: Piece) -> str | None:
-        """Preprocess a piece of at most a second. It gives a complaint where the signal turns to NaN."""
+    def add(self, piece: Piece) -> str | None:
+        """Preprocess a piece of at most a second. Return a message if this is where the signal turns to NaN."""
         samples = piece.samples[self._picks]
-        if not (finite := np.isfinite(samples).all(axis=1)).all():
-            first, self.broken, self._count = not self.broken, True, 0
-            self._origin = (piece.start + samples.shape[1]) / self._layout.sfreq
-            names = listing(self._layout.channels["name"][~finite])
-            return f"NaN or infinite samples in {names}. {self.name} starts over after them." if first else None
-        if piece.after_break or self.broken:
+        is_finite = np.isfinite(samples).all(axis=1)
+        if not is_finite.all():
+            already_reported, self._interrupted = self._interrupted, True
+            self._start_time, self._n_written = (piece.start + samples.shape[1]) / self._layout.sfreq, 0
+            if already_reported:
+                return None
+            names = listing(self._layout.channels["name"][~is_finite])
+            return f"There are NaN or infinite samples in {names}. {self.name} starts over after them."
+        if piece.after_break or self._interrupted:
             self.restart(piece.start)
         output = self._chain(samples)
-        self._buffer[:, (self._count + np.arange(output.shape[1])) % self._buffer.shape[1]] = output
-        self._count += output.shape[1]
+        self._buffer[:, self._buffer_columns(self._n_written, output.shape[1])] = output
+        self._n_written += output.shape[1]
         return None
 
-    def _first(self, onset: float) -> int:
-        return round((onset + self.window[0] - self._origin) * self._output.sfreq)
+    def _buffer_columns(self, start: int, length: int) -> np.ndarray:
+        return (start + np.arange(length)) % self._buffer.shape[1]
 
-    def lacks(self, onset: float) -> bool:
+    def _window_start(self, onset: float) -> int:
+        return round((onset + self.window[0] - self._start_time) * self._output.sfreq)
+
+    def missed_window(self, onset: float) -> bool:
         """Whether the window begins before the signal that is held, and so can never be decoded."""
-        return self._first(onset) < max(self._count - self._buffer.shape[1], 0)
+        return self._window_start(onset) < max(self._n_written - self._buffer.shape[1], 0)
 
-    def has(self, onset: float) -> bool:
-        return self._first(onset) + self._length <= self._count
+    def has_window(self, onset: float) -> bool:
+        """Whether the last sample of the window has arrived."""
+        return self._window_start(onset) + self._window_length <= self._n_written
 
     def predict(self, onset: float) -> pd.DataFrame:
-        trials = self._trial(self._buffer[:, (self._first(onset) + np.arange(self._length)) % self._buffer.shape[1]])
-        if not self._checked:
+        """The decoder's probabilities for the window of a marker at `onset`, as a table with one row."""
+        columns = self._buffer_columns(self._window_start(onset), self._window_length)
+        trials = self._as_trials(self._buffer[:, columns])
+        if not self._scale_checked:
             self.decoder.warn_of_scale(trials)
-            self._checked = True
+            self._scale_checked = True
         return self._predict(trials)
 
     def _predict(self, trials: Trials) -> pd.DataFrame:
         return self.decoder.task.table(self.decoder.probabilities(self.decoder.identified(trials, self.subject)))
 
-    def _trial(self, samples: np.ndarray) -> Trials:
-        extra = self._total - self._length
-        padded = np.pad(samples, [(0, 0), (extra // 2, math.ceil(extra / 2))])
+    def _as_trials(self, samples: np.ndarray) -> Trials:
+        padded = np.pad(samples, [(0, 0), (self._padding // 2, math.ceil(self._padding / 2))])
         trials = Trials(padded[None], self._output.sfreq, channels=self._output.channels, tmin=self._tmin)
         return finished(trials, self.decoder.task, self.subject, "The stream")

@@ -12,16 +12,19 @@ from neurozoo.online.streams import Notice
 
 
 def logged(session: Iterable[Prediction | Notice], path: Path | None) -> Iterator[Prediction | Notice]:
+    """Pass on the items of a session, and write each prediction to a new file at `path`, if there is one."""
     if path is None:
         yield from session
         return
     if path.exists():
-        raise NeurozooError(f"{path} exists, and a live session cannot be had again. Choose a new file.")
+        raise NeurozooError(
+            f"{path} exists. It is not overwritten, because a live session cannot be repeated. Choose a new file."
+        )
     with path.open("x", encoding="utf-8-sig", newline="") as file:
-        header = True
+        needs_header = True
         for item in session:
             if isinstance(item, Prediction):
-                file.write(csv_text(pd.DataFrame(item.rows()), header))
+                file.write(csv_text(pd.DataFrame(item.rows()), needs_header))
                 file.flush()
-                header = False
+                needs_header = False
             yield item

@@ -5,7 +5,9 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,6 +19,10 @@ from neurozoo.io.electrodes import joined, read_channels
 from neurozoo.online.streams import Marker, Notice, Piece
 from neurozoo.online.timeline import Timeline
 
+if TYPE_CHECKING:
+    from mne_lsl.lsl import StreamInfo, StreamInlet
+
+_SIGNAL, _MARKERS = 0, 1  # the order of the inlets
 _POLL_SECONDS = 0.002
 _FAR_AHEAD = 600.0  # seconds; more than any backlog that LSL holds
 _SEARCH_SECONDS = 1.0  # LSL asks its known peers only after half a second
@@ -25,7 +31,7 @@ _PREFIXES |= dict.fromkeys(("u", "µ", "μ", "micro"), 1e-6)
 
 
 def scale_of(unit: str | None) -> float | None:
-    """To SI from `microvolts`, `uV` or, as MNE-LSL writes it, `-6`. None if it is no known unit."""
+    """The factor to SI of a unit such as `microvolts`, `uV` or MNE-LSL's `-6`. It is None for an unknown unit."""
     text = (unit or "").strip().lower()
     if re.fullmatch(r"-?[0-9]{1,2}", text):
         return 10.0 ** int(text)
@@ -34,13 +40,19 @@ def scale_of(unit: str | None) -> float | None:
 
 
 class LSLStream:
-    """
+    """A source for `Session` that reads a Lab Streaming Layer stream. It needs the extra `online`.
+
+    To find the stream, LSL asks the local network, as far as your `lsl_api.cfg` allows.
+
     Args:
-        name, markers: the names of the signal's stream and of a marker stream.
-        unit: such as `uV`, where the stream states none or a wrong one. Without either, volts.
-        timeout: seconds to look for each stream.
-        stall: seconds without samples after which that is reported.
-        duration: seconds after which to stop; by default never.
+        name: The name of the stream that carries the signal. It must name its channels.
+        markers: The name of a marker stream.
+        unit: The unit of the samples, such as `uV`. Give it if the stream states no unit or a wrong one. If neither
+            you nor the stream states a unit, volts are assumed.
+        electrodes: An electrode table, as a file or a DataFrame.
+        timeout: How many seconds to look for each stream.
+        stall: After this many seconds without samples, a `Notice` reports that the stream has stalled.
+        duration: After this many seconds the source ends. By default it never ends.
     """
 
     chosen = False
@@ -51,136 +63,168 @@ class LSLStream:
         markers: str | None = None,
         *,
         unit: str | None = None,
-        electrodes: Any = None,
+        electrodes: str | Path | pd.DataFrame | None = None,
         timeout: float = 10,
         stall: float = 1,
         duration: float | None = None,
     ) -> None:
         if unit is not None and scale_of(unit) is None:
             raise unknown("unit", unit, ["V", "mV", "uV", "nV", "T", "fT"])
-        found = _find([name] if markers is None else [name, markers], timeout)
-        if not found[0].sfreq or isinstance(found[0].dtype, str):
-            raise NeurozooError(f"The LSL stream {name} has no regular rate. Is it the marker stream?")
-        # Streams of one machine share its clock, which a correction would only blur.
-        self._sync = len({own.hostname for own in found}) > 1
-        self._inlets = [_opened(own, timeout, self._sync) for own in found]
-        info = self._inlets[0].get_sinfo(timeout)
+        streams = _find_streams([name] if markers is None else [name, markers], timeout)
+        if not streams[_SIGNAL].sfreq or isinstance(streams[_SIGNAL].dtype, str):
+            raise NeurozooError(
+                f"The LSL stream {name} has no regular rate, so it cannot be the signal. Is it the marker stream?"
+            )
+        # Streams of one machine share its clock, so a correction would only add noise.
+        self._sync_clocks = len({stream.hostname for stream in streams}) > 1
+        self._inlets = [_open_inlet(stream, timeout, self._sync_clocks) for stream in streams]
+        info = self._inlets[_SIGNAL].get_sinfo(timeout)
         self.sfreq, self.names, self.has_markers = float(info.sfreq), info.get_channel_names(), markers is not None
         if not self.names or not all(self.names):
-            raise NeurozooError(f"The LSL stream {name} does not name its channels, so they cannot be matched.")
+            raise NeurozooError(
+                f"The LSL stream {name} does not name its channels, so they cannot be matched to those of a decoder. "
+                "Set the channel names in the program that sends the stream."
+            )
         self._layout = _layout(info)
-        self._lost: set[int] = set()
-        self._troubles: list[str] = []
-        units = info.get_channel_units() or [None] * len(self.names)
-        self._scales = np.array([scale_of(unit or own) or 1 for own in units])[:, None]
-        stated = [(kind or "").lower() for kind in info.get_channel_types() or [None] * len(self.names)]
-        types = [auxiliary_type(own) or kind or "eeg" for own, kind in zip(self.names, stated, strict=True)]
-        table = channel_table(pd.DataFrame({"name": self.names, "type": types}))
-        self.brain = table[table["type"].isin(BRAIN_TYPES)].reset_index(drop=True)
+        self._closed_inlets: set[int] = set()
+        self._pending_messages: list[str] = []
+        stated_units = info.get_channel_units() or [None] * len(self.names)
+        self._scales = np.array([scale_of(unit or stated_unit) or 1 for stated_unit in stated_units])[:, None]
+        self.brain = _brain_channels(self.names, info.get_channel_types())
         if electrodes is not None:
             self.brain = channel_table(joined(self.brain, read_channels(electrodes), "The electrode table"))
-        self._stall, self._duration, self._searched = stall, duration or np.inf, -np.inf
+        self._stall, self._duration, self._last_search = stall, duration or np.inf, -np.inf
 
     def __iter__(self) -> Iterator[Piece | Marker | Notice]:
         timeline, stalled = Timeline(self.sfreq), False
-        waiting: deque[tuple[float, str]] = deque(maxlen=10_000)
-        began = heard = time.monotonic()
+        waiting_markers: deque[tuple[float, str]] = deque(maxlen=10_000)
+        began = last_heard = time.monotonic()
         try:
             while (now := time.monotonic()) - began < self._duration:
-                samples, stamps = self._pull(0, round(self.sfreq))
+                samples, stamps = self._pull(_SIGNAL, round(self.sfreq))
+                has_samples = len(stamps) > 0
                 if self.has_markers:
-                    waiting += [(stamp, _label(row[0])) for row, stamp in zip(*self._pull(1, 100), strict=True)]
-                if len(stamps):
+                    rows, marker_stamps = self._pull(_MARKERS, 100)
+                    waiting_markers += [(stamp, _label(row[0])) for row, stamp in zip(rows, marker_stamps, strict=True)]
+                if has_samples:
                     if stalled:
-                        yield Notice(timeline.next / self.sfreq, f"The stream is back after {now - heard:.1f} s.")
+                        yield Notice(timeline.seconds, f"The stream is back after {now - last_heard:.1f} s.")
                     yield from timeline.add(samples.T * self._scales, np.array(stamps))
-                    heard, stalled = time.monotonic(), False
-                elif not stalled and now - heard > self._stall:
+                    last_heard, stalled = time.monotonic(), False
+                elif not stalled and now - last_heard > self._stall:
                     stalled = True
                     yield Notice(
-                        timeline.next / self.sfreq,
-                        f"The stream has stalled: no samples for {self._stall:g} s. Waiting.",
+                        timeline.seconds,
+                        f"The stream has stalled: no samples came for {self._stall:g} s. Waiting for more.",
                     )
-                yield from self._due(waiting, timeline, flowing=bool(len(stamps)))
-                while self._troubles:
-                    yield Notice(timeline.next / self.sfreq, self._troubles.pop(0))
-                if not len(stamps):
+                yield from self._release_markers(waiting_markers, timeline, has_samples)
+                while self._pending_messages:
+                    yield Notice(timeline.seconds, self._pending_messages.pop(0))
+                if not has_samples:
                     time.sleep(_POLL_SECONDS)
         finally:
             self.close()
 
-    def _due(self, waiting: deque[tuple[float, str]], timeline: Timeline, flowing: bool) -> Iterator[Marker]:
-        """A marker waits until the signal has reached it."""
+    def _release_markers(
+        self, waiting: deque[tuple[float, str]], timeline: Timeline, signal_is_flowing: bool
+    ) -> Iterator[Marker]:
+        """Yield the waiting markers that the signal has reached, and drop those that it will never reach."""
         for stamp, label in list(waiting):
-            if stamp <= timeline.latest:
+            if stamp <= timeline.latest_stamp:
                 waiting.remove((stamp, label))
                 yield Marker(timeline.onset(stamp), label)
-            elif flowing and stamp > timeline.latest + _FAR_AHEAD:
+            elif signal_is_flowing and stamp > timeline.latest_stamp + _FAR_AHEAD:
                 waiting.remove((stamp, label))
-                self._troubles.append(
-                    f"Marker {label!r} is skipped: it is far ahead of the signal. Is it on LSL's clock?"
+                self._pending_messages.append(
+                    f"Marker {label!r} is skipped: it is far ahead of the signal. "
+                    "Check that the markers are stamped with LSL's clock."
                 )
 
-    def _pull(self, number: int, most: int) -> tuple[Any, Any]:
-        """A source without an id cannot be recovered by LSL itself, so it is looked for again by name."""
-        inlet = self._inlets[number]
+    def _pull(self, index: int, max_samples: int) -> tuple[np.ndarray, np.ndarray]:
+        """The new samples of one inlet, as (times, channels), and their stamps. Text comes as lists, not an array."""
         try:
-            return inlet.pull_chunk(0.0, most)
+            return self._inlets[index].pull_chunk(0.0, max_samples)
         except RuntimeError:
-            if number not in self._lost:
-                self._lost.add(number)
-                self._troubles.append(f"The stream {inlet.name} was closed. Looking for it again.")
-            if time.monotonic() - self._searched > 2 * _SEARCH_SECONDS:
-                with suppress(NeurozooError, TimeoutError):
-                    again = _opened(_find([inlet.name], 0)[0], 2, self._sync)
-                    if number or _layout(again.get_sinfo(2)) == self._layout:
-                        self._inlets[number] = again
-                        self._lost.remove(number)
-                    else:
-                        self._troubles.append(
-                            f"{inlet.name} is back with other channels, units or rate, and is not used."
-                        )
-                self._searched = time.monotonic()
-            return [], []
+            self._reconnect(index)
+            return np.zeros((0, 0)), np.zeros(0)
+
+    def _reconnect(self, index: int) -> None:
+        """Look for a closed stream by its name, because LSL itself cannot recover one that has no source id."""
+        name = self._inlets[index].name
+        if index not in self._closed_inlets:
+            self._closed_inlets.add(index)
+            self._pending_messages.append(f"The stream {name} was closed. Looking for it again.")
+        if time.monotonic() - self._last_search <= 2 * _SEARCH_SECONDS:
+            return
+        with suppress(NeurozooError, TimeoutError):
+            (stream,) = _find_streams([name], timeout=0)
+            inlet = _open_inlet(stream, timeout=2, sync_clocks=self._sync_clocks)
+            if index == _MARKERS or _layout(inlet.get_sinfo(2)) == self._layout:
+                self._inlets[index] = inlet
+                self._closed_inlets.remove(index)
+            else:
+                self._pending_messages.append(
+                    f"The stream {name} is back with other channels, units or rate, and is not used. "
+                    "Start it again with the settings that it had before."
+                )
+        self._last_search = time.monotonic()
 
     def close(self) -> None:
+        """Disconnect from the streams. This also happens by itself when the iteration ends."""
         self._inlets = []
 
 
-def _layout(info: Any) -> tuple[Any, ...]:
+def _layout(info: "StreamInfo") -> tuple[float, list[str] | None, list[str] | None]:
     return info.sfreq, info.get_channel_names(), info.get_channel_units()
 
 
-def _label(value: Any) -> str:
+def _brain_channels(names: list[str], stated_types: list[str | None] | None) -> pd.DataFrame:
+    types = [
+        auxiliary_type(name) or (stated_type or "eeg").lower()
+        for name, stated_type in zip(names, stated_types or [None] * len(names), strict=True)
+    ]
+    table = channel_table(pd.DataFrame({"name": names, "type": types}))
+    return table[table["type"].isin(BRAIN_TYPES)].reset_index(drop=True)
+
+
+def _label(value: str | float) -> str:
     return value if isinstance(value, str) else f"{value:g}"
 
 
-def _library() -> Any:
+def _import_lsl() -> ModuleType:
     try:
         from mne_lsl import lsl
     except (ImportError, RuntimeError) as error:
-        raise NeurozooError(f"Reading an LSL stream needs neurozoo's extra [online] ({error}).") from None
+        raise NeurozooError(
+            f"Reading an LSL stream needs mne-lsl, which could not be loaded ({error}). "
+            "Install neurozoo with the extra [online]."
+        ) from None
     return lsl
 
 
-def _find(names: list[str], timeout: float) -> list[Any]:
-    lsl, deadline = _library(), time.monotonic() + timeout
+def _find_streams(names: list[str], timeout: float) -> list["StreamInfo"]:
+    lsl, deadline = _import_lsl(), time.monotonic() + timeout
     while True:
         streams = lsl.resolve_streams(_SEARCH_SECONDS)
-        found = {name: [stream for stream in streams if stream.name == name] for name in names}
-        for name, own in found.items():
-            if len(own) > 1:
-                hosts = listing(stream.hostname for stream in own)
-                raise NeurozooError(f"{len(own)} LSL streams are called {name}, on {hosts}. Rename one.")
-            if not own and time.monotonic() > deadline:
-                seen = listing(sorted(stream.name for stream in streams)) or "none"
-                raise NeurozooError(f"No LSL stream called {name} was found within {timeout:g} s. Those found: {seen}.")
-        if all(found.values()):
-            return [found[name][0] for name in names]
+        matches_by_name = {name: [stream for stream in streams if stream.name == name] for name in names}
+        for name, matches in matches_by_name.items():
+            if len(matches) > 1:
+                hosts = listing(stream.hostname for stream in matches)
+                raise NeurozooError(
+                    f"{len(matches)} LSL streams are called {name}, on {hosts}. Rename them so that each name differs."
+                )
+            if not matches and time.monotonic() > deadline:
+                visible = listing(sorted(stream.name for stream in streams)) or "none"
+                raise NeurozooError(
+                    f"No LSL stream called {name} was found within {timeout:g} s. Those found: {visible}. "
+                    "Check the name, and that the stream is running."
+                )
+        if all(matches_by_name.values()):
+            return [matches_by_name[name][0] for name in names]
 
 
-def _opened(info: Any, timeout: float, sync: bool) -> Any:
-    inlet = _library().StreamInlet(info, processing_flags=["clocksync"] if sync else None)
+def _open_inlet(info: "StreamInfo", timeout: float, sync_clocks: bool) -> "StreamInlet":
+    inlet = _import_lsl().StreamInlet(info, processing_flags=["clocksync"] if sync_clocks else None)
     try:
         inlet.open_stream(timeout)
     except (TimeoutError, RuntimeError) as error:

@@ -14,14 +14,21 @@ from neurozoo.online.listener import Listener
 from neurozoo.online.streams import Marker, Notice, Piece, Source
 from neurozoo.pretrained.ensemble import by_target
 
+_LONGEST_SENTENCE = 100  # characters; after so many, a new sentence starts even without a pause
+_MAX_REPORTED_LABELS = 20  # how many different labels of ignored markers get a notice
+
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """
+    """What the decoders of a `Session` make of one window.
+
     Attributes:
-        probabilities: for each decoder's name and target, of each class.
-        delay: seconds from the arrival of the window's last sample, or of a marker that came after it.
-        sentence: the best one so far, if the session decodes sentences.
+        onset: The time of the marker, or of the sliding window, in seconds from the first sample.
+        label: The label of the marker. It is empty for a sliding window.
+        probabilities: For each pair of a decoder's name and a target, the probability of each class.
+        delay: The seconds from the arrival of the window's last sample to this prediction. If the marker arrived
+            later than that sample, they are counted from the marker.
+        sentence: The best sentence so far, if the session decodes sentences.
     """
 
     onset: float
@@ -31,22 +38,49 @@ class Prediction:
     sentence: str | None = None
 
     def rows(self) -> list[dict[str, object]]:
-        about = {"onset": self.onset, "label": self.label} | ({} if self.sentence is None else {"text": self.sentence})
+        """Lay the prediction out for a table.
+
+        Returns:
+            A row for each decoder and target, with the predicted class, and each probability under `p_CLASS`.
+        """
+        shared: dict[str, object] = {"onset": self.onset, "label": self.label}
+        if self.sentence is not None:
+            shared["text"] = self.sentence
         return [
-            {**about, "decoder": name, "target": target, "predicted": own.idxmax(), **own.add_prefix("p_")}
-            for (name, target), own in self.probabilities.items()
+            {**shared, "decoder": name, "target": target, "predicted": by_class.idxmax(), **by_class.add_prefix("p_")}
+            for (name, target), by_class in self.probabilities.items()
         ]
 
 
+def _name_decoders(decoders: Decoder | Sequence[Decoder] | Mapping[str, Decoder]) -> Mapping[str, Decoder]:
+    """Name each decoder after its architecture, with a number if there are several."""
+    if isinstance(decoders, Mapping):
+        return decoders
+    if isinstance(decoders, Decoder):
+        decoders = [decoders]
+    if len(decoders) == 1:
+        return {decoder.architecture.name: decoder for decoder in decoders}
+    return {f"{decoder.architecture.name} {number}": decoder for number, decoder in enumerate(decoders, 1)}
+
+
+def _mean_probabilities(probabilities: dict[tuple[str, str], pd.Series], wanted_target: str) -> pd.Series:
+    """The mean over the decoders of one target. A class that a decoder does not have counts as 0."""
+    rows = [by_class for (_, target), by_class in probabilities.items() if target == wanted_target]
+    return pd.DataFrame(rows).fillna(0).mean()
+
+
 class Session:
-    """Iterate over it for each `Prediction` and `Notice`, until the source ends.
+    """Runs decoders on a live signal. Iterate over it to get each `Prediction` and `Notice`, until the source ends.
 
     Args:
-        decoders: one, several, or a mapping of names to them.
-        every: decode a window that slides by this many seconds, and not one at each marker.
-        labels: decode only at these markers. By default all, or the kinds that the decoders were trained on.
-        sentences: a sentence decoder, fed the initials and finals at each marker.
-        pause: seconds between markers after which a new sentence starts.
+        decoders: One decoder, a list of decoders, or a mapping from names to decoders.
+        source: The signal, such as an `LSLStream` or a `Replay`.
+        every: If it is given, a sliding window is decoded every this many seconds, and markers are not used.
+        labels: Only markers with these labels are decoded. By default all are, unless every decoder was trained on
+            certain kinds of marker and the source's markers were not picked by you. Then only those kinds are.
+        sentences: An n-gram sentence decoder. It is given the probabilities of initials and finals at each marker.
+        pause: A new sentence starts when more than this many seconds pass between two markers.
+        subject: Whose signal it is, for a decoder that was trained on several subjects.
     """
 
     def __init__(
@@ -60,78 +94,86 @@ class Session:
         pause: float = 5,
         subject: str | None = None,
     ) -> None:
-        if not isinstance(decoders, Mapping):
-            listed = [decoders] if isinstance(decoders, Decoder) else decoders
-            decoders = {own.architecture.name + f" {n}" * (len(listed) > 1): own for n, own in enumerate(listed, 1)}
-        if not decoders or (every is None and not source.has_markers) or not (every is None or every >= 0.001):
-            raise NeurozooError("A session needs a decoder, and markers or a step for a sliding window ('every').")
+        decoders = _name_decoders(decoders)
+        knows_when_to_decode = source.has_markers if every is None else every >= 0.001
+        if not decoders or not knows_when_to_decode:
+            raise NeurozooError(
+                "A session needs a decoder, and markers or a step for a sliding window ('every'). "
+                "Give at least one decoder. Then use a source that has markers, or set 'every' to 0.001 s or more."
+            )
         targets = {target for decoder in decoders.values() for target in decoder.task.labels}
-        if sentences is not None and (
-            every or not isinstance(sentences, NgramDecoder) or {"initial", "final"} - targets
-        ):
-            raise NeurozooError("Sentences need markers, an n-gram model, and decoders of both 'initial' and 'final'.")
+        can_decode_sentences = not every and isinstance(sentences, NgramDecoder) and {"initial", "final"} <= targets
+        if sentences is not None and not can_decode_sentences:
+            raise NeurozooError(
+                "Sentences need markers, an n-gram model, and decoders of both 'initial' and 'final'. "
+                "They cannot be decoded on a sliding window ('every')."
+            )
         self._listeners = [Listener(name, decoder, source, subject) for name, decoder in decoders.items()]
         self._source, self._every, self._pause = source, every, pause
-        self._search, self._said = sentences.incremental() if sentences else None, -float("inf")
-        trained = [own.stored.labels for own in self._listeners]
-        self._renamed = {kind: name for own in trained for kind, name in own.items()}
-        self._labels = set(
-            labels or ([*self._renamed, *self._renamed.values()] if all(trained) and not source.chosen else ())
-        )
-        self._ignored: set[str] = set()
+        self._search = sentences.incremental() if sentences else None
+        self._last_character_onset = -float("inf")
+        # Each decoder maps the kinds of marker that it was trained on to the labels that its trials gave them.
+        trained_markers = [listener.stored.labels for listener in self._listeners]
+        self._label_of = {kind: label for markers in trained_markers for kind, label in markers.items()}
+        self._wanted_labels = set(labels or ())
+        if not labels and all(trained_markers) and not source.chosen:
+            self._wanted_labels = {*self._label_of, *self._label_of.values()}
+        self._reported_labels: set[str] = set()
 
     def __iter__(self) -> Iterator[Prediction | Notice]:
         pending: deque[Marker] = deque()
-        slides, lead = 0, -min(own.window[0] for own in self._listeners)
+        sfreq, next_window = self._source.sfreq, 0
+        first_onset = -min(listener.window[0] for listener in self._listeners)
         for item in self._source:
             arrived = item.arrived if isinstance(item, Piece) else time.perf_counter()
             if isinstance(item, Notice):
                 yield item
             elif isinstance(item, Marker):
-                yield from self._queue(item, pending)
-            for piece in self._seconds(item) if isinstance(item, Piece) else ():
-                complaints = [own.take(piece) for own in self._listeners]
-                yield from (Notice(piece.start / self._source.sfreq, text) for text in complaints if text)
-                if self._every:
-                    slides = max(slides, int(piece.start / self._source.sfreq / self._every))
-                    while slides * self._every < (piece.start + piece.samples.shape[1]) / self._source.sfreq:
-                        pending.append(Marker(round(lead + slides * self._every, 9), ""))
-                        slides += 1
-                yield from self._due(pending, arrived)
-            yield from self._due(pending, arrived)
+                yield from self._queue_marker(item, pending)
+            elif isinstance(item, Piece):
+                for piece in self._split_into_seconds(item):
+                    messages = [listener.add(piece) for listener in self._listeners]
+                    yield from (Notice(piece.start / sfreq, message) for message in messages if message)
+                    if self._every:
+                        next_window = max(next_window, int(piece.start / sfreq / self._every))
+                        while next_window * self._every < (piece.start + piece.samples.shape[1]) / sfreq:
+                            pending.append(Marker(round(first_onset + next_window * self._every, 9), ""))
+                            next_window += 1
+                    yield from self._decode_complete_windows(pending, arrived)
+            yield from self._decode_complete_windows(pending, arrived)
         if not self._every:
-            yield from (
-                Notice(own.onset, f"The signal ended within the window of marker {own.label!r}.") for own in pending
-            )
+            for marker in pending:
+                yield Notice(marker.onset, f"The signal ended within the window of marker {marker.label!r}.")
 
-    def _seconds(self, piece: Piece) -> Iterator[Piece]:
-        """A backlog in parts, so that no window passes through the buffers unseen."""
+    def _split_into_seconds(self, piece: Piece) -> Iterator[Piece]:
+        """A long backlog could otherwise overwrite a window in the buffers before it is decoded."""
         size = max(round(self._source.sfreq), 1)
-        for first in range(0, piece.samples.shape[1], size):
-            samples = piece.samples[:, first : first + size]
-            yield replace(
-                piece, start=piece.start + first, samples=samples, after_break=piece.after_break and not first
-            )
+        for offset in range(0, piece.samples.shape[1], size):
+            samples, after_break = piece.samples[:, offset : offset + size], piece.after_break and offset == 0
+            yield replace(piece, start=piece.start + offset, samples=samples, after_break=after_break)
 
-    def _queue(self, marker: Marker, pending: deque[Marker]) -> Iterator[Notice]:
+    def _queue_marker(self, marker: Marker, pending: deque[Marker]) -> Iterator[Notice]:
         if self._every:
             return
-        if not self._labels or not marker.label or self._labels & {marker.label, self._renamed.get(marker.label)}:
-            pending.append(replace(marker, label=self._renamed.get(marker.label, marker.label)))
-        elif marker.label not in self._ignored and len(self._ignored) < 20:
-            self._ignored.add(marker.label)
+        label = self._label_of.get(marker.label, marker.label)
+        if not self._wanted_labels or not marker.label or self._wanted_labels & {marker.label, label}:
+            pending.append(replace(marker, label=label))
+        elif marker.label not in self._reported_labels and len(self._reported_labels) < _MAX_REPORTED_LABELS:
+            self._reported_labels.add(marker.label)
+            wanted = ", ".join(sorted(self._wanted_labels))
             yield Notice(
                 marker.onset,
-                f"Markers {marker.label!r} are passed over; only {', '.join(sorted(self._labels))} are decoded.",
+                f"Markers {marker.label!r} are passed over; only {wanted} are decoded. "
+                "To decode others, name them in 'labels' (--label).",
             )
 
-    def _due(self, pending: deque[Marker], arrived: float) -> Iterator[Prediction | Notice]:
+    def _decode_complete_windows(self, pending: deque[Marker], arrived: float) -> Iterator[Prediction | Notice]:
         while pending:
             marker = pending[0]
-            if any(own.lacks(marker.onset) for own in self._listeners):
+            if any(listener.missed_window(marker.onset) for listener in self._listeners):
                 if not self._every:
                     yield Notice(marker.onset, f"Marker {marker.label!r} is skipped: part of its window is missing.")
-            elif all(own.has(marker.onset) for own in self._listeners):
+            elif all(listener.has_window(marker.onset) for listener in self._listeners):
                 yield self._predict(marker, arrived)
             else:
                 return
@@ -139,15 +181,15 @@ class Session:
 
     def _predict(self, marker: Marker, arrived: float) -> Prediction:
         probabilities = {
-            (own.name, target): table.iloc[0]
-            for own in self._listeners
-            for target, table in by_target(own.decoder, own.predict(marker.onset)).items()
+            (listener.name, target): table.iloc[0]
+            for listener in self._listeners
+            for target, table in by_target(listener.decoder, listener.predict(marker.onset)).items()
         }
         sentence = None
         if self._search is not None:
-            if marker.onset - self._said > self._pause or len(self._search) >= 100:
+            if marker.onset - self._last_character_onset > self._pause or len(self._search) >= _LONGEST_SENTENCE:
                 self._search.reset()
-            parts = ([p for (_, target), p in probabilities.items() if target == kind] for kind in ("initial", "final"))
-            initials, finals = (pd.DataFrame(own).fillna(0).mean() for own in parts)
-            sentence, self._said = self._search.feed(initials, finals).text, marker.onset
+            initials, finals = (_mean_probabilities(probabilities, target) for target in ("initial", "final"))
+            sentence = self._search.feed(initials, finals).text
+            self._last_character_onset = marker.onset
         return Prediction(marker.onset, marker.label, probabilities, time.perf_counter() - arrived, sentence)

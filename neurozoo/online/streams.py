@@ -10,9 +10,13 @@ import pandas as pd
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """The next `samples` (channels, times), in volts or teslas. `start` counts lost samples too.
+    """The next samples of a live signal.
 
-    If `after_break`, the signal does not go on from the piece before. `arrived` is by `time.perf_counter`.
+    Attributes:
+        start: The number of the first sample, counted from 0. Samples that were lost are counted too.
+        samples: The signal in volts or teslas, with shape (channels, times).
+        arrived: When the piece arrived, by the clock of `time.perf_counter`.
+        after_break: Whether there is a gap between the previous piece and this one.
     """
 
     start: int
@@ -23,25 +27,46 @@ class Piece:
 
 @dataclass(frozen=True)
 class Marker:
+    """An event in a live signal, such as a cue.
+
+    Attributes:
+        onset: When it happened, in seconds from the first sample.
+        label: The text of the marker, which may be empty.
+    """
+
     onset: float
     label: str
 
 
 @dataclass(frozen=True)
 class Notice:
-    """Something went wrong, and the session goes on."""
+    """A report that something went wrong. The session continues after it.
+
+    Attributes:
+        time: When it happened, in seconds from the first sample.
+        message: What happened, as text for the user.
+    """
 
     time: float
     message: str
 
 
 class Source(Protocol):
-    """`names` has every channel of a piece, and `brain` is the table of those that are brain signals."""
+    """What `Session` needs from a live signal. Iterating over it yields each `Piece`, `Marker` and `Notice`.
+
+    Attributes:
+        sfreq: The sampling rate, in Hz.
+        names: The name of every channel of a piece.
+        brain: The channel table of those channels that are brain signals.
+        has_markers: Whether the source yields markers.
+        chosen: Whether the user picked the markers. If so, they are decoded even if the decoders were trained on other
+            kinds of marker.
+    """
 
     sfreq: float
     names: list[str]
     brain: pd.DataFrame
     has_markers: bool
-    chosen: bool  # whether the user picked its markers, so that none is passed over
+    chosen: bool
 
     def __iter__(self) -> Iterator[Piece | Marker | Notice]: ...

@@ -8,64 +8,85 @@ import numpy as np
 
 from neurozoo.online.streams import Notice, Piece
 
-BRIDGED = 0.1  # a loss up to this many seconds is filled in; after a longer one the filters start over
-_KEPT = 30.0  # seconds of stamps, for markers that come late
-_EARLY_TOLERANCE = 0.05
-_HALF_LIFE = 2.0  # seconds in which a step back is half forgotten
+_LONGEST_INTERPOLATION = 0.1  # seconds; after a longer loss the filters start over
+_HISTORY_SECONDS = 30.0  # how long stamps are kept, for markers that come late
+_EARLY_TOLERANCE = 0.05  # seconds that the stamps may jump ahead while their jitter is not yet known
+_JITTER_HALF_LIFE = 2.0  # seconds in which a step back is half forgotten
+_CLOCK_RESET = -1  # seconds; a step back that is this large is not jitter
 
 
 class Timeline:
-    """An amplifier's stamps jitter both ways, and a loss only ever moves them ahead.
+    """Numbers the samples of a stream, and tells lost samples from the jitter of the time stamps.
 
-    So a step ahead is a loss if it is well beyond the recent steps back, which the first second is given to show.
+    An amplifier's stamps jitter both ways, but a loss only ever moves them ahead. So a step ahead counts as a loss if
+    it is much larger than the recent steps back. During the first second, too few of those have been seen, and only a
+    large step counts.
     """
 
     def __init__(self, sfreq: float) -> None:
-        self.sfreq, self.next = sfreq, 0
-        self._stamps, self._numbers = np.zeros(0), np.zeros(0)
-        self._last: np.ndarray | None = None
+        self.sfreq, self.next_sample = sfreq, 0
+        self._stamps, self._sample_numbers = np.zeros(0), np.zeros(0)
+        self._last_sample: np.ndarray | None = None
         self._jitter = 0.0
 
     @property
-    def latest(self) -> float:
+    def latest_stamp(self) -> float:
         return float(self._stamps[-1]) if len(self._stamps) else -np.inf
 
+    @property
+    def seconds(self) -> float:
+        """How much signal there has been so far, including what was lost."""
+        return self.next_sample / self.sfreq
+
     def add(self, samples: np.ndarray, stamps: np.ndarray) -> Iterator[Piece | Notice]:
-        """`samples` is (channels, times)."""
+        """Turn samples of shape (channels, times) into pieces, with a notice for each jump in their stamps."""
         arrived = time.perf_counter()
-        steps = np.diff(stamps, prepend=self.latest if self.next else stamps[0] - 1 / self.sfreq) - 1 / self.sfreq
+        is_jump, seconds_ahead = self._find_jumps(stamps)
+        for start, stop in pairwise(sorted({0, *np.flatnonzero(is_jump).tolist(), len(stamps)})):
+            part, jumped = samples[:, start:stop], bool(is_jump[start])
+            n_lost = max(round(seconds_ahead[start] * self.sfreq), 0) if jumped else 0
+            interpolated = 0 < n_lost <= _LONGEST_INTERPOLATION * self.sfreq
+            if jumped:
+                yield self._jump_notice(n_lost, interpolated)
+            if interpolated and self._last_sample is not None:
+                filling = np.linspace(self._last_sample, part[:, 0], n_lost + 2, axis=1)[:, 1:-1]
+                yield Piece(self.next_sample, filling, arrived)
+            self.next_sample += n_lost
+            self._remember(stamps[start:stop], clock_went_back=jumped and not n_lost)
+            yield Piece(self.next_sample, part, arrived, after_break=jumped and not interpolated)
+            self.next_sample += stop - start
+            self._last_sample = part[:, -1].copy()
+
+    def _find_jumps(self, stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each stamp, whether the stream jumps there, and by how many seconds it moves ahead for good."""
+        previous = self.latest_stamp if self.next_sample else stamps[0] - 1 / self.sfreq
+        steps = np.diff(stamps, prepend=previous) - 1 / self.sfreq
         # Only what lasts is a loss: samples that were held up and then sent together make up for their step ahead.
-        lasting = np.maximum(np.minimum.accumulate(np.cumsum(steps)[::-1])[::-1], 0)
-        excess, faded = np.diff(lasting, prepend=0), self._jitter * 0.5 ** (len(stamps) / self.sfreq / _HALF_LIFE)
-        self._jitter = max(faded, -steps[steps > -1].min(initial=0))
-        settled = self.next + np.arange(len(stamps)) >= self.sfreq
-        tolerance = np.maximum(0.5 / self.sfreq + 3 * self._jitter, np.where(settled, 0, _EARLY_TOLERANCE))
-        jumps = (excess > tolerance) | (steps <= -1)
-        for first, last in pairwise(sorted({0, *np.flatnonzero(jumps).tolist(), len(stamps)})):
-            own, lost = samples[:, first:last], max(round(excess[first] * self.sfreq), 0) * bool(jumps[first])
-            bridged = 0 < lost <= BRIDGED * self.sfreq
-            if jumps[first]:
-                fate = "They were interpolated." if bridged else "The filters start over."
-                what = (
-                    f"{lost} samples ({lost / self.sfreq:.3g} s) were dropped."
-                    if lost
-                    else "The stream's clock went back."
-                )
-                yield Notice(self.next / self.sfreq, f"{what} {fate}")
-            if bridged and self._last is not None:
-                yield Piece(self.next, np.linspace(self._last, own[:, 0], lost + 2, axis=1)[:, 1:-1], arrived)
-            self.next += lost
-            keep = 0 if jumps[first] and not lost else round(_KEPT * self.sfreq)
-            self._stamps = np.r_[self._stamps[len(self._stamps) - min(keep, len(self._stamps)) :], stamps[first:last]]
-            self._numbers = np.r_[
-                self._numbers[len(self._numbers) - min(keep, len(self._numbers)) :], self.next + np.arange(last - first)
-            ]
-            yield Piece(self.next, own, arrived, after_break=bool(jumps[first]) and not bridged)
-            self.next, self._last = self.next + last - first, own[:, -1].copy()
+        lasting_lead = np.maximum(np.minimum.accumulate(np.cumsum(steps)[::-1])[::-1], 0)
+        seconds_ahead = np.diff(lasting_lead, prepend=0)
+        faded_jitter = self._jitter * 0.5 ** (len(stamps) / self.sfreq / _JITTER_HALF_LIFE)
+        self._jitter = max(faded_jitter, -steps[steps > _CLOCK_RESET].min(initial=0))
+        past_first_second = self.next_sample + np.arange(len(stamps)) >= self.sfreq
+        tolerance = np.maximum(0.5 / self.sfreq + 3 * self._jitter, np.where(past_first_second, 0, _EARLY_TOLERANCE))
+        return (seconds_ahead > tolerance) | (steps <= _CLOCK_RESET), seconds_ahead
+
+    def _jump_notice(self, n_lost: int, interpolated: bool) -> Notice:
+        if n_lost:
+            problem = f"{n_lost} samples ({n_lost / self.sfreq:.3g} s) were dropped."
+        else:
+            problem = "The stream's clock went back."
+        remedy = "They were interpolated." if interpolated else "The filters start over."
+        return Notice(self.seconds, f"{problem} {remedy}")
+
+    def _remember(self, stamps: np.ndarray, clock_went_back: bool) -> None:
+        n_kept = 0 if clock_went_back else round(_HISTORY_SECONDS * self.sfreq)
+        first_kept = max(len(self._stamps) - n_kept, 0)
+        self._stamps = np.r_[self._stamps[first_kept:], stamps]
+        self._sample_numbers = np.r_[self._sample_numbers[first_kept:], self.next_sample + np.arange(len(stamps))]
 
     def onset(self, stamp: float) -> float:
-        """The time in the signal of a marker that is no later than `latest`."""
-        place = int(np.abs(self._stamps - stamp).argmin())
-        offset = (stamp - self._stamps[place]) * self.sfreq
-        # One that was stamped with a sample lies exactly on it, whatever the clock's rounding.
-        return float(self._numbers[place] + (offset if abs(offset) > 1e-3 else 0)) / self.sfreq
+        """The time in the signal of a marker whose stamp is no later than `latest_stamp`."""
+        nearest = int(np.abs(self._stamps - stamp).argmin())
+        offset = (stamp - self._stamps[nearest]) * self.sfreq
+        # A marker that was stamped together with a sample lies exactly on it, whatever the clock's rounding.
+        return float(self._sample_numbers[nearest] + (offset if abs(offset) > 1e-3 else 0)) / self.sfreq

@@ -1,10 +1,10 @@
 """The features that go with each trial."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from neurozoo.data.labels import distinct
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, unknown
 from neurozoo.io.audio import AUDIO_RATE, open_sound
+from neurozoo.settings import Entry, split_entry
 from neurozoo.storage import digest, stable_digest
 from neurozoo.targets.encoder import Encoder
 from neurozoo.targets.sound import Hubert, Mel, Track, Wav2Vec2, Whisper
@@ -24,18 +25,21 @@ OF_SOUND: dict[str, type[Encoder]] = {kind.name: kind for kind in (Mel, Hubert, 
 OF_WORDS: dict[str, type[Encoder]] = {kind.name: kind for kind in (Bert, FastText, Phonetic, Arrays, RandomCodes)}
 WORD_COLUMNS = ("word", "character", "pinyin", "syllable", "sound")
 
-Spec = str | dict[str, Any]
+Spec = Entry
 """An encoder as a recipe writes it: its name, or a mapping of `name` and its settings."""
 
 
 def as_encoder(spec: Spec) -> Encoder:
-    settings = dict(spec) if isinstance(spec, Mapping) else {"name": spec}
-    if (name := settings.pop("name", None)) not in OF_SOUND | OF_WORDS:
-        raise unknown("encoder", name, OF_SOUND | OF_WORDS)
-    return (OF_SOUND | OF_WORDS)[name](**settings)
+    """Make the encoder that a recipe names."""
+    name, settings = split_entry(spec)
+    encoders = OF_SOUND | OF_WORDS
+    if name not in encoders:
+        raise unknown("encoder", name, encoders)
+    return encoders[name](**settings)
 
 
 def as_voice(spec: Spec | None) -> Voice | None:
+    """Make a voice from "espeak", from the path of a folder of recordings, or from the settings of `Voice`."""
     if isinstance(spec, str):
         return Voice(espeak="cmn-latn-pinyin") if spec == "espeak" else Voice(folder=spec)
     return None if spec is None else Voice(**spec)
@@ -43,7 +47,13 @@ def as_voice(spec: Spec | None) -> Voice | None:
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """`values[index[row]]` belongs to a row of the cohort. Rows with the same sound or word share an entry."""
+    """The features of a cohort's trials. Those of one trial are `values[index[row]]`.
+
+    Attributes:
+        values: The features of each different sound or word.
+        index: For each row of the cohort, its entry in `values`.
+        key: A hash that changes whenever the features or their trials do.
+    """
 
     values: list[np.ndarray]
     index: np.ndarray
@@ -52,53 +62,68 @@ class Features:
 
 def words_of(cohort: Cohort, column: str | None, fallback: str) -> np.ndarray:
     """What was said or heard in each trial."""
-    present = next(iter(cohort.values())).table.columns
-    return cohort.labels(column or next((name for name in WORD_COLUMNS if name in present), fallback))
+    columns = next(iter(cohort.values())).table.columns
+    return cohort.labels(column or next((name for name in WORD_COLUMNS if name in columns), fallback))
 
 
 def _hash(samples: np.ndarray) -> str:
     return hashlib.sha256(np.ascontiguousarray(samples).data).hexdigest()[:24]
 
 
-def _sounds(subject: str, trials: Trials, track: str) -> list[tuple[str, Any]]:
+def _read_clip(path: Path, tmin: float, n_samples: int) -> np.ndarray:
+    return open_sound(path).clip(tmin, n_samples)
+
+
+def _sound_readers(subject: str, trials: Trials, track: str) -> list[tuple[str, Callable[[], np.ndarray]]]:
     """Each trial's sound over its window, as a hash and a function that reads it."""
     if track in trials.tracks:
         return [(_hash(samples), samples.view) for samples in trials.tracks[track]]
     if track != "audio" or "audio" not in trials.table or trials.table["audio"].isna().any():
         raise NeurozooError(
             f"Subject {subject} has no {track} for its trials (tracks: {listing(trials.tracks) or 'none'}). Give "
-            "'audio' when reading them, or an 'audio' column of files; the simulator takes audio: true."
+            "'audio' when you read the trials, or give their table an 'audio' column of sound files. "
+            "For simulated data, set audio: true."
         )
-    length = round(trials.n_times / trials.sfreq * AUDIO_RATE)
+    n_samples = round(trials.n_times / trials.sfreq * AUDIO_RATE)
     return [
-        (f"{stable_digest(path)} {trials.tmin} {length}", lambda path=path: open_sound(path).clip(trials.tmin, length))
+        (f"{stable_digest(path)} {trials.tmin} {n_samples}", partial(_read_clip, path, trials.tmin, n_samples))
         for path in map(Path, trials.table["audio"])
     ]
 
 
-def _encoded(encoder: Encoder, names: Sequence[str], items: Any, index: np.ndarray) -> Features:
-    settings = encoder.model_dump(exclude={"model", "path", "download"})  # their content counts, not their place
-    key = digest([encoder.name, settings, encoder.source(), names])
-    values = cached_arrays(key, lambda: encoder.encode(items()))
-    if wrong := {len(value) for value in values} - {encoder.width()}:
+def _cached_features(
+    encoder: Encoder, item_keys: Sequence[str], load_items: Callable[[], Sequence[object]], index: np.ndarray
+) -> Features:
+    """Encode the items, which are loaded only if the cache has no features for `item_keys`."""
+    # The content of the encoder's files counts, and not where they are.
+    settings = encoder.model_dump(exclude={"model", "path", "download"})
+    key = digest([encoder.name, settings, encoder.content_digest(), item_keys])
+    values = cached_arrays(key, lambda: encoder.encode(load_items()))
+    width = encoder.width()
+    if wrong_widths := {len(value) for value in values} - {width}:
         raise NeurozooError(
-            f"The {encoder.name} encoder gave {listing(wrong)} features, and {encoder.width()} were expected."
+            f"The {encoder.name} encoder gave {listing(wrong_widths)} features, and {width} were expected. "
+            "Every item must have the same number, which must match the encoder's 'features' setting if it has one."
         )
     return Features(values, index, digest([key, index.tolist()]))
 
 
 def features_of(cohort: Cohort, encoder: Encoder, words: np.ndarray, voice: Voice | None = None) -> Features:
-    """Of each trial's word, of that word in a `voice`, or else of the trial's own sound."""
+    """Compute the features of every trial, or take them from the cache.
+
+    An encoder of words gets the trial's word. An encoder of sound gets that word spoken by `voice`, or, if there is no
+    voice, the sound that was recorded with the trial.
+    """
     if encoder.name in OF_SOUND and voice is None:
         track = encoder.track if isinstance(encoder, Track) else "audio"
-        sounds = [sound for subject, trials in cohort.items() for sound in _sounds(subject, trials, track)]
+        sounds = [sound for subject, trials in cohort.items() for sound in _sound_readers(subject, trials, track)]
         readers = dict(sounds)
-        names, index = np.unique([name for name, _ in sounds], return_inverse=True)
-        return _encoded(encoder, names.tolist(), lambda: [readers[name]() for name in names], index)
+        keys, index = np.unique([key for key, _ in sounds], return_inverse=True)
+        return _cached_features(encoder, keys.tolist(), lambda: [readers[key]() for key in keys], index)
     vocabulary = distinct(words)
-    places = {word: place for place, word in enumerate(vocabulary)}
-    index = np.array([places.get(word, -1) for word in words])
+    positions = {word: position for position, word in enumerate(vocabulary)}
+    index = np.array([positions.get(word, -1) for word in words])
     if voice is None or encoder.name in OF_WORDS:
-        return _encoded(encoder, vocabulary, lambda: vocabulary, index)
+        return _cached_features(encoder, vocabulary, lambda: vocabulary, index)
     spoken = voice.speak(vocabulary)
-    return _encoded(encoder, list(map(_hash, spoken)), lambda: spoken, index)
+    return _cached_features(encoder, list(map(_hash, spoken)), lambda: spoken, index)

@@ -9,8 +9,9 @@ from neurozoo.storage import digest, stable_digest
 
 
 def model_folder(model: str, download: bool) -> Path:
-    """A folder as it is; a hub id from the hub's cache on this machine, or fetched if `download`."""
-    if (folder := Path(model).expanduser()).is_dir():
+    """Find a model's folder. A hub id is looked up in the cache on this machine, and fetched only if `download`."""
+    folder = Path(model).expanduser()
+    if folder.is_dir():
         if not (folder / "config.json").is_file():
             raise NeurozooError(f"{folder} is not a transformers model: it has no config.json.")
         return folder
@@ -19,27 +20,33 @@ def model_folder(model: str, download: bool) -> Path:
     from huggingface_hub import snapshot_download
 
     try:
-        others = ["*.h5", "*.msgpack", "*.onnx", "*.ot"]
-        return Path(snapshot_download(model, local_files_only=not download, ignore_patterns=others))
+        other_formats = ["*.h5", "*.msgpack", "*.onnx", "*.ot"]
+        return Path(snapshot_download(model, local_files_only=not download, ignore_patterns=other_formats))
     except Exception as error:
-        state = f"could not be downloaded ({type(error).__name__})" if download else "is not on this machine"
+        problem = f"could not be downloaded ({type(error).__name__})" if download else "is not on this machine"
+        alternative = "" if download else " Or set 'download' to true."
         raise NeurozooError(
-            f"The model {model} {state}. Where there is a network, run `hf download {model} --local-dir FOLDER`; "
-            f"copy the folder here, and set 'model' to it." + ("" if download else " Or set 'download' to true.")
+            f"The model {model} {problem}. On a machine with a network, run `hf download {model} --local-dir FOLDER`. "
+            f"Then copy the folder here, and set 'model' to it.{alternative}"
         ) from error
 
 
 def folder_digest(folder: Path) -> str:
+    """A hash of the names and the content of the files in a folder, without its subfolders."""
     return digest({file.name: stable_digest(file) for file in folder.iterdir() if file.is_file()})
 
 
 @contextmanager
 def loading(folder: Path, frozen: bool = True) -> Iterator[None]:
-    """Quiet, with a failure put down to the folder, and the caller's random numbers left alone."""
+    """A block in which to load or run the transformers model in `folder`.
+
+    Within it, transformers prints nothing, and a failure becomes an error that names the folder. The caller's random
+    numbers are not disturbed. If `frozen`, no gradients are recorded.
+    """
     import torch
     from transformers.utils import logging
 
-    level, bars = logging.get_verbosity(), logging.is_progress_bar_enabled()
+    level, had_progress_bars = logging.get_verbosity(), logging.is_progress_bar_enabled()
     logging.set_verbosity_error()
     logging.disable_progress_bar()
     try:
@@ -52,5 +59,5 @@ def loading(folder: Path, frozen: bool = True) -> Iterator[None]:
         raise NeurozooError(f"The model in {folder} cannot be used: {error}") from error
     finally:
         logging.set_verbosity(level)
-        if bars:
+        if had_progress_bars:
             logging.enable_progress_bar()

@@ -1,8 +1,10 @@
 """Encoders of words."""
 
+import codecs
 import gzip
 import zlib
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import ClassVar
 
@@ -26,63 +28,88 @@ class Phonetic(Encoder):
         return len(self.encode(["a"])[0])
 
     def encode(self, items: Sequence[str]) -> list[np.ndarray]:
-        return [np.mean([self._syllable(part, word) for part in self._parts(word)], axis=0) for word in items]
+        return [np.mean([self._features(syllable, word) for syllable in self._split(word)], axis=0) for word in items]
 
     @staticmethod
-    def _parts(word: str) -> list[str]:
-        return list(word) if all(character >= "\u3400" for character in word) else word.split()
+    def _split(word: str) -> list[str]:
+        is_chinese = all(character >= "\u3400" for character in word)
+        return list(word) if is_chinese else word.split()
 
     @staticmethod
-    def _syllable(text: str, word: str) -> list[bool]:
-        if (reading := read_syllable(text)) is None:
+    def _features(syllable: str, word: str) -> list[bool]:
+        if (reading := read_syllable(syllable)) is None:
             raise NeurozooError(f"Phonetic features need Mandarin characters or pinyin, and {word!r} is neither.")
         onset, rhyme = articulation(*split_syllable(reading[0]))
         return [*onset.values(), *rhyme.values(), *(reading[1] == tone for tone in "1234")]
 
 
 class Bert(Transformer):
-    """The mean over a word's own tokens."""
+    """The hidden states of BERT, averaged over a word's tokens. Special tokens are left out."""
 
     name: ClassVar[str] = "bert"
-    usual_width: ClassVar[int] = 768
+    default_width: ClassVar[int] = 768
     model: str = "google-bert/bert-base-chinese"
 
     def encode(self, items: Sequence[str]) -> list[np.ndarray]:
         from transformers import AutoTokenizer
 
         with loading(self.folder):
-            network, tokenizer = self._network(), AutoTokenizer.from_pretrained(self.folder, local_files_only=True)
-            tokens = [tokenizer(word, return_tensors="pt", return_special_tokens_mask=True) for word in items]
-            if strange := [
-                w for w, own in zip(items, tokens, strict=True) if tokenizer.unk_token_id in own["input_ids"]
-            ]:
-                raise NeurozooError(f"The model {self.model} has no tokens for: {listing(strange)}.")
-            own_tokens = [np.asarray(own.pop("special_tokens_mask")[0] == 0) for own in tokens]
-            return [self._hidden(network, own)[kept].mean(axis=0) for own, kept in zip(tokens, own_tokens, strict=True)]
+            network = self._load_network()
+            tokenizer = AutoTokenizer.from_pretrained(self.folder, local_files_only=True)
+            tokenised = [tokenizer(word, return_tensors="pt", return_special_tokens_mask=True) for word in items]
+            unknown_words = [
+                word
+                for word, inputs in zip(items, tokenised, strict=True)
+                if tokenizer.unk_token_id in inputs["input_ids"]
+            ]
+            if unknown_words:
+                raise NeurozooError(
+                    f"The model {self.model} has no tokens for: {listing(unknown_words)}. "
+                    "Choose another model, or leave out those words."
+                )
+            features = []
+            for inputs in tokenised:
+                is_word_token = np.asarray(inputs.pop("special_tokens_mask")[0] == 0)
+                features.append(self._hidden_states(network, inputs)[is_word_token].mean(axis=0))
+            return features
 
 
 class _FromFile(Encoder):
-    offline: ClassVar[bool] = False
+    """An encoder that looks each word up in a file.
+
+    Attributes:
+        path: The file that holds the features of the words.
+    """
+
+    needs_download: ClassVar[bool] = True
     advice: ClassVar[str] = ""
     path: str
 
     @property
     def file(self) -> Path:
-        if not (path := Path(self.path).expanduser()).is_file():
+        path = Path(self.path).expanduser()
+        if not path.is_file():
             raise NeurozooError(f"The {self.name} file {self.path} does not exist.{self.advice}")
         return path
 
-    def source(self) -> str:
+    def content_digest(self) -> str:
         return stable_digest(self.file)
 
-    def _in_order(self, found: dict[str, np.ndarray], items: Sequence[str]) -> list[np.ndarray]:
-        if missing := [word for word in items if word not in found]:
-            raise NeurozooError(f"{self.path} has no vector for: {listing(missing)}.")
-        return [found[word] for word in items]
+    def _look_up(self, vectors: dict[str, np.ndarray], words: Sequence[str]) -> list[np.ndarray]:
+        if missing := [word for word in words if word not in vectors]:
+            raise NeurozooError(
+                f"{self.path} has no vector for: {listing(missing)}. Use another file, or leave out those words."
+            )
+        return [vectors[word] for word in words]
 
 
 class FastText(_FromFile):
-    """Word vectors from fastText's text format, `.vec` or `.vec.gz`."""
+    """Word vectors in the text format of fastText.
+
+    Attributes:
+        path: The `.vec` or `.vec.gz` file.
+        features: How many numbers each vector has.
+    """
 
     name: ClassVar[str] = "fasttext"
     advice: ClassVar[str] = " Fetch cc.zh.300.vec.gz from fasttext.cc, and set 'path' to it."
@@ -93,22 +120,28 @@ class FastText(_FromFile):
         return self.features
 
     def encode(self, items: Sequence[str]) -> list[np.ndarray]:
-        wanted, found = {word.encode(): word for word in items}, {}
+        wanted = {word.encode(): word for word in items}
+        vectors = {}
+        open_file = gzip.open if self.file.suffix == ".gz" else open
         try:
-            with (gzip.open if self.file.suffix == ".gz" else open)(self.file, "rb") as lines:
+            with open_file(self.file, "rb") as lines:
                 for line in lines:
-                    word, _, numbers = line.removeprefix(b"\xef\xbb\xbf").partition(b" ")
+                    word, _, numbers = line.removeprefix(codecs.BOM_UTF8).partition(b" ")
                     if word in wanted and len(values := numbers.split()) > 1:  # the first line holds two counts
-                        found[wanted.pop(word)] = np.array(values, dtype=np.float32)
+                        vectors[wanted.pop(word)] = np.array(values, dtype=np.float32)
                     if not wanted:
                         break
         except (OSError, ValueError, EOFError) as error:
             raise NeurozooError(f"{self.path} is not a fastText .vec file: {error}") from None
-        return self._in_order(found, items)
+        return self._look_up(vectors, items)
 
 
 class Arrays(_FromFile):
-    """Your own features: an `.npz` with an array for each word, (features,) or (features, frames)."""
+    """Features that you computed for each word.
+
+    Attributes:
+        path: An `.npz` file with an array named after each word, of shape (features,) or (features, frames).
+    """
 
     name: ClassVar[str] = "arrays"
 
@@ -122,14 +155,25 @@ class Arrays(_FromFile):
             raise NeurozooError(f"{self.path} is not an .npz of numeric arrays: {error}") from None
 
     def width(self) -> int:
-        return max(map(len, self._read().values()), default=1)
+        return _stored_width(self, self.content_digest())
 
     def encode(self, items: Sequence[str]) -> list[np.ndarray]:
-        return self._in_order(self._read(), items)
+        return self._look_up(self._read(), items)
+
+
+@lru_cache
+def _stored_width(encoder: Arrays, content_digest: str) -> int:
+    """The digest is an argument only so that a file that has changed is read again."""
+    return max(map(len, encoder._read().values()), default=1)
 
 
 class RandomCodes(Encoder):
-    """A fixed random code for each word: a target that says which word it is, and nothing else."""
+    """A fixed random code for each word: a target that says which word it is, and nothing else.
+
+    Attributes:
+        features: How many numbers each code has.
+        seed: The seed of the codes.
+    """
 
     name: ClassVar[str] = "random"
     features: PositiveInt = 120
@@ -139,4 +183,5 @@ class RandomCodes(Encoder):
         return self.features
 
     def encode(self, items: Sequence[str]) -> list[np.ndarray]:
-        return [np.random.default_rng([self.seed, zlib.crc32(w.encode())]).normal(size=self.features) for w in items]
+        generators = (np.random.default_rng([self.seed, zlib.crc32(word.encode())]) for word in items)
+        return [rng.normal(size=self.features) for rng in generators]

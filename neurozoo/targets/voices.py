@@ -17,7 +17,14 @@ from neurozoo.targets.pretrained import folder_digest, loading, model_folder
 
 
 class Voice(Settings):
-    """One of: a `folder` of files named by word or pinyin; an `espeak` voice; a transformers `model`."""
+    """Where the sound of each word comes from. Give exactly one of `folder`, `espeak` and `model`.
+
+    Attributes:
+        folder: A folder of sound files, each named after its word or its pinyin.
+        espeak: The name of a voice of eSpeak NG.
+        model: A text-to-speech model of transformers, as a folder or a hub id.
+        download: Whether a model that is not on this machine may be fetched from the hub.
+    """
 
     folder: str | None = None
     espeak: str | None = None
@@ -25,52 +32,56 @@ class Voice(Settings):
     download: bool = False
 
     def speak(self, words: Sequence[str]) -> list[np.ndarray]:
+        """The sound of each word, mono at 16 kHz."""
         if [self.folder, self.espeak, self.model].count(None) != 2:
-            raise NeurozooError("A voice takes one of 'folder', 'espeak' and 'model'.")
+            raise NeurozooError("A voice takes one of 'folder', 'espeak' and 'model'. Give exactly one of them.")
         if self.folder is not None:
-            return _recorded(Path(self.folder).expanduser(), words)
+            return _read_recordings(Path(self.folder).expanduser(), words)
         if self.espeak is not None:
-            return _espeak(self.espeak, words)
+            return _speak_with_espeak(self.espeak, words)
         folder = model_folder(str(self.model), self.download)
-        return cached_arrays(["tts", folder_digest(folder), words], lambda: _synthesised(folder, words))
+        return cached_arrays(["tts", folder_digest(folder), words], lambda: _speak_with_model(folder, words))
 
 
-def _recorded(folder: Path, words: Sequence[str]) -> list[np.ndarray]:
+def _read_recordings(folder: Path, words: Sequence[str]) -> list[np.ndarray]:
     files = [file for file in sorted(folder.glob("*")) if file.suffix.lower() in (".wav", ".flac", ".ogg", ".mp3")]
     by_name = {simplified(file.stem): file for file in files}
     by_sound = {reading: file for file in files if (reading := read_syllable(file.stem))}
-    found = {word: by_name.get(word) or by_sound.get(read_syllable(word) or ("", None)) for word in words}
-    if missing := [word for word, file in found.items() if file is None]:
+    file_of = {word: by_name.get(word) or by_sound.get(read_syllable(word) or ("", None)) for word in words}
+    if missing := [word for word, file in file_of.items() if file is None]:
         raise NeurozooError(
-            f"{folder} has no sound file for: {listing(missing)}. Name each by its word, or as ba3.wav."
+            f"{folder} has no sound file for: {listing(missing)}. "
+            "Name each file after its word, or after its pinyin and tone, as in ba3.wav."
         )
-    return [read_audio(str(found[word])) for word in words]
+    return [read_audio(str(file_of[word])) for word in words]
 
 
-def _espeak(voice: str, words: Sequence[str]) -> list[np.ndarray]:
+def _speak_with_espeak(voice: str, words: Sequence[str]) -> list[np.ndarray]:
     if (program := shutil.which("espeak-ng")) is None:
         raise NeurozooError("The espeak voice needs the program espeak-ng, which is not installed.")
 
     def run(*arguments: str, text: str = "") -> bytes:
-        done = subprocess.run([program, *arguments], input=text.encode(), capture_output=True, check=False)
-        if done.returncode:
-            raise NeurozooError(f"espeak-ng failed with the voice {voice!r}: {done.stderr.decode(errors='replace')}")
-        return done.stdout
+        result = subprocess.run([program, *arguments], input=text.encode(), capture_output=True, check=False)
+        if result.returncode:
+            raise NeurozooError(f"espeak-ng failed with the voice {voice!r}: {result.stderr.decode(errors='replace')}")
+        return result.stdout
 
     def speak() -> list[np.ndarray]:
         sounds = []
         with tempfile.TemporaryDirectory() as folder:
+            file = str(Path(folder, "word.wav"))
             for word in words:
-                run("-v", voice, "-w", file := str(Path(folder, "word.wav")), "--stdin", text=word)
+                run("-v", voice, "-w", file, "--stdin", text=word)
                 sounds.append(read_audio(file))
         return sounds
 
     return cached_arrays(["espeak", run("--version").decode(errors="replace"), voice, words], speak)
 
 
-def _synthesised(folder: Path, words: Sequence[str]) -> list[np.ndarray]:
+def _speak_with_model(folder: Path, words: Sequence[str]) -> list[np.ndarray]:
     from transformers import pipeline
 
     with loading(folder):
         speak = pipeline("text-to-speech", model=str(folder))
-        return [Sound.of(np.ravel(own["audio"]), own["sampling_rate"], "speech").whole() for own in map(speak, words)]
+        outputs = map(speak, words)
+        return [Sound.of(np.ravel(output["audio"]), output["sampling_rate"], "speech").whole() for output in outputs]

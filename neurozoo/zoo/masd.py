@@ -134,7 +134,7 @@ class MASDDecoder(Decoder):
     @classmethod
     def offline(cls, arguments: dict[str, Any]) -> dict[str, Any]:
         plain = {"speech": "mel", "text": "phonetic"}
-        return {k: v for k, v in plain.items() if arguments[k] is not None and not as_encoder(arguments[k]).offline}
+        return {k: v for k, v in plain.items() if arguments[k] is not None and as_encoder(arguments[k]).needs_download}
 
     @classmethod
     def inputs_key(cls, cohort: Cohort, task: Task, arguments: dict[str, Any]) -> str:

@@ -14,24 +14,35 @@ from neurozoo.language.llm.model import LanguageModel, left_padded
 from neurozoo.language.llm.prompts import LETTERS, PICKS
 from neurozoo.language.mandarin.candidates import Options
 
-_CACHE_NAMES = ("cache", "past_key_values", "cache_params")  # by model, and by release of transformers
+_CACHE_NAMES = ("cache", "past_key_values", "cache_params")  # it differs by model and by release of transformers
 
-Allowed = Callable[[int, list[int]], Tensor | None]
-"""From a prompt's number and its answer so far, a mask of the choices that may come next; None once it is complete."""
+Constraint = Callable[[int, list[int]], Tensor | None]
+"""Takes a prompt's index and its answer so far. Returns a mask of the choices that may follow, or None at the end."""
 
 
 def letter_ids(model: LanguageModel) -> list[int]:
+    """The token of each of the letters A to Z."""
     ids = [(model.encode(letter) or [-1])[-1] for letter in LETTERS]
     if len(set(ids)) < len(ids):
         raise NeurozooError(
-            "The model's tokenizer has no token for each of the letters A to Z, which name the options."
+            "The model's tokenizer does not have a separate token for each of the letters A to Z, which name the "
+            "options. Choose another model."
         )
     return ids
 
 
 @dataclass(eq=False)
 class LocalModel:
-    """Always three different options, and always one character per syllable. It is greedy at a `temperature` of 0."""
+    """Asks a language model on this machine, and allows it only valid answers.
+
+    A ranking always names three different candidates, and a sentence always has one character for each syllable.
+
+    Args:
+        model: The language model.
+        batch_size: How many prompts are answered at once.
+        temperature: The temperature at which tokens are sampled. At 0, the likeliest token is always taken.
+        top_p: Tokens are sampled only from the likeliest ones that together have this much probability.
+    """
 
     model: LanguageModel
     batch_size: int = 16
@@ -40,73 +51,111 @@ class LocalModel:
 
     @property
     def top(self) -> int | None:
+        """How many candidates the model corrects directly, or None if it ranks them first."""
         return len(LETTERS) if "correction" in self.model.stages and "ranking" not in self.model.stages else None
 
     def rank(self, sentences: Sequence[Options]) -> list[list[int]]:
-        def allowed(number: int, answer: list[int]) -> Tensor | None:
-            free = [place < len(sentences[number]) and place not in answer for place in range(len(LETTERS))]
-            return torch.tensor(free) if len(answer) < PICKS else None
+        """Pick the three best candidates of each sentence.
 
-        return self._generate([self.model.prompts.ranking(own) for own in sentences], letter_ids(self.model), allowed)
+        Args:
+            sentences: For each sentence, its candidates. A candidate is a sequence of toneless syllables.
+
+        Returns:
+            For each sentence, the indices of three different candidates, the best first.
+        """
+
+        def unused_letters(index: int, answer: list[int]) -> Tensor | None:
+            if len(answer) >= PICKS:
+                return None
+            n_options = len(sentences[index])
+            return torch.tensor([option < n_options and option not in answer for option in range(len(LETTERS))])
+
+        prompts = [self.model.prompts.ranking(options) for options in sentences]
+        return self._generate(prompts, letter_ids(self.model), unused_letters)
 
     def correct(self, sentences: Sequence[Options]) -> list[str]:
-        return self._write(
-            [self.model.prompts.correction(own) for own in sentences], [len(own[0]) for own in sentences]
-        )
+        """Write each sentence from candidates that may have wrong syllables.
+
+        Args:
+            sentences: For each sentence, its candidates. A candidate is a sequence of toneless syllables.
+
+        Returns:
+            The characters of each sentence.
+        """
+        prompts = [self.model.prompts.correction(options) for options in sentences]
+        return self._write(prompts, [len(options[0]) for options in sentences])
 
     def translate(self, sentences: Sequence[Sequence[str]]) -> list[str]:
-        return self._write([self.model.prompts.translation(own) for own in sentences], list(map(len, sentences)))
+        """Write each sentence from syllables that are taken to be right.
+
+        Args:
+            sentences: The toneless syllables of each sentence.
+
+        Returns:
+            The characters of each sentence.
+        """
+        prompts = [self.model.prompts.translation(syllables) for syllables in sentences]
+        return self._write(prompts, [len(syllables) for syllables in sentences])
 
     @cached_property
-    def _chinese(self) -> dict[int, str]:
-        """The tokens that are whole characters and nothing else."""
+    def _chinese_tokens(self) -> dict[int, str]:
+        """The text of each token that consists of whole Chinese characters and nothing else."""
         texts = self.model.tokenizer.batch_decode([[token] for token in range(len(self.model.tokenizer))])
-        found = {token: simplified(text) for token, text in enumerate(texts) if text and han_only(text) == text}
-        if not any(len(text) == 1 for text in found.values()):
+        chinese = {token: simplified(text) for token, text in enumerate(texts) if text and han_only(text) == text}
+        if not any(len(text) == 1 for text in chinese.values()):
             raise NeurozooError("The model's tokenizer has no Chinese characters. Choose a model that knows Chinese.")
-        return found
+        return chinese
 
     def _write(self, prompts: list[str], lengths: list[int]) -> list[str]:
-        texts = list(self._chinese.values())
-        sizes = torch.tensor(list(map(len, texts)))
+        """Answer each prompt with exactly as many Chinese characters as `lengths` says."""
+        texts = list(self._chinese_tokens.values())
+        token_lengths = torch.tensor([len(text) for text in texts])
 
-        def allowed(number: int, answer: list[int]) -> Tensor | None:
-            left = lengths[number] - sum(len(texts[choice]) for choice in answer)
-            return sizes <= left if left else None
+        def tokens_that_fit(index: int, answer: list[int]) -> Tensor | None:
+            remaining = lengths[index] - sum(len(texts[choice]) for choice in answer)
+            return token_lengths <= remaining if remaining else None
 
-        return ["".join(texts[c] for c in answer) for answer in self._generate(prompts, list(self._chinese), allowed)]
+        answers = self._generate(prompts, list(self._chinese_tokens), tokens_that_fit)
+        return ["".join(texts[choice] for choice in answer) for answer in answers]
 
-    def _generate(self, prompts: list[str], choices: list[int], allowed: Allowed) -> list[list[int]]:
-        """Each prompt's answer, as places in `choices`. Prompts of like length share a batch."""
-        ids = [self.model.prompt_ids(prompt) for prompt in prompts]
-        order = sorted(range(len(ids)), key=lambda number: len(ids[number]))
-        answers: list[list[int]] = [[] for _ in ids]
+    def _generate(self, prompts: list[str], choices: list[int], constraint: Constraint) -> list[list[int]]:
+        """Each prompt's answer, as indices into the tokens `choices`. Prompts of similar length share a batch."""
+        prompt_ids = [self.model.prompt_ids(prompt) for prompt in prompts]
+        order = sorted(range(len(prompts)), key=lambda index: len(prompt_ids[index]))
+        answers: dict[int, list[int]] = {}
         for start in range(0, len(order), self.batch_size):
-            numbers = order[start : start + self.batch_size]
-            self._answer({number: answers[number] for number in numbers}, [ids[n] for n in numbers], choices, allowed)
-        return answers
+            batch = {index: prompt_ids[index] for index in order[start : start + self.batch_size]}
+            answers |= self._generate_batch(batch, choices, constraint)
+        return [answers.get(index, []) for index in range(len(prompts))]
 
     @torch.inference_mode()
-    def _answer(
-        self, answers: dict[int, list[int]], ids: list[list[int]], choices: list[int], allowed: Allowed
-    ) -> None:
+    def _generate_batch(
+        self, prompt_ids: dict[int, list[int]], choices: list[int], constraint: Constraint
+    ) -> dict[int, list[int]]:
         network = self.model.network
-        batch = {name: part.to(network.device) for name, part in left_padded(ids).items()}
+        batch = {name: tensor.to(network.device) for name, tensor in left_padded(list(prompt_ids.values())).items()}
         tokens = torch.tensor(choices, device=network.device)
+        any_choice = torch.ones(len(choices), dtype=torch.bool)
+        answers: dict[int, list[int]] = {index: [] for index in prompt_ids}
         cache: dict[str, object] = {}
         while True:
-            masks = [allowed(number, answer) for number, answer in answers.items()]
-            if all(own is None for own in masks):
-                return
+            masks = [constraint(index, answer) for index, answer in answers.items()]
+            if all(mask is None for mask in masks):
+                return answers
             output = network(**batch, **cache, use_cache=True, logits_to_keep=1)
             logits = output.logits[:, -1, tokens].float().cpu()
-            cache = {name: part for name, part in output.items() if name in _CACHE_NAMES}
+            cache = {name: value for name, value in output.items() if name in _CACHE_NAMES}
             if not logits.isfinite().all():
-                raise NeurozooError("The language model gives NaN or infinite scores: its weights have diverged.")
-            mask = torch.stack([torch.ones(len(choices), dtype=torch.bool) if own is None else own for own in masks])
-            chosen = self._choose(logits.masked_fill(~mask, -torch.inf))
-            for answer, own, choice in zip(answers.values(), masks, chosen.tolist(), strict=True):
-                answer += [] if own is None else [choice]
+                raise NeurozooError(
+                    "The language model gives NaN or infinite scores: its weights have diverged. "
+                    "Choose another model, or post-train it again with a lower lr."
+                )
+            # A finished answer stays in the batch, and whatever is chosen for it is ignored.
+            allowed = torch.stack([any_choice if mask is None else mask for mask in masks])
+            chosen = self._choose(logits.masked_fill(~allowed, -torch.inf))
+            for answer, mask, choice in zip(answers.values(), masks, chosen.tolist(), strict=True):
+                if mask is not None:
+                    answer.append(choice)
             batch = {
                 "input_ids": tokens[chosen.to(tokens.device), None],
                 "attention_mask": torch.nn.functional.pad(batch["attention_mask"], (0, 1), value=1),

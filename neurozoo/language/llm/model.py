@@ -1,11 +1,11 @@
-"""Any transformers causal language model with its tokenizer, as this package loads, extends and saves it."""
+"""A transformers causal language model with its tokenizer, as this package loads, extends and saves it."""
 
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import torch
 
@@ -18,44 +18,52 @@ from neurozoo.storage import stable_digest, write_text
 from neurozoo.targets.pretrained import folder_digest, loading, model_folder
 from neurozoo.training.devices import find_device, has_bf16
 
+if TYPE_CHECKING:
+    from transformers import PreTrainedModel, PreTrainedTokenizerBase
+
 DEFAULT_MODEL = "Qwen/Qwen2.5-7B-Instruct"
 KIND = "llm"
 
 
 def locate(model: str | os.PathLike[str], download: bool = False) -> Path:
     """The model's folder, or its GGUF file."""
-    if (path := Path(model).expanduser()).suffix.lower() == ".gguf" and not path.is_dir():
+    path = Path(model).expanduser()
+    if path.suffix.lower() == ".gguf" and not path.is_dir():
         check_file(path)
         return path
     return model_folder(os.fspath(model), download)
 
 
 def model_digest(path: Path) -> str:
+    """A hash of the content of the model's files."""
     if (path / RECORD).is_file():
         return str(read_bundle(path, KIND)["sha256"])
     return folder_digest(path) if path.is_dir() else stable_digest(path)
 
 
-def fast_settings(device: torch.device) -> dict[str, Any]:
-    """bf16 and FlashAttention-2, where the machine has them."""
-    bf16 = has_bf16(device)
-    flash = bf16 and device.type == "cuda" and find_spec("flash_attn") is not None
-    return {"dtype": torch.bfloat16 if bf16 else torch.float32} | (
-        {"attn_implementation": "flash_attention_2"} if flash else {}
-    )
+def fast_settings(device: torch.device) -> dict[str, object]:
+    """The arguments of `from_pretrained` that turn on bf16 and FlashAttention-2, where the machine has them."""
+    if not has_bf16(device):
+        return {"dtype": torch.float32}
+    if device.type == "cuda" and find_spec("flash_attn") is not None:
+        return {"dtype": torch.bfloat16, "attn_implementation": "flash_attention_2"}
+    return {"dtype": torch.bfloat16}
 
 
 @dataclass(eq=False)
 class LanguageModel:
-    """
-    Attributes:
-        added: the syllables that were given a token of their own.
-        stages: the post-training that it has had.
-        worked: whether its prompts hold worked examples.
+    """A causal language model from transformers, with its tokenizer. Get one from `LanguageModel.load`.
+
+    Args:
+        network: The transformers model.
+        tokenizer: The model's tokenizer.
+        added: The syllables that were given a new token.
+        stages: The stages of post-training that the model has been through.
+        worked: Whether the model's prompts begin with solved examples.
     """
 
-    network: Any
-    tokenizer: Any
+    network: "PreTrainedModel"
+    tokenizer: "PreTrainedTokenizerBase"
     added: set[str] = field(default_factory=set)
     stages: list[str] = field(default_factory=list)
     worked: bool = True
@@ -68,28 +76,49 @@ class LanguageModel:
     def load(
         cls, model: str | os.PathLike[str] = DEFAULT_MODEL, download: bool = False, device: str = "auto"
     ) -> "LanguageModel":
-        """From a folder, a GGUF file, or a hub id that is cached or may be downloaded. No code of theirs is run."""
+        """Load a model and its tokenizer. No code that comes with the model is run.
+
+        Args:
+            model: A folder, a GGUF file or a hub id.
+            download: Whether a hub id that is not in the cache on this machine may be fetched.
+            device: The device to put the model on, such as `cpu`, `cuda` or `auto`.
+
+        Returns:
+            The model, in evaluation mode.
+        """
         from transformers import AutoModelForCausalLM, AutoTokenizer
 
-        path, place = locate(model, download), find_device(device)
+        path, torch_device = locate(model, download), find_device(device)
         record = read_bundle(path, KIND) if (path / RECORD).is_file() else {}
-        source: dict[str, Any] = {"trust_remote_code": False, "local_files_only": True}
-        source |= {} if path.is_dir() else {"gguf_file": path.name}
+        file_options: dict[str, object] = {"trust_remote_code": False, "local_files_only": True}
+        folder = path
+        if not path.is_dir():
+            folder, file_options["gguf_file"] = path.parent, path.name
         with loading(path, frozen=False):
-            folder = path if path.is_dir() else path.parent
-            tokenizer = AutoTokenizer.from_pretrained(folder, **source)
+            tokenizer = AutoTokenizer.from_pretrained(folder, **file_options)
+            speed_options = fast_settings(torch_device)
             network, report = AutoModelForCausalLM.from_pretrained(
-                folder, output_loading_info=True, **source, **fast_settings(place), **_unpacked(path)
+                folder, output_loading_info=True, **file_options, **speed_options, **_dequantize_options(path)
             )
             if missing := sorted(report["missing_keys"]):
-                raise NeurozooError(f"{path} is no whole causal language model: it has no weights for {missing[0]}.")
+                raise NeurozooError(
+                    f"{path} is not a whole causal language model: it has no weights for {missing[0]}. "
+                    "Choose a model that was saved for generating text."
+                )
             if path.is_file():
-                network = _dense(network, fast_settings(place))
-        history = (set(record["added"]), record["stages"], record["worked"]) if record else ()
-        return cls(network.to(place).eval(), tokenizer, *history)
+                network = _rebuild_without_gguf(network, speed_options)
+        network = network.to(torch_device).eval()
+        if not record:
+            return cls(network, tokenizer)
+        return cls(network, tokenizer, set(record["added"]), record["stages"], record["worked"])
 
-    def save_pretrained(self, path: str | os.PathLike[str], **facts: Any) -> None:
-        """A folder that `load` opens, and transformers too. `facts` go into its record."""
+    def save_pretrained(self, path: str | os.PathLike[str], **facts: object) -> None:
+        """Save the model as a folder that both `load` and transformers can open.
+
+        Args:
+            path: The folder to write.
+            facts: Further JSON values to keep in the folder's record, such as the losses of the training.
+        """
         content = {"added": sorted(self.added), "stages": self.stages, "worked": self.worked, **facts}
         with new_bundle(path, KIND, content) as folder, loading(Path(path), frozen=False):
             self.network.save_pretrained(folder)
@@ -102,15 +131,31 @@ class LanguageModel:
 
     @property
     def prompts(self) -> Prompts:
+        """The writer of prompts, which spells each syllable as this model reads it."""
         return Prompts(lambda syllable: f"<{syllable}>" if syllable in self.added else f" {syllable}", self.worked)
 
     def encode(self, text: str) -> list[int]:
+        """Tokenise a text, without adding special tokens.
+
+        Args:
+            text: The text to tokenise.
+
+        Returns:
+            The ids of its tokens.
+        """
         return list(self.tokenizer.encode(text, add_special_tokens=False))
 
     def prompt_ids(self, prompt: str) -> list[int]:
-        """The prompt as a user's turn of a chat, if the model has a template for one."""
+        """Tokenise a prompt. If the model has a chat template, the prompt becomes the user's turn of a chat.
+
+        Args:
+            prompt: The text of the prompt.
+
+        Returns:
+            The ids of the tokens that come before the model's answer.
+        """
         if not self.tokenizer.chat_template:
-            return [*self._existing(self.tokenizer.bos_token_id), *self.encode(prompt)]
+            return [*_optional_token(self.tokenizer.bos_token_id), *self.encode(prompt)]
         turn = [{"role": "user", "content": prompt}]
         text = self.tokenizer.apply_chat_template(
             turn, tokenize=False, add_generation_prompt=True, enable_thinking=False
@@ -119,24 +164,24 @@ class LanguageModel:
 
     @property
     def end(self) -> list[int]:
-        return self._existing(self.tokenizer.eos_token_id)
-
-    @staticmethod
-    def _existing(token: int | None) -> list[int]:
-        return [] if token is None else [token]
+        """A list with the id of the token that ends an answer. It is empty if the model has no such token."""
+        return _optional_token(self.tokenizer.eos_token_id)
 
     @property
     def added_ids(self) -> list[int]:
+        """The ids of the tokens that were added for syllables."""
         return [self.tokenizer.convert_tokens_to_ids(f"<{syllable}>") for syllable in sorted(self.added)]
 
     @torch.no_grad()
     def expand_vocabulary(self) -> None:
-        """Give each syllable that is not one token a token, which starts as the mean of its pieces.
+        """Add a token for each syllable that is not yet a single token.
 
-        It is written `<zhuang>`: a tokenizer would find a bare `zhuan` in `zhuang`, and `an` in `assistant`.
+        Its embedding starts as the mean of the embeddings of the syllable's pieces. The token is written in brackets,
+        as `<zhuang>`, because a tokenizer would find a bare `zhuan` in `zhuang`, and `an` in `assistant`.
         """
-        pieces = {syllable: self.encode(f" {syllable}") for syllable in SYLLABLES if syllable not in self.added}
-        pieces = {s: ids for s, ids in pieces.items() if len(ids) != 1 or ids == [self.tokenizer.unk_token_id]}
+        encoded = {syllable: self.encode(f" {syllable}") for syllable in SYLLABLES if syllable not in self.added}
+        unknown_token = [self.tokenizer.unk_token_id]
+        pieces = {syllable: ids for syllable, ids in encoded.items() if len(ids) != 1 or ids == unknown_token}
         self.tokenizer.add_tokens([f"<{syllable}>" for syllable in pieces])
         self.added |= pieces.keys()
         if len(self.tokenizer) > len(self.network.get_input_embeddings().weight):
@@ -148,16 +193,20 @@ class LanguageModel:
                 table[token] = table[ids].mean(dim=0) if ids else table.mean(dim=0)
 
 
-def _unpacked(path: Path) -> dict[str, Any]:
+def _optional_token(token: int | None) -> list[int]:
+    return [] if token is None else [token]
+
+
+def _dequantize_options(path: Path) -> dict[str, object]:
     """Recent transformers keep GGUF weights packed unless told otherwise, and packed weights cannot be trained."""
     import transformers
 
-    packs = path.is_file() and hasattr(transformers, "GgufConfig")
-    return {"quantization_config": transformers.GgufConfig(dequantize=True)} if packs else {}
+    would_stay_packed = path.is_file() and hasattr(transformers, "GgufConfig")
+    return {"quantization_config": transformers.GgufConfig(dequantize=True)} if would_stay_packed else {}
 
 
-def _dense(network: Any, settings: dict[str, Any]) -> Any:
-    """The same weights in a model that has forgotten its GGUF file, and so is saved as any other."""
+def _rebuild_without_gguf(network: "PreTrainedModel", settings: dict[str, object]) -> "PreTrainedModel":
+    """Put the same weights in a model that has no link to the GGUF file, so that it is saved like any other."""
     config = network.config
     if hasattr(config, "quantization_config"):
         del config.quantization_config
@@ -165,8 +214,8 @@ def _dense(network: Any, settings: dict[str, Any]) -> Any:
 
 
 def left_padded(sequences: Sequence[Sequence[int]]) -> dict[str, torch.Tensor]:
-    """A batch in which all sequences end together."""
+    """A batch of shape (sequences, longest), padded at the start so that all sequences end together."""
     longest = max(map(len, sequences))
-    ids = torch.tensor([[0] * (longest - len(own)) + list(own) for own in sequences])
-    mask = torch.arange(longest) >= torch.tensor([longest - len(own) for own in sequences])[:, None]
+    ids = torch.tensor([[0] * (longest - len(sequence)) + list(sequence) for sequence in sequences])
+    mask = torch.arange(longest) >= torch.tensor([longest - len(sequence) for sequence in sequences])[:, None]
     return {"input_ids": ids, "attention_mask": mask.long(), "position_ids": (mask.cumsum(dim=1) - 1).clamp(min=0)}

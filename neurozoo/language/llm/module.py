@@ -14,14 +14,14 @@ from neurozoo.training.settings import optimization
 
 
 class _AddedTokens(nn.Module):
-    """What is learnt for the syllables' new embeddings, which LoRA would leave as they started.
+    """Learns a change to the embeddings of the syllables' new tokens, which LoRA would leave as they started.
 
-    peft's own token adapter rebuilds the whole of a tied output matrix at each step.
+    The token adapter in peft is not used, because it rebuilds the whole of a tied output matrix at each step.
     """
 
     ids: Tensor
 
-    def __init__(self, embedding: Any, ids: list[int]) -> None:
+    def __init__(self, embedding: nn.Embedding, ids: list[int]) -> None:
         super().__init__()
         self.register_buffer("ids", torch.tensor(sorted(ids)), persistent=False)
         self.change = nn.Parameter(torch.zeros(len(ids), embedding.weight.shape[1]))
@@ -30,24 +30,30 @@ class _AddedTokens(nn.Module):
 
     def _add(self, module: nn.Module, inputs: tuple[Tensor, ...], output: Tensor) -> Tensor:
         rows = torch.searchsorted(self.ids, inputs[0].contiguous()).clamp(max=len(self.ids) - 1)
-        return output + (self.change[rows] * self.scale * (self.ids[rows] == inputs[0])[..., None]).to(output.dtype)
+        is_added = self.ids[rows] == inputs[0]
+        return output + (self.change[rows] * self.scale * is_added[..., None]).to(output.dtype)
 
-    def merge(self, embedding: Any) -> None:
+    def merge(self, embedding: nn.Embedding) -> None:
         self.hook.remove()
         embedding.weight.data[self.ids] += self.change.data.to(embedding.weight.dtype)
 
 
 class PostTrainer(LightningModule):
-    """LoRA on every linear layer of `model`, which it changes in place. After the fit, call `merge`.
+    """The LightningModule that trains a language model with LoRA on every linear layer. After the fit, call `merge`.
 
-    It logs `train_loss` and `val_loss`, per token of the answers. Its checkpoints hold only what is trained.
+    It logs `train_loss` and `val_loss`, as means over the tokens of the answers. Its checkpoints hold only the weights
+    that are trained.
+
+    Args:
+        model: The language model. It is changed in place.
+        config: The settings of post-training.
     """
 
     def __init__(self, model: LanguageModel, config: PostTraining) -> None:
         from peft import LoraConfig, get_peft_model
 
         super().__init__()
-        self.model, self.config, self._stored = model, config, model.network.dtype
+        self.model, self.config, self._stored_dtype = model, config, model.network.dtype
         if config.gradient_checkpointing:
             model.network.gradient_checkpointing_enable({"use_reentrant": False})
         lora = LoraConfig(
@@ -61,10 +67,18 @@ class PostTrainer(LightningModule):
         self.train()
 
     def forward(self, batch: dict[str, Tensor]) -> Tensor:
-        """Logits (batch, longest answer, tokens) for `labels`."""
-        inputs, count = {name: part for name, part in batch.items() if name != "labels"}, batch["labels"].shape[1]
-        with torch.autocast(self.device.type, torch.bfloat16, enabled=self._stored == torch.bfloat16):
-            return self.network(**inputs, use_cache=False, logits_to_keep=count).logits[:, -count:]
+        """Predict the tokens of the answers.
+
+        Args:
+            batch: A batch from `PostTrainingData`.
+
+        Returns:
+            The logits for the batch's `labels`, with shape (batch, longest answer, vocabulary).
+        """
+        inputs = {name: tensor for name, tensor in batch.items() if name != "labels"}
+        answer_length = batch["labels"].shape[1]
+        with torch.autocast(self.device.type, torch.bfloat16, enabled=self._stored_dtype == torch.bfloat16):
+            return self.network(**inputs, use_cache=False, logits_to_keep=answer_length).logits[:, -answer_length:]
 
     def _loss(self, batch: dict[str, Tensor]) -> Tensor:
         counted = batch["labels"] != IGNORED
@@ -76,7 +90,8 @@ class PostTrainer(LightningModule):
         loss = self._loss(batch)
         if not loss.isfinite():
             raise NeurozooError(
-                f"Post-training diverged: the loss is {loss.item()} at step {self.global_step}. Lower lr."
+                f"Post-training diverged: the loss is {loss.item()} at step {self.global_step}. "
+                "Lower lr, the learning rate, and train again."
             )
         self.losses.append(loss.item())
         self.log("train_loss", loss, prog_bar=True)
@@ -88,27 +103,46 @@ class PostTrainer(LightningModule):
     def configure_optimizers(self) -> Any:
         return optimization(self, self.config.training, self.trainer.estimated_stepping_batches)
 
-    def configure_gradient_clipping(self, optimizer: Any, *unused: Any, **also_unused: Any) -> None:
+    def configure_gradient_clipping(
+        self,
+        optimizer: torch.optim.Optimizer,
+        gradient_clip_val: float | None = None,
+        gradient_clip_algorithm: str | None = None,
+    ) -> None:
+        """Clip the gradients to a norm of 1, whatever the `Trainer` asks for.
+
+        Args:
+            optimizer: Lightning passes it, and it is not used.
+            gradient_clip_val: Lightning passes it, and it is not used.
+            gradient_clip_algorithm: Lightning passes it, and it is not used.
+        """
         nn.utils.clip_grad_norm_(self.parameters(), 1.0)
 
-    def _trained(self) -> set[str]:
+    def _trained_names(self) -> set[str]:
         return {name for name, parameter in self.named_parameters() if parameter.requires_grad}
 
     def on_save_checkpoint(self, saved: dict[str, Any]) -> None:
-        saved["state_dict"] = {name: saved["state_dict"][name] for name in self._trained()}
+        saved["state_dict"] = {name: saved["state_dict"][name] for name in self._trained_names()}
         saved["losses"] = self.losses
 
     def on_load_checkpoint(self, saved: dict[str, Any]) -> None:
-        if saved["state_dict"].keys() != self._trained():
-            raise NeurozooError("The checkpoint was saved for another model, or with other LoRA settings.")
+        if saved["state_dict"].keys() != self._trained_names():
+            raise NeurozooError(
+                "The checkpoint was saved for another model, or with other LoRA settings. "
+                "Use the same model and settings, or start without the checkpoint."
+            )
         saved["state_dict"], self.losses = self.state_dict() | saved["state_dict"], saved["losses"]
 
     def merge(self) -> LanguageModel:
-        """The language model, with what was learnt folded into its own weights."""
+        """Add what was learnt to the weights of the language model, and remove the LoRA layers.
+
+        Returns:
+            The same `LanguageModel` that was passed in, now trained and in evaluation mode.
+        """
         network = self.network.merge_and_unload()
         if self.added is not None:
             self.added.merge(network.get_input_embeddings())
-        network.get_output_embeddings().to(self._stored)
+        network.get_output_embeddings().to(self._stored_dtype)
         if self.config.gradient_checkpointing:
             network.gradient_checkpointing_disable()
         self.model.network = network.eval()

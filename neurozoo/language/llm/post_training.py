@@ -1,4 +1,4 @@
-"""The paper's three stages, one after another. Run again, it goes on from where it stopped."""
+"""The paper's three stages, one after another. If it is run again, it continues from where it stopped."""
 
 import os
 from pathlib import Path
@@ -15,10 +15,14 @@ from neurozoo.language.llm.model import DEFAULT_MODEL, KIND, LanguageModel, loca
 from neurozoo.language.llm.module import PostTrainer
 from neurozoo.language.llm.settings import STAGES, PostTraining, Stage
 from neurozoo.language.mandarin.corpus import Text, filtered, lines_of
+from neurozoo.settings import lists_keywords
 from neurozoo.storage import check_replaceable, digest
 from neurozoo.training.devices import find_device
 from neurozoo.training.resume import intact, save_progress
 from neurozoo.training.trainer import quiet_trainer
+
+# A folder that was trained with other values of these settings can still be continued.
+_NOT_IN_KEY = ("stages", "save_every", "gradient_checkpointing")
 
 
 class _SaveProgress(Callback):
@@ -32,6 +36,7 @@ class _SaveProgress(Callback):
             save_progress(trainer, self.path)
 
 
+@lists_keywords(PostTraining)
 def post_train(
     corpus: Text,
     out: str | os.PathLike[str],
@@ -41,28 +46,41 @@ def post_train(
     device: str = "auto",
     trainer: dict[str, Any] | None = None,
     encoding: str | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> Path:
-    """Teach a causal language model to turn candidates into sentences, and give the folder of the last stage.
+    """Teach a causal language model to turn candidates into sentences.
+
+    If it is stopped, the same call continues from the last step that was saved.
 
     Args:
-        corpus: a text file, or sentences.
-        out: gets a folder for each stage, with the whole model as that stage left it.
-        model: a folder, a GGUF file or a hub id.
-        trainer: further arguments of Lightning's `Trainer`, such as `devices` or `logger`.
-        settings: those of `PostTraining`.
+        corpus: A text file, or the sentences themselves.
+        out: The folder for the results. Each stage gets a subfolder, with the whole model as that stage left it.
+        model: The model to start from, as a folder, a GGUF file or a hub id.
+        download: Whether a model that is not on this machine may be fetched from the hub.
+        device: The device to train on, such as `cpu`, `cuda` or `auto`.
+        trainer: Further arguments of Lightning's `Trainer`, such as `devices` or `logger`.
+        encoding: The encoding of the text file. By default it is detected.
+        settings: The settings of `PostTraining`, which are listed below.
+
+    Returns:
+        The folder of the last stage.
     """
     config, out, source = PostTraining(**settings), Path(out).expanduser(), locate(model, download)
-    if not (sentences := filtered(lines_of(corpus, encoding), config.longest)):
-        raise NeurozooError(f"No sentence of the corpus is 2 to {config.longest} Chinese characters and nothing else.")
-    shaping = {k: v for k, v in config.to_json().items() if k not in ("stages", "save_every", "gradient_checkpointing")}
-    key = digest([model_digest(source), sentences, shaping])
+    sentences = filtered(lines_of(corpus, encoding), config.longest)
+    if not sentences:
+        raise NeurozooError(
+            f"No sentence of the corpus can be used. A sentence must have 2 to {config.longest} Chinese characters, "
+            "and no letters or digits."
+        )
+    keyed_settings = {name: value for name, value in config.to_json().items() if name not in _NOT_IN_KEY}
+    key = digest([model_digest(source), sentences, keyed_settings])
     for stage in (stage for stage in STAGES if stage in config.stages):
         key, folder = digest([key, stage]), out / stage
         check_replaceable(folder, RECORD)
         if not (folder / RECORD).exists():
             with isolate_rng():
                 torch.manual_seed(config.seed)
+                # No variable here holds the model, so that it can be freed before the next stage loads another.
                 _train(
                     LanguageModel.load(source, device=device),
                     stage,

@@ -5,33 +5,42 @@ from dataclasses import dataclass, replace
 
 import torch
 
+from neurozoo.language.hypothesis import Hypothesis, check_n_best
 from neurozoo.language.llm.model import LanguageModel, left_padded
-from neurozoo.language.mandarin.decoder import Hypothesis, SentenceDecoder, check_n_best
+from neurozoo.language.mandarin.decoder import SentenceDecoder
 from neurozoo.language.mandarin.evidence import Evidence
 
 
 @torch.inference_mode()
 def log_probabilities(model: LanguageModel, texts: Sequence[str], batch_size: int = 16) -> list[float]:
-    """Of each text as a sentence of its own, with a full stop."""
-    start, stop = model.tokenizer.bos_token_id, model.encode("。")
-    opening = [start] if start is not None else model.end or model.encode("\n")
-    ids = [[*opening, *model.encode(text), *stop] for text in texts]
-    order, totals = sorted(range(len(ids)), key=lambda number: len(ids[number])), [0.0] * len(ids)
-    for first in range(0, len(ids), batch_size):
-        numbers = order[first : first + batch_size]
-        batch = {name: part.to(model.network.device) for name, part in left_padded([ids[n] for n in numbers]).items()}
-        logits = model.network(**batch, use_cache=False).logits
-        for number, own, tokens in zip(numbers, logits, batch["input_ids"], strict=True):
-            count = len(ids[number]) - len(opening)
-            totals[number] = -float(
-                torch.nn.functional.cross_entropy(own[-count - 1 : -1].float(), tokens[-count:], reduction="sum")
-            )
+    """The log-probability of each text as a complete sentence, with a full stop after it."""
+    start_token, full_stop = model.tokenizer.bos_token_id, model.encode("。")
+    opening = [start_token] if start_token is not None else model.end or model.encode("\n")
+    ids = [[*opening, *model.encode(text), *full_stop] for text in texts]
+    order = sorted(range(len(ids)), key=lambda index: len(ids[index]))
+    totals = [0.0] * len(ids)
+    for start in range(0, len(ids), batch_size):
+        indices = order[start : start + batch_size]
+        padded = left_padded([ids[index] for index in indices])
+        batch = {name: tensor.to(model.network.device) for name, tensor in padded.items()}
+        batch_logits = model.network(**batch, use_cache=False).logits
+        for index, logits, tokens in zip(indices, batch_logits, batch["input_ids"], strict=True):
+            n_scored = len(ids[index]) - len(opening)
+            predictions = logits[-n_scored - 1 : -1].float()
+            totals[index] = -float(torch.nn.functional.cross_entropy(predictions, tokens[-n_scored:], reduction="sum"))
     return totals
 
 
 @dataclass(frozen=True)
 class Rescored(SentenceDecoder):
-    """Adds `weight` times the model's log-probability to the score of each of the decoder's `depth` best sentences."""
+    """Reorders the best sentences of another decoder with the help of a causal language model.
+
+    Args:
+        decoder: The decoder that proposes the sentences.
+        model: The language model, which needs no post-training.
+        weight: The model's log-probability of a sentence is multiplied by this, and added to the sentence's score.
+        depth: How many of the decoder's best sentences are scored again.
+    """
 
     decoder: SentenceDecoder
     model: LanguageModel
@@ -42,7 +51,13 @@ class Rescored(SentenceDecoder):
         check_n_best(self.depth)
 
     def decode_all(self, sentences: Sequence[Evidence], n_best: int = 1) -> list[list[Hypothesis]]:
-        found = self.decoder.decode_all(sentences, max(self.depth, n_best))
-        logs = iter(log_probabilities(self.model, [hypothesis.text for own in found for hypothesis in own]))
-        rescored = [[replace(h, score=h.score + self.weight * next(logs)) for h in own] for own in found]
-        return [sorted(own, key=lambda hypothesis: -hypothesis.score)[:n_best] for own in rescored]
+        proposals = self.decoder.decode_all(sentences, max(self.depth, n_best))
+        texts = [hypothesis.text for hypotheses in proposals for hypothesis in hypotheses]
+        logs = iter(log_probabilities(self.model, texts))
+        results = []
+        for hypotheses in proposals:
+            rescored = [
+                replace(hypothesis, score=hypothesis.score + self.weight * next(logs)) for hypothesis in hypotheses
+            ]
+            results.append(sorted(rescored, key=lambda hypothesis: -hypothesis.score)[:n_best])
+        return results

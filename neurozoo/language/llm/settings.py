@@ -12,7 +12,30 @@ STAGES: tuple[Stage, ...] = ("translation", "ranking", "correction")
 
 
 class PostTraining(Settings):
-    """The defaults are the paper's. `docs/sentences.md` describes each."""
+    """The settings of `post_train`. The defaults are those of the brain-to-text paper.
+
+    Attributes:
+        stages: Which of `translation`, `ranking` and `correction` are trained. They always run in that order.
+        vocabulary: Whether each syllable that is not yet a single token is given a new token.
+        worked_examples: Whether the prompts of translation and correction begin with three solved examples.
+        longest: Sentences with more characters than this are left out.
+        max_sentences: The most sentences of the corpus that are used. None uses all of them.
+        max_candidate_sets: The most sentences that are used for ranking and correction. None uses all of them.
+        n_candidates: How many candidates are made up for each sentence.
+        rank: The rank of the LoRA matrices.
+        alpha: The scaling of LoRA, whose update is multiplied by `alpha` / `rank`.
+        dropout: The dropout probability of the LoRA layers.
+        train_head: Whether the output layer is trained in full.
+        epochs: How many times each stage goes through its examples.
+        batch_size: How many examples a batch has on each device.
+        accumulate: How many batches are accumulated for each step of the optimiser.
+        lr: The highest learning rate.
+        warmup: The share of the steps during which the learning rate rises.
+        val_fraction: The share of the sentences that is kept for validation.
+        seed: The seed of all random choices.
+        gradient_checkpointing: Whether to save memory by computing activations again in the backward pass.
+        save_every: The progress of a stage is saved after every this many steps of the optimiser.
+    """
 
     stages: list[Stage] = Field(default=list(STAGES), min_length=1)
     vocabulary: bool = True
@@ -37,4 +60,5 @@ class PostTraining(Settings):
 
     @property
     def training(self) -> Training:
+        """The settings of the optimiser and of its schedule."""
         return Training(lr=self.lr, warmup=self.warmup, weight_decay=0)

@@ -10,41 +10,68 @@ from neurozoo.data.mandarin.sentences import syllables_of
 from neurozoo.language.mandarin.corpus import words_of
 from neurozoo.language.mandarin.syllables import NUMBER, SYLLABLES
 
-BANDS = ((0.0, 0.3), (0.3, 0.6), (0.6, 0.9))
+# Each candidate falls in one band, and the share of its syllables that are edited is drawn from that band.
+ERROR_BANDS = ((0.0, 0.3), (0.3, 0.6), (0.6, 0.9))
 BAND_WEIGHTS = (2, 2, 1)
-CLEAN = 0.1
+ERROR_FREE_SHARE = 0.1  # of the candidates in the lowest band
 
 
-def _spans(sentence: str) -> list[tuple[int, int]]:
+def _word_spans(sentence: str) -> list[tuple[int, int]]:
     return list(pairwise(accumulate(map(len, words_of(sentence)), initial=0)))
 
 
+def _word_with_gap(syllables: Sequence[str], position: int, span: tuple[int, int]) -> tuple[str | None, ...]:
+    start, stop = span
+    return (*syllables[start:position], None, *syllables[position + 1 : stop])
+
+
 class CandidateGenerator:
-    """Spoils a sentence's syllables at random. In a word, it prefers a change that spells another of `corpus`."""
+    """Makes up candidates for a sentence by changing some of its syllables at random. Call it on a sentence.
+
+    Args:
+        corpus: Sentences in Chinese characters. Where it can, the generator changes a syllable so that its word
+            becomes another word of this corpus.
+    """
 
     def __init__(self, corpus: Iterable[str]) -> None:
         fillers: dict[tuple[str | None, ...], set[str]] = defaultdict(set)
         for sentence in corpus:
             syllables = syllables_of(sentence)
-            for start, stop in _spans(sentence):
-                for place in range(start, stop) if stop - start > 1 else ():
-                    fillers[*syllables[start:place], None, *syllables[place + 1 : stop]].add(syllables[place])
-        self._fillers = {gapped: sorted(own) for gapped, own in fillers.items()}
+            for start, stop in _word_spans(sentence):
+                if stop - start > 1:
+                    for position in range(start, stop):
+                        fillers[_word_with_gap(syllables, position, (start, stop))].add(syllables[position])
+        self._fillers = {word: sorted(syllables) for word, syllables in fillers.items()}
 
     def __call__(self, sentence: str, rng: np.random.Generator, count: int = 20) -> list[list[str]]:
+        """Make up candidates for one sentence.
+
+        Args:
+            sentence: The true sentence, in Chinese characters.
+            rng: The NumPy random generator to draw from.
+            count: How many candidates to make.
+
+        Returns:
+            The candidates, each with a toneless syllable for each character.
+        """
         truth = syllables_of(sentence)
-        spans = [span for span in _spans(sentence) for _ in range(*span)]
+        span_at = [span for span in _word_spans(sentence) for _ in range(*span)]
         candidates = []
-        for band in rng.choice(len(BANDS), count, p=rng.dirichlet(BAND_WEIGHTS)):
-            edits = 0 if band == 0 and rng.random() < CLEAN else max(int(len(truth) * rng.uniform(*BANDS[band])), 1)
+        for band in rng.choice(len(ERROR_BANDS), count, p=rng.dirichlet(BAND_WEIGHTS)):
+            if band == 0 and rng.random() < ERROR_FREE_SHARE:
+                n_edits = 0
+            else:
+                n_edits = max(int(len(truth) * rng.uniform(*ERROR_BANDS[band])), 1)
             candidate = list(truth)
-            for place in rng.integers(len(truth), size=edits).tolist():
-                candidate[place] = self._other(truth, place, spans[place], rng)
+            for position in rng.integers(len(truth), size=n_edits).tolist():
+                candidate[position] = self._wrong_syllable(truth, position, span_at[position], rng)
             candidates.append(candidate)
         return candidates
 
-    def _other(self, truth: Sequence[str], place: int, word: tuple[int, int], rng: np.random.Generator) -> str:
-        gapped = (*truth[word[0] : place], None, *truth[place + 1 : word[1]])
-        if others := [syllable for syllable in self._fillers.get(gapped, ()) if syllable != truth[place]]:
-            return others[rng.integers(len(others))]
-        return SYLLABLES[(NUMBER[truth[place]] + rng.integers(1, len(SYLLABLES))) % len(SYLLABLES)]
+    def _wrong_syllable(
+        self, truth: Sequence[str], position: int, span: tuple[int, int], rng: np.random.Generator
+    ) -> str:
+        fillers = self._fillers.get(_word_with_gap(truth, position, span), ())
+        if alternatives := [syllable for syllable in fillers if syllable != truth[position]]:
+            return alternatives[rng.integers(len(alternatives))]
+        return SYLLABLES[(NUMBER[truth[position]] + rng.integers(1, len(SYLLABLES))) % len(SYLLABLES)]

@@ -13,14 +13,21 @@ STEP = 0.1  # log-probabilities are stored as one byte each, in steps of this si
 
 @dataclass(frozen=True, eq=False)
 class NgramModel:
-    """A node is an n-gram. Node 0 is the empty one, and node 1 + t is token t alone.
+    """A tree in which each node is an n-gram. Node 0 is the empty n-gram, and node 1 + t is token t alone.
 
-    Nodes are ordered by parent and then by token, so a node's children stand together. The probability of a token after
-    a node is its child's, if there is one, or else the node's backoff weight times that after the node's suffix.
+    A token is a character with one reading, so 行 is two tokens: `xing` and `hang`. Nodes are ordered by parent and
+    then by token, so a node's children stand together. The probability of a token after a node is that of the node's
+    child for the token. If there is no such child, it is the node's backoff weight times the probability of the token
+    after the node's suffix.
 
     Attributes:
-        characters, syllables, tone_counts: for each token. 行 is two tokens, `xing` and `hang`.
-        tokens, n_children, log_probabilities, log_backoffs: for each node.
+        characters: The character of each token.
+        syllables: The toneless syllable of each token.
+        tone_counts: How often each token was read with each tone, with shape (tokens, 5).
+        tokens: The last token of each node.
+        n_children: How many children each node has.
+        log_probabilities: For each node, the log-probability of its last token after the tokens before it.
+        log_backoffs: The logarithm of each node's backoff weight.
     """
 
     characters: np.ndarray
@@ -50,15 +57,26 @@ class NgramModel:
     @cached_property
     def suffixes(self) -> np.ndarray:
         """Each node's n-gram without its first token."""
-        width = len(self.characters)
+        n_tokens = len(self.characters)
         parents = np.r_[0, np.repeat(np.arange(len(self.tokens)), self.n_children)]
-        keys, suffixes = parents * width + self.tokens, np.zeros(len(self.tokens), dtype=np.int64)
+        keys, suffixes = parents * n_tokens + self.tokens, np.zeros(len(self.tokens), dtype=np.int64)
         for level in self._levels[1:]:
-            suffixes[level] = np.searchsorted(keys, suffixes[parents[level]] * width + self.tokens[level])
+            suffixes[level] = np.searchsorted(keys, suffixes[parents[level]] * n_tokens + self.tokens[level])
         return suffixes
 
+    @cached_property
+    def _smoothed_tone_counts(self) -> tuple[np.ndarray, np.ndarray]:
+        """The tone counts, raised a little so that no tone is impossible, and their total for each token."""
+        counts = self.tone_counts + 0.02 * self.tone_counts.sum(axis=1, keepdims=True) + 1e-9
+        return counts, counts.sum(axis=1)
+
+    def tone_log_likelihoods(self, tone_logs: np.ndarray) -> np.ndarray:
+        """How well each token's usual tones fit the log-probabilities of the five tones for one character."""
+        counts, totals = self._smoothed_tone_counts
+        return np.log(counts @ np.exp(tone_logs) / totals)
+
     def advance(self, states: np.ndarray, tokens: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The log-probability of each token after each state, and the node reached; both (states, tokens)."""
+        """The log-probability of each token after each state, and the node reached, both of shape (states, tokens)."""
         contexts, penalties = [states], [np.zeros(len(states), dtype=np.float32)]
         while contexts[-1].any():
             penalties.append(penalties[-1] + self.log_backoffs[contexts[-1]])
@@ -80,13 +98,13 @@ class NgramModel:
         return logs, reached
 
     def states(self, nodes: np.ndarray) -> np.ndarray:
-        """The shortest contexts that predict as `nodes` do, so that hypotheses with one future meet."""
+        """The shortest contexts that predict as `nodes` do, so that hypotheses with the same future are merged."""
         while (leaves := (self.n_children[nodes] == 0) & (self.suffixes[nodes] > 0)).any():
             nodes = np.where(leaves, self.suffixes[nodes], nodes)
         return nodes
 
     def log_probability(self, tokens: Sequence[int]) -> float:
-        """Of a whole sentence."""
+        """The log-probability of a whole sentence."""
         state, total = np.array([1 + BOUNDARY]), 0.0
         for token in [*tokens, BOUNDARY]:
             logs, reached = self.advance(state, np.array([token]))
@@ -99,7 +117,7 @@ class NgramModel:
             characters=self.characters,
             syllables=self.syllables,
             tone_counts=self.tone_counts,
-            # Byte by byte, which compresses better.
+            # The high and the low bytes are stored apart, which compresses better.
             tokens=np.stack(np.divmod(self.tokens, 256)).astype(np.uint8),
             n_children=np.stack(np.divmod(self.n_children, 256)).astype(np.uint8),
             costs=_as_bytes(self.log_probabilities),
@@ -112,8 +130,15 @@ class NgramModel:
             tokens, n_children = (np.array([256, 1]) @ stored[name] for name in ("tokens", "n_children"))
             backoffs = np.zeros(len(tokens), dtype=np.float32)
             backoffs[n_children > 0] = _from_bytes(stored["backoff_costs"])
-            about = (stored[name] for name in ("characters", "syllables", "tone_counts"))
-            return cls(*about, tokens, n_children, _from_bytes(stored["costs"]), backoffs)  # type: ignore[call-arg]
+            return cls(
+                characters=stored["characters"],
+                syllables=stored["syllables"],
+                tone_counts=stored["tone_counts"],
+                tokens=tokens,
+                n_children=n_children,
+                log_probabilities=_from_bytes(stored["costs"]),
+                log_backoffs=backoffs,
+            )
 
 
 def _as_bytes(logs: np.ndarray) -> np.ndarray:
@@ -125,5 +150,5 @@ def _from_bytes(costs: np.ndarray) -> np.ndarray:
 
 
 def as_stored(logs: np.ndarray) -> np.ndarray:
-    """Rounded as saving rounds them, so that a model decodes the same before it is saved and after."""
+    """Round log-probabilities as saving does, so that a model decodes the same before it is saved and after."""
     return _from_bytes(_as_bytes(logs))

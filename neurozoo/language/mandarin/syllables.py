@@ -40,9 +40,14 @@ TONES = ("1", "2", "3", "4", "5")
 NUMBER = {syllable: number for number, syllable in enumerate(SYLLABLES)}
 
 
+def without_tone(syllable: str) -> str:
+    """Remove the tone's digit, if there is one: `ma3` becomes `ma`."""
+    return syllable.rstrip("12345")
+
+
 @cache
 def tonal_syllables() -> tuple[str, ...]:
-    """Those that some character has, such as `ma3`; the neutral tone is 5."""
+    """Every syllable with a tone that some character has, such as `ma3`. The neutral tone is written 5."""
     from pypinyin.contrib.tone_convert import to_tone3
     from pypinyin.pinyin_dict import pinyin_dict
 
