@@ -16,15 +16,15 @@ def toy_corpus():
 
 @pytest.fixture(scope="session")
 def sure():
+    def table(labels, classes, share):
+        wrong_share = (1 - share) / (len(classes) - 1)
+        return pd.DataFrame([{name: share if name == label else wrong_share for name in classes} for label in labels])
+
     def tables(syllables, share=0.9):
         """Classifiers that give `share` to the right class of each syllable."""
         parts = [split_syllable(syllable) for syllable in syllables.split()]
         assert set(syllables.split()) <= set(SYLLABLES)
-        return [
-            pd.DataFrame(
-                [{c: share if c == p[place] else (1 - share) / (len(classes) - 1) for c in classes} for p in parts]
-            )
-            for place, classes in enumerate([INITIALS, FINALS])
-        ]
+        initials, finals = zip(*parts, strict=True)
+        return [table(initials, INITIALS, share), table(finals, FINALS, share)]
 
     return tables

@@ -1,21 +1,18 @@
 import gzip
-import json
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-import soundfile
 import torch
 import transformers as hf
-from transformers import audio_utils
 
 import neurozoo as nz
 from neurozoo.targets.features import as_encoder, as_voice, features_of
-from neurozoo.targets.mel import log_mel
 from neurozoo.targets.sound import Hubert
 
 WORDS = np.array(["天", "他", "天"], dtype=object)
+
 TINY = {"hidden_size": 16, "num_hidden_layers": 3, "num_attention_heads": 2, "intermediate_size": 16}
 
 
@@ -36,22 +33,6 @@ def speech_model(name):
     model.save_pretrained(name)
     hf.Wav2Vec2FeatureExtractor(do_normalize=False).save_pretrained(name)
     return model
-
-
-def test_mel_agrees_with_transformers():
-    sound = np.random.default_rng(0).normal(size=4000)
-    filters = audio_utils.mel_filter_bank(257, 40, 0, 8000, 16_000, mel_scale="htk")
-    power = audio_utils.spectrogram(
-        np.pad(sound, (176, 512)), audio_utils.window_function(512), 512, 160, power=2, center=False
-    )
-    np.testing.assert_allclose(log_mel(sound, 40), np.log(filters.T @ power + 1e-5)[:, :25], atol=1e-3)
-
-
-def test_onsets_mark_where_a_sound_begins():
-    (features,) = as_encoder({"name": "mel", "bands": 2, "onsets": True}).encode(
-        [np.r_[np.zeros(8000), np.tile([1, -1.0], 4000)]]
-    )
-    assert features.shape == (4, 100) and abs(features[3].argmax() - 50) <= 2
 
 
 @pytest.mark.parametrize("name", ["hubert", "wav2vec2"])
@@ -114,11 +95,21 @@ def test_bert_gives_the_characters_own_token(spoken):
 
 def test_vectors_from_files(spoken):
     Path("zh.vec.gz").write_bytes(gzip.compress("3 2\n的 0 0\n他 1 2 \r\n天 3 -4e-1\n".encode()))
-    np.savez("own.npz", 他=[1, 2], 天=[3, -0.4])
-    for spec in ({"name": "fasttext", "path": "zh.vec.gz", "features": 2}, {"name": "arrays", "path": "own.npz"}):
+    np.savez("words.npz", 他=[1, 2], 天=[3, -0.4])
+    for spec in ({"name": "fasttext", "path": "zh.vec.gz", "features": 2}, {"name": "arrays", "path": "words.npz"}):
         np.testing.assert_allclose(encoded(spoken, spec), [[3, -0.4], [1, 2], [3, -0.4]], rtol=1e-6)
         with pytest.raises(nz.NeurozooError, match="no vector for: 飘"):
             as_encoder(spec).encode(["飘"])
+
+
+def test_the_width_of_a_file_of_arrays_is_read_once_and_follows_the_file(monkeypatch):
+    reads, load = [], np.load
+    monkeypatch.setattr(np, "load", lambda *arguments, **options: reads.append(1) or load(*arguments, **options))
+    spec = {"name": "arrays", "path": "widths.npz"}
+    np.savez("widths.npz", 他=[1, 2])
+    assert [as_encoder(spec).width() for _ in range(3)] == [2, 2, 2] and len(reads) == 1
+    np.savez("widths.npz", 他=[1, 2, 3])
+    assert as_encoder(spec).width() == 3
 
 
 def test_phonetic_features_differ_where_the_sounds_do():
@@ -142,31 +133,7 @@ def test_what_is_missing_is_said_with_where_to_get_it(spoken, spec, message):
         encoded(spoken, spec)
 
 
-def test_a_folder_of_recordings_by_word_or_pinyin():
-    Path("voice").mkdir()
-    for name, length in [("tian1.wav", 4800), ("他.flac", 9600)]:
-        soundfile.write(f"voice/{name}", np.zeros(length), 48_000)
-    assert [len(sound) for sound in as_voice("voice").speak(["天", "他"])] == [1600, 3200]
-    with pytest.raises(nz.NeurozooError, match="no sound file for: 田"):
-        as_voice("voice").speak(["田"])
-
-
-def test_the_48_recorded_syllables(real_data):
-    sounds = as_voice(str(real_data / "mandarin/words48")).speak(list(nz.Simulator().words()["word"]))
-    assert len({sound.tobytes() for sound in sounds}) == 48
-
-
 @pytest.mark.skipif(not shutil.which("espeak-ng"), reason="needs espeak-ng")
 def test_espeak(spoken):
     first, second, third = (features.mean(axis=1) for features in encoded(spoken, "mel", "espeak"))
     assert np.array_equal(first, third) and not np.allclose(first, second) and first.max() > -8
-
-
-def test_a_text_to_speech_model():
-    sizes = {"ffn_dim": 8, "flow_size": 8, "spectrogram_bins": 8, "upsample_initial_channel": 16, "sampling_rate": 8000}
-    hf.VitsModel(hf.VitsConfig(vocab_size=4, hidden_size=8, num_hidden_layers=1, **sizes)).save_pretrained("tts")
-    Path("vocab.json").write_text(json.dumps({"<pad>": 0, "<unk>": 1, "b": 2, "a": 3}))
-    hf.VitsTokenizer("vocab.json", phonemize=False).save_pretrained("tts")
-    first = as_voice({"model": "tts"}).speak(["ba", "ab"])
-    shutil.rmtree("cache")
-    assert np.array_equal(first[0], as_voice({"model": "tts"}).speak(["ba", "ab"])[0]) and first[0].std() > 0

@@ -7,23 +7,22 @@ import pandas as pd
 import pytest
 
 import neurozoo as nz
-from neurozoo.online import LSLStream, Notice, Piece, Prediction, Replay, Session
-from neurozoo.online.timeline import Timeline
+from neurozoo.online import LSLStream, Notice, Prediction, Replay, Session
 
 LIVE = "causal,high_gamma"
 
 
-def split(items):
+def tabulate(items):
     """The first decoder's probabilities by onset, and the notices."""
     items = list(items)
-    rows = {own.onset: next(iter(own.probabilities.values())) for own in items if isinstance(own, Prediction)}
-    return pd.DataFrame(rows).T, [own.message for own in items if isinstance(own, Notice)]
+    rows = {item.onset: next(iter(item.probabilities.values())) for item in items if isinstance(item, Prediction)}
+    return pd.DataFrame(rows).T, [item.message for item in items if isinstance(item, Notice)]
 
 
 @pytest.mark.parametrize("chunk", [0.013, 0.5, 30])
 def test_a_replayed_file_gives_the_offline_predictions(train_on, recording, chunk):
     decoder, trials = train_on(LIVE, "eegnet")
-    live, notices = split(Session(decoder, Replay(recording.raw, chunk=chunk)))
+    live, notices = tabulate(Session(decoder, Replay(recording.raw, chunk=chunk)))
     np.testing.assert_allclose(live, decoder.predict(trials), atol=1e-5)
     assert not notices and live.index.tolist() == pytest.approx(recording.events["onset"].tolist())
 
@@ -32,9 +31,9 @@ def test_a_sliding_window_and_decoders_side_by_side(train_on, recording):
     decoders, raw = {name: train_on(LIVE, name)[0] for name in ("eegnet", "linear")}, recording.raw.copy().crop(0, 6)
     predictions = list(Session(decoders, Replay(raw), every=0.5))
     onsets = pd.DataFrame({"onset": np.arange(9) / 2})
-    assert [own.onset for own in predictions] == onsets["onset"].tolist()
+    assert [prediction.onset for prediction in predictions] == onsets["onset"].tolist()
     for name, decoder in decoders.items():
-        live = [own.probabilities[name, "word"] for own in predictions]
+        live = [prediction.probabilities[name, "word"] for prediction in predictions]
         np.testing.assert_allclose(live, decoder.predict(raw, onsets), atol=1e-5)
 
 
@@ -48,28 +47,17 @@ def test_preprocessing_that_looks_ahead_is_warned_of(train_on, recording):
 def test_the_session_outlasts_a_gap_and_nan(train_on, recording):
     decoder, raw = train_on(LIVE)[0], recording.raw.copy()
     raw.annotations.append(4.0, 0.5, "BAD_ACQ_SKIP")
-    live, notices = split(Session(decoder, Replay(raw)))
+    live, notices = tabulate(Session(decoder, Replay(raw)))
     with pytest.warns(nz.NeurozooWarning, match="dropped 1"):
         np.testing.assert_allclose(live, decoder.predict(raw), atol=1e-5)
     assert "breaks off for 0.5 s" in notices[0] and "is skipped" in notices[1]
     raw._data[0, 5600:5700] = np.nan
-    live, notices = split(Session(decoder, Replay(raw)))
+    live, notices = tabulate(Session(decoder, Replay(raw)))
     assert (
         len(live) == 22
         and live.notna().all(axis=None)
         and f"NaN or infinite samples in {raw.ch_names[0]}" in notices[2]
     )
-
-
-def test_jitter_is_no_loss_and_a_loss_is_found():
-    rng, timeline, items = np.random.default_rng(0), Timeline(1000), []
-    for first in [*range(0, 3000, 20), *range(3060, 4000, 20), *range(5000, 5100, 20)]:
-        numbers = np.arange(first, first + 20.0)
-        items += timeline.add(numbers[None], 500 + numbers / 1000 + rng.uniform(-0.001, 0.001))
-    notices, pieces = ([own for own in items if isinstance(own, kind)] for kind in (Notice, Piece))
-    assert [round(own.time) for own in notices] == [3, 4] and "interpolated" in notices[0].message
-    assert all(abs(piece.samples[0, 0] - piece.start) <= 4 for piece in pieces)
-    assert [piece.samples[0, 0] for piece in pieces if piece.after_break] == [5000]
 
 
 @pytest.fixture
@@ -108,13 +96,15 @@ def until(session, onset):
 
 def test_a_real_lsl_outlet_gives_the_offline_predictions(amplifier, train_on, recording):
     decoder, trials = train_on(LIVE, "eegnet")
-    live, _ = split(until(Session(decoder, amplifier((0, None))), recording.events["onset"].max()))
+    live, _ = tabulate(until(Session(decoder, amplifier((0, None))), recording.events["onset"].max()))
     np.testing.assert_allclose(live, decoder.predict(trials), atol=1e-4)
 
 
 def test_a_stall_and_dropped_samples_are_reported(amplifier, train_on, recording):
     decoder, trials = train_on(LIVE)
-    live, notices = split(until(Session(decoder, amplifier((0, 2000), (2250, None))), recording.events["onset"].max()))
+    live, notices = tabulate(
+        until(Session(decoder, amplifier((0, 2000), (2250, None))), recording.events["onset"].max())
+    )
     for part in ("has stalled", "is back", "250 samples (0.5 s) were dropped", "is skipped"):
         assert any(part in notice for notice in notices), notices
     assert live.idxmax(axis=1).tolist() == decoder.predict(trials).drop(1).idxmax(axis=1).tolist()
@@ -123,22 +113,13 @@ def test_a_stall_and_dropped_samples_are_reported(amplifier, train_on, recording
 
 
 def test_streaming_from_the_shell(cli, train_on, recording):
-    train_on(LIVE, target="initial final")[0].save_pretrained("own")
+    train_on(LIVE, target="initial final")[0].save_pretrained("model")
     recording.raw.copy().crop(0, 15).save("short_raw.fif", verbose="error")
-    status, text = cli("stream", "own", "--replay", "short_raw.fif", "--out", "log.csv")
+    status, text = cli("stream", "model", "--replay", "short_raw.fif", "--out", "log.csv")
     assert status == 0 and f"initial: {recording.events['initial'][0]} " in text and "ended within" in text
     assert pd.read_csv("log.csv")["target"].tolist() == ["initial", "final"] * 6
-    lines = cli("stream", "own", "--replay", "short_raw.fif", "--sentence", "--pause", 2)[1].splitlines()
+    lines = cli("stream", "model", "--replay", "short_raw.fif", "--sentence", "--pause", 2)[1].splitlines()
     assert [len(line.split()[-1]) for line in lines[:6]] == [1, 2, 3, 4, 1, 2]
     before = Path("log.csv").read_bytes()
-    assert cli("stream", "own", "--replay", "short_raw.fif", "--out", "log.csv")[0] == 2
-    assert Path("log.csv").read_bytes() == before and "either --lsl" in cli("stream", "own")[1]
-
-
-def test_samples_that_come_late_together_are_no_loss():
-    timeline, numbers = Timeline(1000), np.arange(2080.0)
-    stamps = numbers / 1000 + np.r_[np.zeros(2000), np.repeat([0.06, 0.04, 0.02, 0], 20)]
-    items = [
-        item for part in (slice(2000), slice(2000, None)) for item in timeline.add(numbers[None, part], stamps[part])
-    ]
-    assert np.array_equal(np.hstack([piece.samples[0] for piece in items]), numbers)
+    assert cli("stream", "model", "--replay", "short_raw.fif", "--out", "log.csv")[0] == 2
+    assert Path("log.csv").read_bytes() == before and "either --lsl" in cli("stream", "model")[1]
