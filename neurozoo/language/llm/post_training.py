@@ -1,11 +1,9 @@
-"""The paper's three stages, one after another. Run again, it goes on from where it stopped."""
+"""The paper's three stages, one after another. If it is run again, it continues from where it stopped."""
 
 import os
 from pathlib import Path
-from typing import Any
 
 import torch
-from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.utilities.seed import isolate_rng
 
 from neurozoo.checkpoints.folder import RECORD, read_checkpoint
@@ -15,24 +13,17 @@ from neurozoo.language.llm.model import DEFAULT_MODEL, KIND, LanguageModel, loca
 from neurozoo.language.llm.module import PostTrainer
 from neurozoo.language.llm.settings import STAGES, PostTraining, Stage
 from neurozoo.language.mandarin.corpus import Text, filtered, lines_of
+from neurozoo.settings import Json, lists_keywords
 from neurozoo.storage import check_replaceable, digest
 from neurozoo.training.devices import find_device
-from neurozoo.training.resume import _save_progress as save_progress
-from neurozoo.training.resume import intact_progress as intact
-from neurozoo.training.trainer import quiet_trainer
+from neurozoo.training.resume import SaveBySteps
+from neurozoo.training.trainer import run_fit
+
+# A folder that was trained with other values of these settings can still be continued.
+_NOT_IN_KEY = ("stages", "save_every", "gradient_checkpointing")
 
 
-class _SaveProgress(Callback):
-    """Saves as a batch begins, when the counts of what is done are all up to date."""
-
-    def __init__(self, path: Path, every: int) -> None:
-        self.path, self.every = path, every
-
-    def on_train_batch_start(self, trainer: Trainer, module: LightningModule, batch: Any, batch_idx: int) -> None:
-        if batch_idx and batch_idx % (self.every * trainer.accumulate_grad_batches) == 0:
-            save_progress(trainer, self.path)
-
-
+@lists_keywords(PostTraining)
 def post_train(
     corpus: Text,
     out: str | os.PathLike[str],
@@ -40,30 +31,43 @@ def post_train(
     *,
     download: bool = False,
     device: str = "auto",
-    trainer: dict[str, Any] | None = None,
+    trainer: Json | None = None,
     encoding: str | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> Path:
-    """Teach a causal language model to turn candidates into sentences, and give the folder of the last stage.
+    """Teach a causal language model to turn candidates into sentences.
+
+    If it is stopped, the same call continues from the last step that was saved.
 
     Args:
-        corpus: a text file, or sentences.
-        out: gets a folder for each stage, with the whole model as that stage left it.
-        model: a folder, a GGUF file or a hub id.
-        trainer: further arguments of Lightning's `Trainer`, such as `devices` or `logger`.
-        settings: those of `PostTraining`.
+        corpus: A text file, or the sentences themselves.
+        out: The folder for the results. Each stage gets a subfolder, with the whole model as that stage left it.
+        model: The model to start from, as a folder, a GGUF file or a hub id.
+        download: Whether a model that is not on this machine may be fetched from the hub.
+        device: The device to train on, such as `cpu`, `cuda` or `auto`.
+        trainer: Further arguments of Lightning's `Trainer`, such as `devices` or `logger`.
+        encoding: The encoding of the text file. By default it is detected.
+        settings: The settings of `PostTraining`, which are listed below.
+
+    Returns:
+        The folder of the last stage.
     """
     config, out, source = PostTraining(**settings), Path(out).expanduser(), locate(model, download)
-    if not (sentences := filtered(lines_of(corpus, encoding), config.longest)):
-        raise NeurozooError(f"No sentence of the corpus is 2 to {config.longest} Chinese characters and nothing else.")
-    shaping = {k: v for k, v in config.to_json().items() if k not in ("stages", "save_every", "gradient_checkpointing")}
-    key = digest([model_digest(source), sentences, shaping])
+    sentences = filtered(lines_of(corpus, encoding), config.longest)
+    if not sentences:
+        raise NeurozooError(
+            f"No sentence of the corpus can be used. A sentence must have 2 to {config.longest} Chinese characters, "
+            "and no letters or digits."
+        )
+    keyed_settings = {name: value for name, value in config.to_json().items() if name not in _NOT_IN_KEY}
+    key = digest([model_digest(source), sentences, keyed_settings])
     for stage in (stage for stage in STAGES if stage in config.stages):
         key, folder = digest([key, stage]), out / stage
         check_replaceable(folder, RECORD)
         if not (folder / RECORD).exists():
             with isolate_rng():
                 torch.manual_seed(config.seed)
+                # No variable here holds the model, so that it can be freed before the next stage loads another.
                 _train(
                     LanguageModel.load(source, device=device),
                     stage,
@@ -88,7 +92,7 @@ def _train(
     folder: Path,
     key: str,
     device: str,
-    options: dict[str, Any],
+    options: Json,
 ) -> None:
     model.worked = config.worked_examples
     if config.vocabulary:
@@ -96,19 +100,17 @@ def _train(
     data = PostTrainingData(model, stage, sentences, config)
     data.setup()
     module, progress = PostTrainer(model, config), folder.with_name(f"{stage}-{key[:8]}.ckpt")
-    own: dict[str, Any] = {
+    defaults = {
         "accelerator": find_device(device).type,
         "max_epochs": 1,
         "accumulate_grad_batches": config.accumulate,
+        "limit_val_batches": None if data.val else 0,
     }
-    own["limit_val_batches"] = None if data.val else 0
-    callbacks = [_SaveProgress(progress, config.save_every), *options.get("callbacks", ())]
-    with quiet_trainer(**own | options | {"callbacks": callbacks}) as fitter:
-        fitter.fit(module, datamodule=data, ckpt_path=intact(progress), weights_only=True)
-    if fitter.is_global_zero:
+    trainer = run_fit(module, data, SaveBySteps(progress, config.save_every), defaults | options)
+    if trainer.is_global_zero:
         model.stages = [*model.stages, stage]
-        validated = fitter.callback_metrics.get("val_loss")
+        validated = trainer.callback_metrics.get("val_loss")
         facts = {"key": key, "settings": config.to_json(), "examples": len(data.train), "train_losses": module.losses}
         module.merge().save_pretrained(folder, **facts, val_loss=None if validated is None else float(validated))
         progress.unlink(missing_ok=True)
-    fitter.strategy.barrier()
+    trainer.strategy.barrier()
