@@ -14,7 +14,7 @@ from neurozoo.datasets.registry import register_dataset
 from neurozoo.errors import NeurozooError, listing, unknown
 from neurozoo.io.bids import find_recordings
 from neurozoo.io.reading import Reading, read_trials
-from neurozoo.settings import lists_keywords
+from neurozoo.settings import Json, lists_keywords
 
 Fields = dict[str, str]
 _FIELD = re.compile(r"\{(\w+)\}")
@@ -172,7 +172,7 @@ def files(
         labelled = next(trials for part_fields, trials in parts if part_fields["subject"] == subject)
         seconds = labelled.n_times / labelled.sfreq
         window = (labelled.tmin, labelled.tmin + seconds)
-        cutting = options | {"window": window, "every": seconds, "where": {}, "pad_to": None}
+        cutting: Json = options | {"window": window, "every": seconds, "where": {}, "pad_to": None}
         electrode_table = companions[labelled_path]["electrodes"]
         parts.append((fields, read_trials(path, electrodes=electrode_table, cache=True, **cutting)))
     return _join_by_subject(parts)
