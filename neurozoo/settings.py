@@ -6,7 +6,7 @@ import os
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Self, TypeVar, get_args, get_type_hints
+from typing import Any, ClassVar, Self, TypeVar, get_args, get_type_hints
 
 import numpy as np
 import pydantic
@@ -26,6 +26,9 @@ class Settings(pydantic.BaseModel):
     """A frozen group of settings. Anything wrong raises `NeurozooError`."""
 
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+    # Fields that were added after a release. At their default they are left out of the JSON, so that the names of
+    # stored runs and cache entries, which are hashes of it, stay what they were.
+    _later_fields: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, **values: Any) -> None:
         fields = type(self).model_fields
@@ -39,10 +42,18 @@ class Settings(pydantic.BaseModel):
             raise _explain(error, name, fields[name].annotation if name in fields else None) from None
 
     def replace(self, **changes: Any) -> Self:
+        """Give a copy in which the fields named in `changes` have new values."""
         return type(self)(**{**self.model_dump(exclude_unset=True), **changes})
 
-    def to_json(self) -> dict[str, Any]:
-        return self.model_dump(mode="json")
+    def to_json(self) -> Json:
+        """Give the settings as values that JSON can hold."""
+        fields = type(self).model_fields
+        unchanged = {
+            name
+            for name in self._later_fields
+            if getattr(self, name) == fields[name].get_default(call_default_factory=True)
+        }
+        return self.model_dump(mode="json", exclude=unchanged)
 
 
 def _explain(error: pydantic.ValidationError, name: str, annotation: Any) -> NeurozooError:
