@@ -13,7 +13,7 @@ import pydantic
 
 from neurozoo.errors import NeurozooError, unknown
 
-Documented = TypeVar("Documented", bound=Callable[..., Any])
+Documented = TypeVar("Documented", bound=Callable[..., object])
 
 Json = dict[str, Any]
 """A mapping that can be written as JSON: a recipe, a stored record, or the arguments of a network."""
@@ -30,7 +30,7 @@ class Settings(pydantic.BaseModel):
     # stored runs and cache entries, which are hashes of it, stay what they were.
     _later_fields: ClassVar[tuple[str, ...]] = ()
 
-    def __init__(self, **values: Any) -> None:
+    def __init__(self, **values: object) -> None:
         fields = type(self).model_fields
         for key in values.keys() - fields.keys():
             raise unknown("setting", key, fields)
@@ -41,22 +41,24 @@ class Settings(pydantic.BaseModel):
             name = str(first["loc"][0]) if first["loc"] else ""
             raise _explain(error, name, fields[name].annotation if name in fields else None) from None
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         """Give a copy in which the fields named in `changes` have new values."""
         return type(self)(**{**self.model_dump(exclude_unset=True), **changes})
 
     def to_json(self) -> Json:
         """Give the settings as values that JSON can hold."""
-        fields = type(self).model_fields
-        unchanged = {
-            name
-            for name in self._later_fields
-            if getattr(self, name) == fields[name].get_default(call_default_factory=True)
-        }
-        return self.model_dump(mode="json", exclude=unchanged)
+        return self.model_dump(mode="json")
+
+    @pydantic.model_serializer(mode="wrap")
+    def _without_unused_later_fields(self, serialize: pydantic.SerializerFunctionWrapHandler) -> Json:
+        values: Json = serialize(self)
+        for name in self._later_fields:
+            if getattr(self, name) == type(self).model_fields[name].get_default(call_default_factory=True):
+                values.pop(name, None)
+        return values
 
 
-def _explain(error: pydantic.ValidationError, name: str, annotation: Any) -> NeurozooError:
+def _explain(error: pydantic.ValidationError, name: str, annotation: object) -> NeurozooError:
     first = error.errors()[0]
     if isinstance(cause := first.get("ctx", {}).get("error"), NeurozooError):
         return cause
@@ -67,46 +69,46 @@ def _explain(error: pydantic.ValidationError, name: str, annotation: Any) -> Neu
     return NeurozooError(f"{name}: {first['msg']}, but got {first['input']!r:.80}.")
 
 
-def _literals(annotation: Any) -> list[str]:
+def _literals(annotation: object) -> list[str]:
     if isinstance(annotation, str):
         return [annotation]
     return [choice for part in get_args(annotation) for choice in _literals(part)]
 
 
-def arguments_of(function: Callable[..., Any]) -> tuple[dict[str, inspect.Parameter], bool]:
+def arguments_of(function: Callable[..., object]) -> tuple[dict[str, inspect.Parameter], bool]:
     """The arguments that `function` takes by name, and whether it takes any others too."""
     parameters = inspect.signature(function).parameters.values()
     named = {p.name: p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
     return named, any(p.kind is p.VAR_KEYWORD for p in parameters)
 
 
-def check_names(kind: str, given: Iterable[str], known: Iterable[str]) -> None:
+def check_names(kind: str, names: Iterable[str], known: Iterable[str]) -> None:
     known = list(known)
-    for name in given:
+    for name in names:
         if name not in known:
             raise unknown(kind, name, known)
 
 
-def checked_arguments(kind: str, function: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Check `given` against the names and annotations of one of our own functions."""
+def checked_arguments(kind: str, function: Callable[..., object], values: Mapping[str, object]) -> Json:
+    """Check `values` against the names and annotations of one of our own functions."""
     named, open_ended = arguments_of(function)
     if not open_ended:
-        check_names(kind, given, named)
+        check_names(kind, values, named)
     hints = get_type_hints(function.__init__ if inspect.isclass(function) else function, include_extras=True)
     config = pydantic.ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True, allow_inf_nan=False)
-    checked = dict(given)
-    for name in given.keys() & hints.keys():
+    checked = dict(values)
+    for name in values.keys() & hints.keys():
         try:
-            checked[name] = pydantic.TypeAdapter(hints[name], config=config).validate_python(given[name])
+            checked[name] = pydantic.TypeAdapter(hints[name], config=config).validate_python(values[name])
         except pydantic.ValidationError as error:
             raise _explain(error, name, hints[name]) from None
     return checked
 
 
-def plain(value: Any, what: str = "A setting") -> Any:
+def plain(value: object, what: str = "A setting") -> Any:
     """`value` as JSON gives it back: tuples and arrays become lists, and paths text."""
 
-    def convert(item: Any) -> Any:
+    def convert(item: object) -> object:
         if isinstance(item, np.ndarray | np.generic):
             return item.tolist()
         if isinstance(item, Settings):

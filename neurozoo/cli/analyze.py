@@ -34,7 +34,10 @@ def analyze(
     ],
     out: Annotated[Path, typer.Option(help="The folder for the table and the figure.")] = Path("analyses"),
     target: Annotated[
-        list[str] | None, typer.Option(help="The column that channel_contribution decodes. You can repeat this option.")
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN", help="The column that channel_contribution decodes. You can repeat this option."
+        ),
     ] = None,
     checkpoint: Annotated[str | None, typer.Option(help="The decoder, for the analyses of MIBRAIN.")] = None,
     figure: Annotated[str, typer.Option(help="The format of the figure: svg, pdf or png.")] = "svg",

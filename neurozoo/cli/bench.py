@@ -24,6 +24,7 @@ def bench(
         list[str] | None,
         typer.Option(
             "--decoder",
+            metavar="DECODER",
             help="Add a decoder: a name, file.py:MyNet, timm:NAME or braindecode:NAME. You can repeat this option.",
         ),
     ] = None,

@@ -38,7 +38,9 @@ def train(
     decoder: Annotated[
         str | None, typer.Option(help="A decoder, or a checkpoint to fine-tune. The default is eegnet.")
     ] = None,
-    target: Annotated[list[str] | None, typer.Option(help="The column to decode. You can repeat this option.")] = None,
+    target: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="The column to decode. You can repeat this option.")
+    ] = None,
     data: RecipeData = None,
     events: Events = None,
     electrodes: Electrodes = None,

@@ -15,7 +15,10 @@ def report(
     ] = None,
     export: Annotated[
         list[str] | None,
-        typer.Option(help="Export the tables as md or tex, and the figures as svg, pdf or png. Example: md,pdf."),
+        typer.Option(
+            metavar="FORMATS",
+            help="Export the tables as md or tex, and the figures as svg, pdf or png. Example: md,pdf.",
+        ),
     ] = None,
     test: Annotated[str, typer.Option(help="The statistical test: wilcoxon, t or permutation.")] = "wilcoxon",
     metric: Annotated[

@@ -21,7 +21,8 @@ def stream(
     events: Events = None,
     every: Annotated[float | None, typer.Option(help="Slide the window by this many seconds, without markers.")] = None,
     labels: Annotated[
-        list[str] | None, typer.Option("--label", help="Decode only at this marker. You can repeat this option.")
+        list[str] | None,
+        typer.Option("--label", metavar="LABEL", help="Decode only at this marker. You can repeat this option."),
     ] = None,
     sentence: Annotated[bool, typer.Option("--sentence", help="Print the sentence so far.")] = False,
     language_model: Annotated[str, typer.Option(help="The n-gram model for --sentence.")] = "sentence.mandarin",
