@@ -1,3 +1,4 @@
+from .error_rates import pooled_error_rate as pooled_error_rate
 from .scores import METRICS as METRICS
 from .scores import chance_levels as chance_levels
 from .scores import score as score

@@ -58,3 +58,25 @@ class EverySubject(BatchOrder):
             np.resize(rng.permutation(rows), (len(self), min(self.size, len(rows)))) for rows in self.rows_by_subject
         ]
         yield from np.concatenate(shares, axis=1)
+
+
+class SimilarLengths(BatchOrder):
+    """Batches of trials of about the same length, so that little of a batch is padding.
+
+    The lengths are blurred anew in each epoch, so that the same trials do not always meet.
+    """
+
+    BLUR = 0.15
+
+    def __init__(self, rows: np.ndarray, lengths: np.ndarray, size: int, seed: int) -> None:
+        super().__init__(seed)
+        self.rows, self.lengths, self.size = rows, lengths[rows], size
+
+    def __len__(self) -> int:
+        return -(-len(self.rows) // self.size)
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        rng = self._rng()
+        order = np.argsort(self.lengths * rng.uniform(1 - self.BLUR, 1 + self.BLUR, len(self.rows)))
+        batches = np.array_split(self.rows[order], len(self))
+        yield from (batches[number] for number in rng.permutation(len(batches)))
