@@ -102,7 +102,7 @@ def stored_architecture(name: str, replacement: object = None) -> Architecture:
     if name in list_decoders():
         return find_architecture(name)
     library, _, model = name.partition(":")
-    if library not in _LIBRARIES:
+    if library not in _LIBRARIES or ".py" in model:  # `timm:net.py:Net` names a file, and no model of timm
         raise NeurozooError(
             f"The checkpoint is of {name!r}, which is not registered. Register it, or pass it as 'architecture'."
         )

@@ -30,6 +30,8 @@ class TrainingLog:
             return None
         loss: Tensor = trainer.strategy.reduce(torch.stack(self.step_losses).mean())
         self.step_losses.clear()
+        if not loss.isfinite():
+            return loss  # the caller stops the fit, so this epoch does not count as finished
         validated = {name: float(value) for name, value in trainer.callback_metrics.items() if name.startswith("val_")}
         self.epochs.append({"epoch": trainer.current_epoch + 1, "train_loss": float(loss), **validated})
         return loss

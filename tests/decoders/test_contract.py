@@ -43,7 +43,7 @@ def faulty(forward):
         (lambda net, x: net.head(x).softmax(1), "remove the final softmax"),
         (lambda net, x: net.head(nn.functional.dropout(x)), "one input gave two outputs"),
         (lambda net, x: net.head(x - x.mean(0)), "depends on the rest of its batch"),
-        (lambda net, x: net.head(x * 0), "could not in 200 steps"),
+        (lambda net, x: net.head(x * 0), "did not learn them in 200 steps"),
         (lambda net, x: net.head(x * net.loose), "register_buffer"),
         (
             lambda net, x: net.head(x * np.random.default_rng().random() if net.training else x),

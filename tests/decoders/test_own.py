@@ -74,7 +74,7 @@ def test_the_hash_is_stable_across_processes_and_follows_other_files():
     Path("top.py").write_text(
         "import nets\n\ndef build(**sizes):\n    return nets.Mine(**sizes) if 1 in {1, 'a', 'b'} else 0\n"
     )
-    code = "import top; from neurozoo.decoders.source import code_digest as d; print(d(top.build))"
+    code = "import top; from neurozoo.external.code_hash import code_digest as d; print(d(top.build))"
 
     def digest():
         return subprocess.run([sys.executable, "-B", "-c", code], capture_output=True, check=True).stdout
