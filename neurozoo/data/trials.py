@@ -15,7 +15,6 @@ from neurozoo.data.channels import brain_channels, channel_table, positions_of, 
 from neurozoo.data.comparability import warn_if_preprocessed_differently
 from neurozoo.data.events import annotated_events, first_samples, usable_events, window_length
 from neurozoo.data.labels import column_text, distinct, matching_rows
-from neurozoo.data.simulation_marks import SIMULATED_RECORDING
 from neurozoo.data.table_json import frame_to_json
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.settings import Json, plain
@@ -23,8 +22,6 @@ from neurozoo.storage import digest
 
 if TYPE_CHECKING:
     import mne
-
-SIMULATED = SIMULATED_RECORDING
 
 
 class Trials:

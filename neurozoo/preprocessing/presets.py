@@ -88,16 +88,17 @@ def as_steps(preprocess: Preprocess, mains: float | None = None) -> list[Step]:
         return [step for item in preprocess for step in as_steps(item, mains)]
     entry = {preprocess: {}} if isinstance(preprocess, str) else preprocess
     name, settings = next(iter(entry.items())) if isinstance(entry, Mapping) and len(entry) == 1 else (None, None)
-    if name is None or not isinstance(settings or {}, Mapping):
+    settings = settings or {}
+    if name is None or not isinstance(settings, Mapping):
         raise NeurozooError(
             "Write a preprocessing step or preset as its name, or as {name: {setting: value}}, "
             f"and several as a list; got {preprocess!r:.80}."
         )
     if name in PRESETS:
-        settings = ({"mains": mains} if mains else {}) | dict(settings or {})
+        settings = ({"mains": mains} if mains else {}) | dict(settings)
         return PRESETS[name](**checked_arguments(f"{name} setting", PRESETS[name], settings))
     if name in STEPS:
-        return [STEPS[name](**settings or {})]
+        return [STEPS[name](**settings)]
     raise unknown("preprocessing preset or step", name, [*PRESETS, *STEPS])
 
 
