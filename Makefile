@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test check docs
+.PHONY: demo test test-slow test-all check docs
 
 demo: .venv/.installed
 	$(BIN)/neurozoo bench quickstart
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/.installed-dev
+	$(PYTEST) -m slow
+
+test-all: test test-slow
 
 check: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -15,8 +21,9 @@ check: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-docs: .venv/.installed
+docs: .venv/.installed-dev
 	$(BIN)/python docs/generate.py
+	$(BIN)/python docs/build_site.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

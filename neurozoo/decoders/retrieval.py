@@ -113,7 +113,7 @@ class AudioInputs(ExtraInputs):
         return arguments | {"n_features": arguments["n_features"] or as_encoder(arguments["audio"]).width()}
 
     def without_downloads(self, arguments: Json) -> Json:
-        return {} if as_encoder(arguments["audio"]).offline else {"audio": "mel", "n_features": None}
+        return {"audio": "mel", "n_features": None} if as_encoder(arguments["audio"]).needs_download else {}
 
     def digest(self, cohort: Cohort, task: Task, arguments: Json) -> str:
         return _audio_features(cohort, task, arguments["audio"]).key

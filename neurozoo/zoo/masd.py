@@ -140,7 +140,9 @@ class SpeechAndTextInputs(ExtraInputs):
 
     def without_downloads(self, arguments: Json) -> Json:
         built_in = {"speech": "mel", "text": "phonetic"}
-        return {k: v for k, v in built_in.items() if arguments[k] is not None and not as_encoder(arguments[k]).offline}
+        return {
+            k: v for k, v in built_in.items() if arguments[k] is not None and as_encoder(arguments[k]).needs_download
+        }
 
     def digest(self, cohort: Cohort, task: Task, arguments: Json) -> str:
         return " ".join(features.key for features in _words_and_features(cohort, task, arguments)[1].values())
