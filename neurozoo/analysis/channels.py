@@ -41,6 +41,7 @@ def channel_contribution(
     contribution = Contribution(**settings)
 
     def analyse(trials: Trials) -> pd.DataFrame:
+        trials.require_equal_lengths("Measuring the contribution of each channel")
         cohort, rows = as_cohort(trials), np.arange(len(trials))
         parts = (
             contribution.measure(cohort, rows, trials.channel_names, column).assign(target=column)

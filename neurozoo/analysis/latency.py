@@ -52,6 +52,7 @@ def speaking_listening(
     """
 
     def analyse(trials: Trials) -> pd.DataFrame:
+        trials.require_equal_lengths("speaking_listening")
         trials = trials.pick(channels) if channels else trials
         trial_tasks, trial_syllables = trials.labels(column), trials.labels(by)
         syllables = distinct(
@@ -68,7 +69,9 @@ def speaking_listening(
         for syllable in syllables:
             spoken, heard = (
                 _standardise(
-                    trials.signals[(trial_tasks == task_name) & (trial_syllables == syllable)].mean(axis=0, dtype=float)
+                    np.asarray(trials.signals)[(trial_tasks == task_name) & (trial_syllables == syllable)].mean(
+                        axis=0, dtype=float
+                    )
                 )
                 for task_name in tasks
             )

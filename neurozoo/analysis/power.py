@@ -58,6 +58,7 @@ def shaft_power(data: Trials | Cohort, band: tuple[float, float] = (70, 170)) ->
     """
 
     def analyse(trials: Trials) -> pd.DataFrame:
+        trials.require_equal_lengths("shaft_power")
         shafts = distinct(trials.channels["shaft"])
         if "audio" not in trials.tracks or not shafts:
             raise NeurozooError(
@@ -116,6 +117,7 @@ def topography(data: Trials | Cohort, by: str = "time", n_times: PositiveInt = 8
     """
 
     def analyse(trials: Trials) -> pd.DataFrame:
+        trials.require_equal_lengths("A topography")
         sensors = _sensor_positions(trials)
         n_bins = min(n_times, trials.n_times) if by == "time" else 1
         energy = np.array([_bin_means(np.square(trial, dtype=float), n_bins) for trial in trials.signals])

@@ -23,7 +23,7 @@ def cached_trials(key: object, build: Callable[[], Trials]) -> Trials:
 
     `key` is JSON, and must cover the content of the inputs and every setting.
     """
-    folder = cache_root() / "trials" / digest([plain(key), trials_format.VERSION, __version__, REVISION])
+    folder = cache_root() / "trials" / digest([plain(key), trials_format.EQUAL_LENGTHS_VERSION, __version__, REVISION])
     try:
         folder.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         lock = FileLock(folder.with_suffix(".lock")).acquire()
@@ -70,5 +70,5 @@ def cached_arrays(key: object, build: Callable[[], Sequence[np.ndarray]]) -> lis
     # The arrays are joined into one trial, so that they are checked and memory-mapped as any trials are.
     stored = cached_trials(["arrays", key], packed)
     shapes = stored.info["shapes"]
-    parts = np.split(np.asarray(stored.signals[0, 0]), np.cumsum([math.prod(shape) for shape in shapes])[:-1])
+    parts = np.split(np.asarray(stored.signals[0][0]), np.cumsum([math.prod(shape) for shape in shapes])[:-1])
     return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]

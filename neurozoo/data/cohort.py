@@ -60,6 +60,11 @@ class Cohort(Mapping[str, Trials]):
         return any(trials.simulated for trials in self.values())
 
     @property
+    def ragged(self) -> bool:
+        """Whether any subject's trials are ragged."""
+        return any(trials.ragged for trials in self.values())
+
+    @property
     def table(self) -> pd.DataFrame:
         """Every subject's table, one under the other, with the id in `subject`."""
         return pd.concat([trials.table.assign(subject=name) for name, trials in self.items()], ignore_index=True)
@@ -116,15 +121,16 @@ class Cohort(Mapping[str, Trials]):
     def check_alike(self) -> None:
         """Check that one decoder can serve all the subjects.
 
-        Different sampling rates or trial lengths raise `NeurozooError`. Different start times or preprocessing steps
-        give a warning.
+        Different sampling rates or trial lengths raise `NeurozooError`. Lengths may differ if either subject's trials
+        are ragged. Different start times or preprocessing steps give a warning.
         """
         (name, first), *others = self.items()
         for subject, other in others:
-            if (other.sfreq, other.n_times) != (first.sfreq, first.n_times):
+            ragged = first.ragged or other.ragged
+            if other.sfreq != first.sfreq or not (ragged or other.n_times == first.n_times):
                 raise NeurozooError(
                     f"One decoder cannot serve subject {name} {first} and subject {subject} {other}. Resample them to "
-                    "the same rate and cut them to the same length."
+                    f"the same rate{'' if ragged else ' and cut them to the same length'}."
                 )
             other.warn_if_unlike(first.tmin, first.info.get("preprocess"), f"Subject {subject}", f"subject {name}")
 

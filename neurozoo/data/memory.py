@@ -3,7 +3,7 @@
 import math
 import mmap
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -28,8 +28,11 @@ def release(array: np.ndarray) -> None:
         mapping.madvise(mmap.MADV_DONTNEED)
 
 
-def each(array: np.ndarray) -> Iterator[np.ndarray]:
+def each(array: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
     """Yield the rows of an array, contiguous. A memory-mapped array's pages are released along the way."""
+    if not isinstance(array, np.ndarray):  # ragged signals release their pages themselves
+        yield from map(np.ascontiguousarray, array)
+        return
     stride = max(LARGE // 4 // max(array[0].nbytes, 1), 1)
     for number, row in enumerate(array, start=1):
         yield np.ascontiguousarray(row)

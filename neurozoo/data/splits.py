@@ -10,6 +10,7 @@ from pydantic import Field
 from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.labels import as_list, distinct, find_column
 from neurozoo.data.overlap import chains, overlapping_rows
+from neurozoo.data.sentence_splits import held_out_sentences, merged_groups, sentence_folds, sentence_key
 from neurozoo.data.stratification import assign_folds, hold_out
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, warn
@@ -76,12 +77,19 @@ class Protocol(Settings):
             in time. None turns grouping off. In `cross_session` and `cross_subject`, the sessions or subjects are
             the groups, and this only keeps validation apart from training.
         column: For the protocol `column`, the column that holds `train`, `val` and `test`, or the names of folds.
-            For `cross_session`, the name of the session column.
+            Beside `train` and `test`, `holdout` marks trials that are in no part. For `cross_session`,
+            the name of the session column.
         pool: For the protocols `column` and `cross_session`, whether to train one decoder on all subjects together.
         val_fraction: The share of the training part that is held out for validation, in whole groups.
         split_seed: The random seed of the split, which is separate from the decoders' seeds. At 0, subjects and
             sessions are assigned to folds in natural order.
+        hold_out_sentences: Whether the target is a sentence and not a class. `auto` means true for ragged trials. If
+            true, nothing is stratified by the target, and validation takes whole sentences out of the training part
+            under every protocol. With `group` at `auto`, `within_subject` and `pooled` keep each sentence in one
+            fold, in place of each block. Sentences are compared without case, punctuation or spaces.
     """
+
+    _later_fields = ("hold_out_sentences",)
 
     protocol: Literal["within_subject", "cross_session", "cross_subject", "pooled", "column"] = "within_subject"
     folds: int | None = Field(None, ge=2)
@@ -90,6 +98,7 @@ class Protocol(Settings):
     pool: bool = False
     val_fraction: float = Field(0.2, ge=0, le=0.5)
     split_seed: int = Field(0, ge=0)
+    hold_out_sentences: Literal["auto"] | bool = "auto"
 
 
 @lists_keywords(Protocol)
@@ -115,7 +124,11 @@ def make_splits(
     """
     if seed is not None:
         settings["split_seed"] = seed
-    return _Splitter(as_cohort(data), Protocol(protocol=protocol, **settings), as_list(target)).splits()
+    cohort, options, targets = as_cohort(data), Protocol(protocol=protocol, **settings), as_list(target)
+    if options.hold_out_sentences is True and not targets:
+        raise NeurozooError("'hold_out_sentences' needs 'target', the column that holds the sentences.")
+    by_sentence = cohort.ragged and targets if options.hold_out_sentences == "auto" else options.hold_out_sentences
+    return (_SentenceSplitter if by_sentence else _Splitter)(cohort, options, targets).splits()
 
 
 def _combination_codes(*columns: np.ndarray) -> np.ndarray:
@@ -157,7 +170,7 @@ class _Splitter:
     def _split_rows(self, rows: np.ndarray, subject: str | None) -> Iterator[Split]:
         if not len(rows):
             raise NeurozooError(f"No trial has a label in {listing(self.targets)}.")
-        strata = _combination_codes(self.subjects[rows], *(labels[rows] for labels in self.labels))
+        strata = self._strata(rows)
         groups, units = self._groups(rows), None
         if self.name == "column":
             parts = self._parts_from_column(rows, groups)
@@ -172,7 +185,7 @@ class _Splitter:
         for fold, part in enumerate(parts):
             train, val = part == "train", part == "val"
             if not val.any():
-                val[train] = self._validation_mask(train, strata, groups, units)
+                val[train] = self._validation_mask(rows, train, strata, groups, units)
             tested, trained = (np.isin(self.overlaps, rows[mask]) for mask in (part == "test", train))
             if (tested.any(axis=1) & trained.any(axis=1)).any():
                 warn(
@@ -180,6 +193,9 @@ class _Splitter:
                     "Cut shorter windows, or set 'group' to a column of separate stretches."
                 )
             yield Split(rows[train & ~val], rows[val], rows[part == "test"], fold, subject, self.targets)
+
+    def _strata(self, rows: np.ndarray) -> np.ndarray:
+        return _combination_codes(self.subjects[rows], *(labels[rows] for labels in self.labels))
 
     def _required_column(self, column: str, rows: np.ndarray) -> np.ndarray:
         values = self.cohort.labels(column)[rows]
@@ -230,7 +246,7 @@ class _Splitter:
         names = distinct(values)
         if any(name.strip().lower() in _PARTS for name in names):
             values = np.array([_PARTS.get(value.strip().lower(), value) for value in values])
-            if not {"train", "test"} <= set(values) <= {"train", "val", "test"}:
+            if not {"train", "test"} <= set(values) <= {"train", "val", "test", "holdout"}:
                 raise NeurozooError(
                     f"{column!r} must hold train, test and perhaps val, but holds {listing(names)}. "
                     "If it assigns whole subjects, set pool to true."
@@ -249,7 +265,12 @@ class _Splitter:
         return parts
 
     def _validation_mask(
-        self, train: np.ndarray, strata: np.ndarray, groups: np.ndarray | None, units: np.ndarray | None
+        self,
+        rows: np.ndarray,
+        train: np.ndarray,
+        strata: np.ndarray,
+        groups: np.ndarray | None,
+        units: np.ndarray | None,
     ) -> np.ndarray:
         """Which training rows are held out for validation.
 
@@ -260,3 +281,67 @@ class _Splitter:
         if units is not None and len(set(units[train])) >= 3:
             return hold_out(np.zeros(train.sum(), dtype=int), _combination_codes(units[train]), fraction, seed)
         return hold_out(strata[train], None if groups is None else groups[train], fraction, seed)
+
+
+class _SentenceSplitter(_Splitter):
+    """Splits for a target that is a sentence. A decoder can learn a sentence by heart, so its trials stay together."""
+
+    def __init__(self, cohort: Cohort, protocol: Protocol, targets: list[str]) -> None:
+        super().__init__(cohort, protocol, targets)
+        self.sentences = _combination_codes(np.array([sentence_key(text or "") for text in self.labels[0]], object))
+
+    def splits(self) -> list[Split]:
+        splits = super().splits()
+        for part, name, effect in (
+            ("val", "validation", "Validation may then favour a decoder that has learned them by heart."),
+            ("test", "test", "The scores may be higher than they would be for new sentences."),
+        ):
+            held = [self.sentences[getattr(split, part)] for split in splits]
+            seen = [np.intersect1d(codes, self.sentences[s.train]) for codes, s in zip(held, splits, strict=True)]
+            if count := len(np.unique(np.concatenate(seen))):
+                total = len(np.unique(np.concatenate(held)))
+                warn(f"{count} of {total} {name} sentences also occur in training. {effect}")
+        return splits
+
+    def _strata(self, rows: np.ndarray) -> np.ndarray:
+        """Each subject's sessions, over which the sentences of every part are spread."""
+        column = (self.name == "cross_session" and self.settings.column) or "session"
+        if not any(find_column(trials.table.columns, column) for trials in self.cohort.values()):
+            return _combination_codes(self.subjects[rows])
+        return _combination_codes(self.subjects[rows], self.cohort.labels(column)[rows])
+
+    def _groups(self, rows: np.ndarray) -> np.ndarray | None:
+        if self.settings.group != "auto":
+            return super()._groups(rows)
+        linked = chains(self.overlaps, len(self.labelled))[rows]
+        merged = merged_groups(self.sentences[rows], linked, self.settings.folds or 5)
+        return self.sentences[rows] if merged is None else merged
+
+    def _k_fold(self, strata: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
+        groups = np.arange(len(strata)) if groups is None else groups
+        available = len(np.unique(groups))
+        n_folds = self.settings.folds or max(min(5, available), 2)
+        if n_folds > available:
+            kind = "different sentences" if self.settings.group == "auto" else "groups"
+            raise NeurozooError(f"{n_folds} folds were asked for, but there are only {available} {kind}.")
+        return sentence_folds(groups, strata, n_folds, self.settings.split_seed)
+
+    def _validation_mask(
+        self,
+        rows: np.ndarray,
+        train: np.ndarray,
+        strata: np.ndarray,
+        groups: np.ndarray | None,
+        units: np.ndarray | None,
+    ) -> np.ndarray:
+        """Whole sentences from all the sessions. Groups stay whole too, unless repeated sentences tie them together."""
+        sentences, fraction = self.sentences[rows[train]], self.settings.val_fraction
+        merged = sentences if groups is None else merged_groups(sentences, groups[train])
+        if merged is None and fraction and self.settings.group != "auto":
+            warn(
+                f"Validation cannot keep both the sentences and the groups of {self.settings.group!r} whole, so it "
+                "keeps only the sentences whole."
+            )
+        return held_out_sentences(
+            sentences if merged is None else merged, strata[train], fraction, self.settings.split_seed
+        )

@@ -1,4 +1,4 @@
-"""`Trials`: one subject's signals, cut into windows of equal length."""
+"""`Trials`: one subject's signals, cut into windows of one length or of different lengths."""
 
 import hashlib
 import os
@@ -15,6 +15,7 @@ from neurozoo.data.channels import brain_channels, channel_table, positions_of, 
 from neurozoo.data.comparability import warn_if_preprocessed_differently
 from neurozoo.data.events import annotated_events, first_samples, usable_events, window_length
 from neurozoo.data.labels import column_text, distinct, matching_rows
+from neurozoo.data.ragged import RaggedSignals, as_ragged, as_signals, unequal_lengths
 from neurozoo.data.table_json import frame_to_json
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.settings import Json, plain
@@ -28,7 +29,9 @@ class Trials:
     """One subject's trials: the signals, with a table of labels and a table of channels.
 
     Args:
-        signals: An array of shape (trials, channels, times). It is kept as float32.
+        signals: An array of shape (trials, channels, times), or a list with a (channels, times) array for each trial.
+            It is kept as float32. If the lengths in a list differ, the trials are *ragged* and are not padded. Either
+            way, `trials.signals[i]` is the (channels, times) array of trial `i`.
         sfreq: The sampling rate, in Hz.
         table: A table with a row per trial, holding its labels and columns such as `block` and `session`.
         channels: The channel names, or a table with a `name` column. By default they are `ch1`, `ch2` and so on.
@@ -36,12 +39,12 @@ class Trials:
         info: Facts that are kept and saved with the trials, such as `simulated` and `preprocess`. They must be
             values that JSON can hold.
         tracks: Other signals over the same window, by name. Each has the shape (trials, ..., samples) and may have a
-            different sampling rate. The track `audio` is mono sound at 16 kHz.
+            different sampling rate. The track `audio` is mono sound at 16 kHz. Ragged trials cannot have tracks.
     """
 
     def __init__(
         self,
-        signals: np.typing.ArrayLike,
+        signals: np.typing.ArrayLike | Sequence[np.ndarray] | RaggedSignals,
         sfreq: float,
         table: pd.DataFrame | Mapping[str, object] | None = None,
         channels: Sequence[str] | pd.DataFrame | None = None,
@@ -49,12 +52,15 @@ class Trials:
         info: Mapping[str, object] | None = None,
         tracks: Mapping[str, np.typing.ArrayLike] | None = None,
     ) -> None:
-        self.signals: np.ndarray = np.asanyarray(signals, dtype=np.float32)
-        if self.signals.ndim != 3 or 0 in self.signals.shape:
-            raise NeurozooError(f"Signals must be (trials, channels, times); got shape {self.signals.shape}.")
+        self.signals: np.ndarray | RaggedSignals = as_signals(signals)
+        shape = self._shape
+        if len(shape) != 3 or 0 in shape:
+            raise NeurozooError(f"Signals must be (trials, channels, times); got shape {shape}.")
+        if tracks:
+            self.require_equal_lengths(f"The track {next(iter(tracks))!r}")
         if not 0 < sfreq < np.inf:
             raise NeurozooError(f"sfreq must be a positive number of samples per second; got {sfreq}.")
-        n_trials, n_channels, _ = self.signals.shape
+        n_trials, n_channels, _ = shape
         self.sfreq, self.tmin = float(sfreq), float(tmin)
         self.info: Json = plain(dict(info or {}), "The info of trials")
         frame = pd.DataFrame(index=range(n_trials)) if table is None else pd.DataFrame(table)
@@ -74,10 +80,11 @@ class Trials:
             raise NeurozooError(f"Column names repeat in the table: {listing(self.table.columns)}.")
         if len(self.channels) != n_channels:
             raise NeurozooError(
-                f"{len(self.channels)} channels are named, but signals of shape {self.signals.shape} "
+                f"{len(self.channels)} channels are named, but signals of shape {shape} "
                 f"hold {n_channels}. The axes are (trials, channels, times)."
             )
-        if not isinstance(signals, np.memmap):  # a stored array was checked before it was saved
+        # Stored signals were checked before they were saved, and those of a reader are checked as they are fetched.
+        if not isinstance(signals, np.memmap | RaggedSignals):
             self._check_finite()
 
     def _check_finite(self) -> None:
@@ -139,19 +146,21 @@ class Trials:
         """Join runs or sessions of one subject.
 
         Args:
-            parts: The trials to join, which must have the same sampling rate and window.
+            parts: The trials to join, which must have the same sampling rate and window. If any part is ragged,
+                the lengths may differ, and the result is ragged.
 
         Returns:
             All the trials, in order. Channels are matched by name. Only the channels and tracks that every
             part has are kept.
         """
-        if all(part.info.get("centred") for part in parts):
+        ragged = any(part.ragged for part in parts)
+        if not ragged and all(part.info.get("centred") for part in parts):
             longest = max((part.n_times for part in parts), default=0)
             parts = [part._padded_to(longest) for part in parts]
         first = parts[0]
         for part in parts[1:]:
             part.warn_if_unlike(first.tmin, first.info.get("preprocess"), "A recording", "the first")
-            if (part.sfreq, part.n_times, part.tmin) != (first.sfreq, first.n_times, first.tmin):
+            if (part.sfreq, part.tmin) != (first.sfreq, first.tmin) or not (ragged or part.n_times == first.n_times):
                 raise NeurozooError(
                     f"Cannot join {first} and {part}: the rate or the window differs. "
                     "Read both with the same window and preprocessing."
@@ -164,22 +173,59 @@ class Trials:
             warn(f"Left out channels that some of the recordings lack: {listing(distinct(lost))}.")
         if len(parts) == 1:
             return first
-        signals = memory.zeros((sum(map(len, parts)), len(names), first.n_times))
         places = [positions_of(names, part.channel_names) for part in parts]
-        rows = (trial[picks] for part, picks in zip(parts, places, strict=True) for trial in memory.each(part.signals))
-        for target, row in zip(memory.each(signals), rows, strict=True):
-            target[:] = row
+        signals = _joined_signals(parts, places)
         shared_tracks = [name for name in first.tracks if all(name in part.tracks for part in parts)]
         tracks = {name: np.concatenate([part.tracks[name] for part in parts]) for name in shared_tracks}
         table = pd.concat([part.table for part in parts], ignore_index=True)
         dropped = pd.DataFrame([part.info.get("dropped", {}) for part in parts]).sum().astype(int).to_dict()
-        info = first.info | {"dropped": dropped, "simulated": any(part.simulated for part in parts)}
+        info = next(part.info for part in parts if part.ragged == ragged)
+        info = info | {"dropped": dropped, "simulated": any(part.simulated for part in parts)}
         return first.replace(
             signals=signals, table=table, channels=first.channels.iloc[places[0]], info=info, tracks=tracks
         )
 
+    def require_equal_lengths(self, what: str) -> None:
+        """Raise `NeurozooError` if the trials are ragged, with a message that says what to do.
+
+        Args:
+            what: What needs trials of one length. The message begins with it.
+        """
+        if self.ragged:
+            raise unequal_lengths(what, self.lengths)
+
+    def padded(self, seconds: float | None = None) -> "Trials":
+        """Give all trials one length, by centring each between zeros as `read_trials` does without `ragged`.
+
+        Args:
+            seconds: The length of the result, up to an hour. By default, it is that of the longest trial.
+
+        Returns:
+            Trials that are not ragged.
+        """
+        longest = self.n_times / self.sfreq
+        if seconds is not None and not longest - 0.5 / self.sfreq < seconds <= max(longest, 3600):
+            raise NeurozooError(
+                f"Cannot pad to {seconds:g} s. The length must lie between that of the longest trial, {longest:g} s, "
+                "and an hour."
+            )
+        n_times = self.n_times if seconds is None else round(seconds * self.sfreq)
+        if not self.ragged and n_times == self.n_times:
+            return self
+        trials = self._padded_to(n_times)
+        if self.ragged:
+            trials.info["centred"] = True
+        elif not self.info.get("centred"):
+            trials.tmin -= (n_times - self.n_times) // 2 / self.sfreq
+        if reading := trials.info.get("reading"):
+            reading.pop("ragged", None)
+            reading["pad_to"] = n_times / self.sfreq
+        return trials
+
     def _padded_to(self, n_times: int) -> "Trials":
         """The trials and their tracks, centred between zeros so that each trial has `n_times` samples."""
+        if isinstance(self.signals, RaggedSignals):
+            return self.replace(signals=self.signals.centred(n_times))
 
         def padded(array: np.ndarray) -> np.ndarray:
             extra = round(array.shape[-1] * n_times / self.n_times) - array.shape[-1]
@@ -194,23 +240,43 @@ class Trials:
 
     def __repr__(self) -> str:
         kind = "simulated trials" if self.simulated else "trials"
-        return f"<{len(self)} {kind} x {self.n_channels} channels x {self.n_times} samples at {self.sfreq:g} Hz>"
+        samples = f"{self.lengths.min()} to {self.n_times}" if self.ragged else self.n_times
+        return f"<{len(self)} {kind} x {self.n_channels} channels x {samples} samples at {self.sfreq:g} Hz>"
 
     def __getitem__(self, rows: int | slice | Sequence[int] | np.ndarray) -> "Trials":
         """Select trials by position, slice or mask."""
         index = np.atleast_1d(np.arange(len(self))[rows])
         tracks = {name: track[index] for name, track in self.tracks.items()}
-        return self.replace(signals=np.asarray(self.signals[index]), table=self.table.iloc[index], tracks=tracks)
+        signals = self.signals[index] if self.ragged else np.asarray(self.signals[index])
+        return self.replace(signals=signals, table=self.table.iloc[index], tracks=tracks)
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        if isinstance(self.signals, RaggedSignals):
+            return len(self.signals), self.signals.n_channels, int(self.signals.lengths.max(initial=0))
+        return self.signals.shape
+
+    @property
+    def ragged(self) -> bool:
+        """Whether each trial keeps its own length. A selection from ragged trials is ragged too."""
+        return isinstance(self.signals, RaggedSignals)
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """The number of samples in each trial, as an array of integers."""
+        if isinstance(self.signals, RaggedSignals):
+            return self.signals.lengths.copy()
+        return np.full(len(self), self.n_times, dtype=np.int64)
 
     @property
     def n_channels(self) -> int:
         """The number of channels."""
-        return self.signals.shape[1]
+        return self._shape[1]
 
     @property
     def n_times(self) -> int:
-        """The number of samples in each trial."""
-        return self.signals.shape[2]
+        """The number of samples in each trial, or in the longest if they are ragged."""
+        return self._shape[2]
 
     @property
     def channel_names(self) -> list[str]:
@@ -270,6 +336,8 @@ class Trials:
         if list(names) == self.channel_names:
             return self
         index = positions_of(names, self.channel_names)
+        if isinstance(self.signals, RaggedSignals):
+            return self.replace(signals=self.signals.pick(index), channels=self.channels.iloc[index])
         return self.replace(signals=np.asarray(self.signals[:, index]), channels=self.channels.iloc[index])
 
     def span(self, start: float, stop: float) -> slice:
@@ -282,6 +350,7 @@ class Trials:
         Returns:
             A slice of the last axis of `signals`.
         """
+        self.require_equal_lengths("Taking the same span of time from every trial")
         first, length = round((start - self.tmin) * self.sfreq), window_length((start, stop), self.sfreq)
         if first < 0 or first + length > self.n_times:
             end = self.tmin + self.n_times / self.sfreq
@@ -305,7 +374,7 @@ class Trials:
         for name, track in self.tracks.items():
             n_samples = track.shape[-1]
             tracks[name] = track[..., span.start * n_samples // self.n_times : span.stop * n_samples // self.n_times]
-        return self.replace(signals=self.signals[:, :, span], tmin=start, tracks=tracks)
+        return self.replace(signals=np.asanyarray(self.signals)[:, :, span], tmin=start, tracks=tracks)
 
     def replace(self, **changes: object) -> "Trials":
         """Make new trials that differ from these in some of the constructor's arguments.
@@ -335,7 +404,8 @@ class Trials:
             {column["name"]: column["values"] for column in frame_to_json(table)}
             for table in (self.table, self.channels)
         ]
-        return digest([signals.hexdigest(), self.signals.shape, self.sfreq, self.tmin, tables, self.simulated])
+        shape = [self.n_channels, self.lengths.tolist()] if self.ragged else self._shape
+        return digest([signals.hexdigest(), shape, self.sfreq, self.tmin, tables, self.simulated])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the trials to a folder that `Trials.load` opens.
@@ -356,3 +426,15 @@ class Trials:
             The trials. Their signals are checked against the saved hash, then memory-mapped and read-only.
         """
         return cls(**trials_format.read_trials(Path(path)))
+
+
+def _joined_signals(parts: Sequence[Trials], places: Sequence[list[int]]) -> np.ndarray | RaggedSignals:
+    """The signals of all the parts, each with only the channels at its `places`."""
+    pairs = list(zip(parts, places, strict=True))
+    if any(part.ragged for part in parts):
+        return RaggedSignals.join([as_ragged(part.signals).pick(picks) for part, picks in pairs])
+    signals = memory.zeros((sum(map(len, parts)), len(places[0]), parts[0].n_times))
+    rows = (trial[picks] for part, picks in pairs for trial in memory.each(part.signals))
+    for target, row in zip(memory.each(signals), rows, strict=True):
+        target[:] = row
+    return signals

@@ -1,4 +1,8 @@
-"""The format of saved trials: `signals.npy` and any `track0.npy`, ... beside `trials.json`."""
+"""The format of saved trials: `signals.npy` and any `track0.npy`, ... beside `trials.json`.
+
+In version 1, `signals.npy` is (trials, channels, times). Version 2 adds ragged trials: `trials.json` then has `lengths`
+and `n_channels`, and `signals.npy` is flat, with one (channels, times) trial after the other.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -7,17 +11,21 @@ import numpy as np
 import pandas as pd
 
 from neurozoo.data import memory
+from neurozoo.data.ragged import RaggedSignals
 from neurozoo.data.table_json import frame_from_json, frame_to_json
 from neurozoo.errors import NeurozooError
 from neurozoo.storage import check_replaceable, file_digest, new_folder, read_record, write_record
 
-VERSION = 1
+VERSION = 2
+# Trials of one length are still written as version 1, so that earlier releases can open them.
+EQUAL_LENGTHS_VERSION = 1
 
 
-def write_array(path: Path, array: np.ndarray) -> str:
+def write_array(path: Path, array: np.ndarray | RaggedSignals) -> str:
     """Write an array as float32, one row at a time, and return the hash of the file."""
+    shape = (array.n_channels * int(array.lengths.sum()),) if isinstance(array, RaggedSignals) else array.shape
     with path.open("wb") as file:
-        np.lib.format.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": array.shape})
+        np.lib.format.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": shape})
         for trial in memory.each(array):
             file.write(trial.astype("<f4", copy=False).data)
     return file_digest(path)
@@ -31,7 +39,7 @@ def _read_array(path: Path, expected: str) -> np.ndarray:
 
 def write_trials(
     path: Path,
-    signals: np.ndarray,
+    signals: np.ndarray | RaggedSignals,
     table: pd.DataFrame,
     channels: pd.DataFrame,
     tracks: dict[str, np.ndarray],
@@ -39,6 +47,9 @@ def write_trials(
 ) -> None:
     """Save trials, given as the arguments of `Trials`, in the folder `path`."""
     check_replaceable(path, "trials.json")
+    version = EQUAL_LENGTHS_VERSION
+    if isinstance(signals, RaggedSignals):
+        version, facts = VERSION, facts | {"lengths": signals.lengths.tolist(), "n_channels": signals.n_channels}
     with new_folder(path) as folder:
         content = facts | {
             "table": frame_to_json(table),
@@ -49,23 +60,26 @@ def write_trials(
                 for number, (name, track) in enumerate(tracks.items())
             },
         }
-        write_record(folder / "trials.json", "trials", VERSION, content)
+        write_record(folder / "trials.json", "trials", version, content)
 
 
 def read_trials(path: Path) -> dict[str, Any]:
     """Read the folder `path` as the arguments of `Trials`."""
     record = read_record(path / "trials.json", "trials", VERSION)
     try:
-        signals, track_hashes = _read_array(path / "signals.npy", record["signals_sha256"]), record["tracks_sha256"]
+        values, track_hashes = _read_array(path / "signals.npy", record["signals_sha256"]), record["tracks_sha256"]
+        ragged = "lengths" in record
+        n_channels = record["n_channels"] if ragged else values.shape[1]
+        signals = RaggedSignals.packed(values, n_channels, record["lengths"]) if ragged else values
         return {
             "signals": signals,
-            "table": frame_from_json(record["table"], signals.shape[0]),
-            "channels": frame_from_json(record["channels"], signals.shape[1]),
+            "table": frame_from_json(record["table"], len(signals)),
+            "channels": frame_from_json(record["channels"], n_channels),
             "tracks": {
                 name: _read_array(path / f"track{number}.npy", expected)
                 for number, (name, expected) in enumerate(track_hashes.items())
             },
             **{key: record[key] for key in ("sfreq", "tmin", "info")},
         }
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (OSError, ValueError, LookupError, TypeError) as error:
         raise NeurozooError(f"The trials in {path} are damaged: {error}") from None

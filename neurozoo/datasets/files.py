@@ -172,7 +172,7 @@ def files(
         labelled = next(trials for part_fields, trials in parts if part_fields["subject"] == subject)
         seconds = labelled.n_times / labelled.sfreq
         window = (labelled.tmin, labelled.tmin + seconds)
-        cutting: Json = options | {"window": window, "every": seconds, "where": {}, "pad_to": None}
+        cutting: Json = options | {"window": window, "every": seconds, "where": {}, "pad_to": None, "ragged": False}
         electrode_table = companions[labelled_path]["electrodes"]
         parts.append((fields, read_trials(path, electrodes=electrode_table, cache=True, **cutting)))
     return _join_by_subject(parts)

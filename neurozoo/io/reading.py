@@ -4,12 +4,12 @@ import os
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import mne
 import numpy as np
 import pandas as pd
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, model_validator
 
 from neurozoo.data.cache import cached_trials
 from neurozoo.data.channel_names import match_names
@@ -22,7 +22,7 @@ from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.audio import Sound, open_sound
 from neurozoo.io.electrodes import FilePath, joined, read_channels
-from neurozoo.io.epoching import cut_trials, sample_reader
+from neurozoo.io.epoching import check_ragged, cut_trials, sample_reader
 from neurozoo.io.events import EventOptions, Events, events_of, has_trigger
 from neurozoo.io.lazy import Recording
 from neurozoo.io.recordings import RecordingOptions, Source, open_recording, settle_types
@@ -44,6 +44,8 @@ class Reading(RecordingOptions, EventOptions):
         every: For a recording without events, the number of seconds from one unlabelled window to the next.
         pad_to: The length in seconds to which each trial is padded, with zeros on both sides. None pads to the
             longest trial.
+        ragged: Whether each trial keeps the duration of its event, without padding, as decoders of sentences need. It
+            cannot go with a fixed `window`, `pad_to` or `audio`.
         where: The events to keep, as a mapping from a column to a value or a list of values, such as `{"trial_type":
             "word"}`.
         mandarin: The column of characters or pinyin from which Mandarin labels are derived. True looks for such a
@@ -62,10 +64,13 @@ class Reading(RecordingOptions, EventOptions):
         audio_offset: The time at which the sound begins, in seconds on the recording's clock.
     """
 
+    _later_fields = ("ragged",)
+
     window: Window = "duration"
     preprocess: Any = None  # checked by `as_steps`, and kept as it was written
     every: PositiveFloat | None = None
     pad_to: PositiveFloat | None = None
+    ragged: bool = False
     where: dict[str, object] = Field(default_factory=dict)
     mandarin: bool | str = True
     convention: Convention = "strict"
@@ -76,6 +81,12 @@ class Reading(RecordingOptions, EventOptions):
     exclude: list[str] = Field(default_factory=list)
     drop_suspect: bool = False
     audio_offset: float = 0.0
+
+    @model_validator(mode="after")
+    def _check_ragged(self) -> Self:
+        if self.ragged:
+            check_ragged(self.window, self.pad_to)
+        return self
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +138,15 @@ class Session:
             )
         raw = self.recording.raw
         trials = cut_trials(
-            raw, self.events, options.window, options.preprocess, channels, self.name, options.pad_to, sound
+            raw,
+            self.events,
+            options.window,
+            options.preprocess,
+            channels,
+            self.name,
+            options.pad_to,
+            sound,
+            ragged=options.ragged,
         )
         kinds = distinct(map(as_text, as_list(options.where.get("label"))))
         trials.info["reading"] |= {"trigger": self.trigger, "labels": {kind: kind for kind in kinds}}

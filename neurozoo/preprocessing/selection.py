@@ -41,6 +41,7 @@ class SpeechPower(Settings):
         Returns:
             An array of shape (trials, channels).
         """
+        trials.require_equal_lengths("Selecting channels by their power")
         spans = [trials.span(*self.speech), trials.span(*self.rest)]
         length = min(round(trials.sfreq / 2), *(span.stop - span.start for span in spans))
         freqs = np.fft.rfftfreq(length, 1 / trials.sfreq)

@@ -23,6 +23,7 @@ def speech_centres(trials: Trials) -> np.ndarray:
     Returns:
         One time per trial, in seconds after its event. It is NaN for a trial without such a stretch.
     """
+    trials.require_equal_lengths("Speech detection")
     if "audio" not in trials.tracks:
         raise NeurozooError("Speech detection needs the trials' audio. Give 'audio' when reading them.")
     seconds = trials.n_times / trials.sfreq
@@ -53,6 +54,7 @@ def speech_segments(trials: Trials, seconds: float = 0.5) -> Trials:
         The segments as trials, whose `label` is `speech` or `silence`. A trial without speech, or without room for
         silence, is left out with a warning.
     """
+    trials.require_equal_lengths("Speech detection")
     length = round(seconds * trials.sfreq)
     spare = trials.n_times - length
     if length < 1 or spare < length:
@@ -69,6 +71,6 @@ def speech_segments(trials: Trials, seconds: float = 0.5) -> Trials:
         warn(f"Left out {len(trials) - len(kept)} of {len(trials)} trials without speech, or without room for silence.")
     table = trials.table.iloc[kept].assign(trial=kept, speech_centre=centres[kept])
     table = table if "block" in table and table["block"].nunique() > 1 else table.assign(block=kept)
-    signals = [trials.signals[trial, :, start[trial] :][:, :length] for start in (speech, silence) for trial in kept]
+    signals = [trials.signals[trial][:, start[trial] :][:, :length] for start in (speech, silence) for trial in kept]
     table = pd.concat([table.assign(label="speech"), table.assign(label="silence")])
     return trials.replace(signals=signals, table=table, tmin=0.0, tracks={})

@@ -50,6 +50,8 @@ class Contribution(Settings):
 
     def measure(self, cohort: Cohort, rows: np.ndarray, names: Sequence[str], target: str) -> pd.DataFrame:
         """A row per channel. Only `rows` are read: some are used for training, and the others for scoring."""
+        for trials in cohort.values():
+            trials.require_equal_lengths("Selecting channels by their contribution")
         rows = rows[pd.notna(cohort.labels(target)[rows])]
         task = Task.of(Cohort({subject: cohort[subject] for subject in cohort.locate(rows)} or cohort), [target])
         task = task.replace(channels=list(names), n_channels=len(names))

@@ -50,9 +50,17 @@ def test_every_version_has_a_sample():
     assert {path.stem for path in SAMPLES.iterdir()} == expected
 
 
-@samples("trials")
-def test_trials(path):
-    assert_whole(nz.Trials.load(path))
+def test_trials():
+    assert_whole(nz.Trials.load(SAMPLES / "trials-1"))
+
+
+def test_ragged_trials():
+    trials = nz.Trials.load(SAMPLES / "trials-2")
+    assert trials.ragged and trials.lengths.tolist() == list(range(32, 8, -2))
+    for trial, whole in zip(trials.signals, planted(), strict=True):
+        np.testing.assert_allclose(trial, whole[:, : trial.shape[1]], atol=1e-6)
+    assert trials.table["word"].tolist() == ["妈", "八"] * 6
+    assert (trials.sfreq, trials.tmin, trials.simulated, trials.channel_names) == (100, -0.1, True, ["A1", "A'1"])
 
 
 @samples("cohort")

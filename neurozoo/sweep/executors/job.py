@@ -16,6 +16,7 @@ import cloudpickle
 import numpy as np
 from pydantic import Field, PositiveInt
 
+from neurozoo.data.ragged import PackedReader, RaggedSignals
 from neurozoo.data.trials_format import write_array
 from neurozoo.errors import NeurozooError
 from neurozoo.settings import Settings
@@ -129,6 +130,9 @@ class _Pickler(cloudpickle.Pickler):
         self._folder, self._copy_all, self._count = folder, copy_all, 0
 
     def reducer_override(self, value: object) -> object:
+        if isinstance(value, PackedReader) and (self._copy_all or value.path is None):
+            signals = RaggedSignals.packed(value.values, value.n_channels, value.lengths)
+            return PackedReader.open, (self._write(signals), value.n_channels, value.lengths)
         if not (
             isinstance(value, np.ndarray)
             and value.dtype == np.float32
@@ -139,10 +143,14 @@ class _Pickler(cloudpickle.Pickler):
         can_share = isinstance(value.base, mmap.mmap) and not self._copy_all
         path = getattr(value, "filename", None) if can_share else None
         if path is None or Path(path).suffix != ".npy" or getattr(value, "mode", "") != "r":
-            self._count += 1
-            path = self._folder / f"{self._count}.npy"
-            write_array(path, value)
+            path = self._write(value)
         return np.load, (str(path), "r")
+
+    def _write(self, signals: np.ndarray | RaggedSignals) -> str:
+        self._count += 1
+        path = self._folder / f"{self._count}.npy"
+        write_array(path, signals)
+        return str(path)
 
 
 @contextmanager
