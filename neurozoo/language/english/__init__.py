@@ -1,0 +1,1 @@
+"""English words, their pronunciations, and the decoder of English sentences."""
