@@ -20,10 +20,11 @@ from .datasets import register_dataset as register_dataset
 from .datasets.simulator import Simulator as Simulator
 from .decoders.base import BaseDecoder as BaseDecoder
 from .decoders.classifier import Decoder as Decoder
-from .decoders.contract import check_decoder as check_decoder
+from .decoders.contract.check import check_decoder as check_decoder
 from .decoders.factory import create_decoder as create_decoder
 from .decoders.register import register as register
 from .decoders.registry import list_decoders as list_decoders
+from .decoders.sequence import SequenceDecoder as SequenceDecoder
 from .errors import NeurozooError as NeurozooError
 from .errors import NeurozooWarning as NeurozooWarning
 from .io.audio import read_audio as read_audio

@@ -16,9 +16,13 @@ class NeurozooWarning(UserWarning):
     """The warning that something was left out or assumed, and that the work continued."""
 
 
-def warn(message: str) -> None:
+class TextTooLongWarning(NeurozooWarning):
+    """The warning that some sentences have more tokens than their trials have frames."""
+
+
+def warn(message: str, category: type[NeurozooWarning] = NeurozooWarning) -> None:
     """Give a `NeurozooWarning`."""
-    warnings.warn(message, NeurozooWarning, stacklevel=3)
+    warnings.warn(message, category, stacklevel=3)
 
 
 def listing(names: Iterable[object], limit: int = 12) -> str:

@@ -15,7 +15,7 @@ from neurozoo.metrics.statistics import (
     paired_p,
     rank_biserial,
 )
-from neurozoo.sweep.results.leaderboard import ERROR_RATES, leaderboard, subject_means
+from neurozoo.sweep.results.leaderboard import ERROR_RATES, leaderboard, ranking_metric, subject_means
 
 
 def _by_condition_and_target(
@@ -52,6 +52,7 @@ def against_chance(results: pd.DataFrame, metric: str = "accuracy", test: str = 
         decoders have. `caution` says if there are too few subjects for the test.
     """
     tables = []
+    metric = ranking_metric(results, metric)
     sign = -1 if metric in ERROR_RATES else 1  # so that higher is always better
     for ranked, values, chance in _by_condition_and_target(results, metric):
         is_decoder = ranked["control"] == ""
@@ -85,6 +86,7 @@ def pairwise(results: pd.DataFrame, metric: str = "accuracy", test: str = "wilco
         `p` is uncorrected, and `p_holm` is corrected over the pairs of one condition and target.
     """
     tables = []
+    metric = ranking_metric(results, metric)
     sign = -1 if metric in ERROR_RATES else 1  # so that higher is always better
     for ranked, values, _ in _by_condition_and_target(results, metric):
         pairs = list(combinations(ranked["decoder"][ranked["control"] == ""], 2))

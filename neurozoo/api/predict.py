@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from neurozoo.data.cohort import as_cohort
+from neurozoo.data.labels import as_text
 from neurozoo.data.trials import Trials
 from neurozoo.datasets import load_dataset
 from neurozoo.datasets.registry import is_prepared
@@ -38,15 +39,25 @@ def prediction_table(
     ensemble: Ensemble, path: Path, events: str | None = None, subject: str | None = None, **options: Any
 ) -> pd.DataFrame:
     """A row per target and trial: the event's columns, `target`, `predicted`, and `p_<class>` for each class."""
-    table, probabilities = ensemble.decode(_open_input(path, subject), events, subject=subject, **options)
-    table = table.drop(columns=EVENT_NUMBER, errors="ignore").rename(columns=_event_column)
-    if any(decoder.task.simulated for decoder in ensemble.decoders):
-        table = table.assign(simulated=True)
+    data = _open_input(path, subject)
+    if ensemble.gives_sentences:
+        session = options.pop("session", None)
+        table, sentences = ensemble.transcript(data, events, as_text(session), options | {"subject": subject})
+        target = ensemble.decoders[0].task.sentence_column
+        table = _event_columns(table, ensemble).assign(target=target, predicted=sentences)
+        return table.rename_axis(EVENT_NUMBER).reset_index()
+    table, probabilities = ensemble.decode(data, events, subject=subject, **options)
+    table = _event_columns(table, ensemble)
     parts = [
         table.loc[means.index].assign(target=target, predicted=means.idxmax(axis=1)).join(means.add_prefix("p_"))
         for target, means in probabilities.items()
     ]
     return pd.concat(parts).rename_axis(EVENT_NUMBER).reset_index()
+
+
+def _event_columns(table: pd.DataFrame, ensemble: Ensemble) -> pd.DataFrame:
+    table = table.drop(columns=EVENT_NUMBER, errors="ignore").rename(columns=_event_column)
+    return table.assign(simulated=True) if any(decoder.task.simulated for decoder in ensemble.decoders) else table
 
 
 def _event_column(name: str) -> str:

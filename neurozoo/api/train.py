@@ -135,9 +135,11 @@ def _run_on_all_trials(runs: list[Run]) -> Run:
     if first.decoder.region_means:
         raise NeurozooError("A checkpoint cannot hold 'region_means'. Remove it from the decoder's entry.")
     rows = np.unique(np.concatenate([np.r_[run.fold.split.train, run.fold.split.val] for run in runs]))
-    val = first.fold.split.val if first.decoder.training.patience else rows[:0]
+    # Validation trials stay out where they stop the fit, or choose the weights of the word search.
+    uses_validation = first.decoder.training.patience or first.task.sentences
+    val = first.fold.split.val if uses_validation else rows[:0]
     fold = replace(first.fold, split=Split(np.setdiff1d(rows, val), val, rows[:0], targets=first.fold.split.targets))
-    return replace(first, fold=fold, task=fold.task(bool(first.task.implants)))
+    return replace(first, fold=fold, task=fold.task(first.decoder.task_form))
 
 
 def _held_out_scores(values: Json, runs: list[Run], device: str, folder: Path) -> dict[str, str]:

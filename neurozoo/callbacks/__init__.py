@@ -5,9 +5,11 @@ from neurozoo.callbacks.masks import ChannelMask, TimeMask
 from neurozoo.callbacks.mirror import Mirror
 from neurozoo.callbacks.mixup import Mixup
 from neurozoo.callbacks.noise import Noise
+from neurozoo.callbacks.offset import ChannelOffset
 from neurozoo.callbacks.shift import RandomShift
 from neurozoo.callbacks.stopping import KeepBest
 from neurozoo.callbacks.swa import SWA
+from neurozoo.callbacks.timing import RandomStart, TimeStretch
 from neurozoo.callbacks.tta import TTA
 
 __all__ = [
@@ -15,10 +17,13 @@ __all__ = [
     "TTA",
     "Augmentation",
     "ChannelMask",
+    "ChannelOffset",
     "KeepBest",
     "Mirror",
     "Mixup",
     "Noise",
     "RandomShift",
+    "RandomStart",
     "TimeMask",
+    "TimeStretch",
 ]

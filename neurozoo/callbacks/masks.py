@@ -2,6 +2,7 @@
 
 import torch
 from pydantic import PositiveInt
+from torch import Tensor
 
 from neurozoo.callbacks.augmentation import Augmentation, Batch
 from neurozoo.callbacks.base import Seed, Share
@@ -43,9 +44,20 @@ class TimeMask(Augmentation):
     def augment(self, batch: Batch) -> None:
         x = batch["x"]
         n_times = x.shape[-1]
+        if "lengths" in batch:
+            batch["x"] = x * ~self._within_each_length(batch["lengths"], n_times)[:, None]
+            return
         width = round(self.length * n_times)
         shape = (len(x), self.spans, 1)
         starts = torch.randint(n_times - width + 1, shape, generator=self.generator(x), device=x.device)
         masked = (starts + torch.arange(width, device=x.device)).flatten(1)
         keep = x.new_ones(len(x), n_times).scatter_(1, masked, 0)
         batch["x"] = x * keep.view(len(x), *[1] * (x.ndim - 2), n_times)
+
+    def _within_each_length(self, lengths: Tensor, n_times: int) -> Tensor:
+        """(batch, times), true where masked. The spans follow each trial's own length, and miss its padding."""
+        lengths = lengths[:, None, None]
+        widths = (self.length * lengths).round()
+        places = torch.rand(len(lengths), self.spans, 1, generator=self.generator(lengths), device=lengths.device)
+        since_start = torch.arange(n_times, device=lengths.device) - (places * (lengths - widths + 1)).floor()
+        return ((since_start >= 0) & (since_start < widths)).any(dim=1)

@@ -67,7 +67,8 @@ class Mirror(Augmentation):
 
     def augment(self, batch: Batch) -> None:
         chosen = torch.from_numpy(self.rng.permutation(len(batch["x"]))[self.rng.integers(2) :: 2].copy())
-        for field, order in self._orders.items():
+        for field in self._orders.keys() & batch.keys():
+            order = self._orders[field]
             values = batch[field].clone()
             values[chosen] = values[chosen][:, order]
             batch[field] = values

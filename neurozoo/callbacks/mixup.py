@@ -25,6 +25,10 @@ class Mixup(Augmentation):
         seed: The seed of the random draws. By default it is the seed that torch was given.
     """
 
+    _unsuited_to_sentences = (
+        "a blend of two sentences has no sequence of tokens. In place of mixup, use time_mask or noise."
+    )
+
     def __init__(
         self,
         p: Share = 0.5,
@@ -41,6 +45,8 @@ class Mixup(Augmentation):
         self._module_classes = getattr(pl_module, "n_classes", None)
 
     def __call__(self, batch: Batch) -> Batch:
+        if "tokens" in batch:
+            self.check_suits_sentences()
         # Also for a batch that is not blended, so that the step always sees labels of one shape.
         if not batch["y"].is_floating_point():
             if (n_classes := self.n_classes or self._module_classes) is None:

@@ -9,17 +9,22 @@ from neurozoo.callbacks.masks import ChannelMask, TimeMask
 from neurozoo.callbacks.mirror import Mirror
 from neurozoo.callbacks.mixup import Mixup
 from neurozoo.callbacks.noise import Noise
+from neurozoo.callbacks.offset import ChannelOffset
 from neurozoo.callbacks.shift import RandomShift
 from neurozoo.callbacks.swa import SWA
+from neurozoo.callbacks.timing import RandomStart, TimeStretch
 from neurozoo.callbacks.tta import TTA
 from neurozoo.errors import NeurozooError
 from neurozoo.settings import Json, check_names, checked_arguments
 
-# In the order in which they run, which is the brain-to-text paper's.
+# In the order in which they run, which agrees with the brain-to-text paper and the Brain-to-Text baseline.
 CALLBACKS: dict[str, type[SettingsCallback]] = {
     "mirror": Mirror,
     "random_shift": RandomShift,
+    "time_stretch": TimeStretch,
     "noise": Noise,
+    "channel_offset": ChannelOffset,
+    "random_start": RandomStart,
     "channel_mask": ChannelMask,
     "time_mask": TimeMask,
     "mixup": Mixup,

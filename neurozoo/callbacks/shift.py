@@ -15,7 +15,8 @@ def shifted(x: Tensor, offset: int) -> Tensor:
 class RandomShift(Augmentation):
     """Shifts a whole training batch earlier or later in time by one random offset, and fills the gap with zeros.
 
-    Paired `audio` moves with its signal. Targets without a time axis stay as they are.
+    Paired `audio` moves with its signal. Targets without a time axis stay as they are. Sentences are only
+    delayed, and grow by the delay, so that none of their speech is cut off.
 
     Args:
         p: The probability that a training batch is changed.
@@ -30,5 +31,11 @@ class RandomShift(Augmentation):
     def augment(self, batch: Batch) -> None:
         max_offset = int(self.max_shift * batch["x"].shape[-1])
         offset = int(self.rng.integers(-max_offset, max_offset + 1))
+        if "lengths" in batch:
+            batch["x"], batch["lengths"] = (
+                torch.nn.functional.pad(batch["x"], (abs(offset), 0)),
+                batch["lengths"] + abs(offset),
+            )
+            return
         for field in batch.keys() & {"x", "audio"}:
             batch[field] = shifted(batch[field], offset)

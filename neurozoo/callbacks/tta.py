@@ -26,6 +26,10 @@ class TTA(SettingsCallback):
         seed: The seed from which the shifts are drawn.
     """
 
+    _unsuited_to_sentences = (
+        "the frames of shifted copies do not line up, so their mean is blurred. In place of tta, use an ensemble."
+    )
+
     def __init__(self, copies: PositiveInt = 2, max_shift: Share = 0.2, seed: NonNegativeInt = 0) -> None:
         self.copies, self.max_shift, self.seed = copies, max_shift, seed
         self._active = ExitStack()

@@ -73,11 +73,20 @@ def _task_facts(task: Json) -> dict[str, str]:
     else:
         channels = listing(task["channels"] or ["unnamed"], 300)
     timing = f" at {task['sfreq']:g} Hz, from {task['tmin']:g} s after the event" if task["sfreq"] else ""
+    steps = "not recorded" if task["preprocess"] is None else _steps_text(task["preprocess"])
+    if sentences := task.get("sentences"):
+        return {
+            "Channels": channels,
+            "Window": f"any length{timing}",
+            "Preprocessing": steps,
+            "Tokens": sentences["units"],
+            "Sessions with their own layer": str(len(sentences["sessions"])),
+        }
     classes = task["classes"] or {"label": range(task["n_classes"])}
     return {
         "Channels": channels,
         "Window": f"{task['n_times']} samples{timing}",
-        "Preprocessing": "not recorded" if task["preprocess"] is None else _steps_text(task["preprocess"]),
+        "Preprocessing": steps,
         **{f"Classes of {target}": listing(names, 300) for target, names in classes.items()},
     }
 

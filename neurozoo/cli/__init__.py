@@ -21,6 +21,7 @@ app.command("analyze")(analyze.analyze)
 app.command("train")(checkpoints.train)
 app.command("predict")(checkpoints.predict)
 app.command("stream")(stream.stream)
+app.command("submission")(checkpoints.submission)
 app.command("export")(checkpoints.export)
 app.add_typer(language.app, name="language")
 

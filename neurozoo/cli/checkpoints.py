@@ -1,4 +1,4 @@
-"""`neurozoo train`, `predict` and `export`."""
+"""`neurozoo train`, `predict`, `submission` and `export`."""
 
 import json
 import re
@@ -105,7 +105,7 @@ def predict(
     device: Device = "cpu",
     assignments: Assignments = None,
 ) -> None:
-    """Write each trial's probabilities as CSV. Several checkpoints are averaged."""
+    """Write each trial's probabilities, or its sentence, as CSV. Several checkpoints act as an ensemble."""
     from neurozoo.api.predict import prediction_table
     from neurozoo.io.writing import csv_text
     from neurozoo.pretrained.loading import load_pretrained
@@ -119,6 +119,27 @@ def predict(
     else:
         save_frame(table, out, [recording, events, electrodes])
         typer.echo(f"Wrote {len(table)} rows to {out}.")
+
+
+def submission(
+    benchmark: Annotated[str, typer.Argument(help="brain_to_text_24 or brain_to_text_25.")],
+    checkpoints: Checkpoints,
+    data: Annotated[Path, typer.Option(help="The folder of the benchmark's data.")],
+    out: Annotated[Path, typer.Option(help="The submission file to write.")],
+    language_model: Annotated[
+        str | None, typer.Option(help="A checkpoint or an ARPA file to search words with, in place of the decoder's.")
+    ] = None,
+    rescore: Annotated[
+        str | None, typer.Option(help="A causal language model on this machine, to rescore the best sentences.")
+    ] = None,
+    architecture: Architecture = None,
+    device: Device = "auto",
+) -> None:
+    """Decode a benchmark's hold-out sentences, and write its submission file. Nothing is uploaded."""
+    from neurozoo.api.submission import write_submission
+
+    count = write_submission(benchmark, checkpoints, data, out, architecture, device, language_model, rescore)
+    typer.echo(f"Wrote {count} sentences to {out}.")
 
 
 def export(

@@ -31,6 +31,9 @@ def stream(
     ] = 5,
     electrodes: Electrodes = None,
     subject: Subject = None,
+    session: Annotated[
+        str | None, typer.Option(help="For a decoder of sentences, the session whose input layer is used.")
+    ] = None,
     architecture: Architecture = None,
     out: Annotated[Path | None, typer.Option(help="A new CSV file, written as the session goes.")] = None,
     device: Device = "cpu",
@@ -47,7 +50,8 @@ def stream(
             "Give either --lsl NAME or --replay FILE. --markers goes only with --lsl, and --events only with --replay."
         )
     decoders = {name: load_signal_decoder(name, architecture, device=device) for name in checkpoints}
-    sentences = load_pretrained(language_model) if sentence else None
+    gives_sentences = any(decoder.gives_sentences for decoder in decoders.values())
+    sentences = load_pretrained(language_model) if sentence and not gives_sentences else None
     options = parse_assignments(assignments, ("events", "recording", "trigger", "name", "markers"))
     options["electrodes"] = electrodes
     source: online.Source
@@ -58,13 +62,13 @@ def stream(
         )
     else:
         source = online.LSLStream(str(lsl), markers, **checked_arguments("setting", online.LSLStream, options))
-    session = online.Session(
-        decoders, source, every=every, labels=labels, sentences=sentences, pause=pause, subject=subject
+    live = online.Session(
+        decoders, source, every=every, labels=labels, sentences=sentences, pause=pause, subject=subject, session=session
     )
     if any(decoder.task.simulated for decoder in decoders.values()):
         typer.echo("Trained on simulated data: this shows the workflow, and will not decode a real brain.", err=True)
     try:
-        for item in logged(session, out):
+        for item in logged(live, out):
             if isinstance(item, online.Notice):
                 typer.echo(f"{item.time:9.2f} s  {item.message}", err=True)
             else:
@@ -80,4 +84,7 @@ def _format_prediction(prediction: "Prediction", with_names: bool) -> str:
         likeliest = ", ".join(f"{label} {value:.2f}" for label, value in probabilities.nlargest(3).items())
         parts.append(f"{heading}: {likeliest}")
     marker = f"[{prediction.label}]  " if prediction.label else ""
+    if prediction.decoder is not None:
+        name = f"{prediction.decoder}: " if with_names else ""
+        return f"{prediction.onset:9.2f} s  {marker}{name}{prediction.sentence}" + ("" if prediction.final else " ...")
     return f"{prediction.onset:9.2f} s  {marker}" + (prediction.sentence or "  |  ".join(parts))

@@ -1,14 +1,14 @@
 """An architecture: a way to build a network, the kind of decoder that trains it, and its default settings."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from torch import Tensor, nn
 
 from neurozoo.callbacks.named import choose_callbacks
 from neurozoo.decoders.parts.extra_inputs import ExtraInputs
-from neurozoo.decoders.task import Task
+from neurozoo.decoders.task import Task, TaskForm
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.settings import Json, arguments_of, check_names, checked_arguments, plain
 from neurozoo.training.settings import Training
@@ -30,7 +30,9 @@ class DecoderKind(Protocol):
     def extra_inputs(self) -> ExtraInputs: ...
 
     @property
-    def by_subject(self) -> bool: ...
+    def gives_sentences(self) -> bool: ...
+
+    def task_form(self, config: Training) -> TaskForm: ...
 
     def __call__(self, architecture: "Architecture", task: Task, arguments: Json, config: Training) -> Any: ...
 
@@ -48,6 +50,7 @@ class Architecture:
         module: The kind of decoder that trains the network.
         defaults: Arguments of `build` and training settings, side by side.
         label: What results call it, if not `name`.
+        sentence_module: For a user's network that could be either: the kind that trains it on ragged trials.
     """
 
     name: str
@@ -57,6 +60,11 @@ class Architecture:
     paper: str = ""
     needs: str = ""
     label: str = ""
+    sentence_module: DecoderKind | None = None
+
+    def for_sentences(self) -> "Architecture":
+        """The architecture to use where the trials are ragged. One that can only classify stays as it is."""
+        return self if self.sentence_module is None else replace(self, module=self.sentence_module)
 
     @property
     def built_in(self) -> bool:
@@ -77,7 +85,10 @@ class Architecture:
         if ineffective := [key for change in changes for key in change if key in unused_keys]:
             raise NeurozooError(f"{listing(ineffective)} would have no effect on {self.name}. Leave it out.")
         training = {key: merged.pop(key) for key in Training.model_fields if key in merged}
-        return self.module.extra_inputs.complete_arguments(self._checked_arguments(merged)), Training(**training)
+        inputs = self.module.extra_inputs
+        return inputs.complete_arguments(self._checked_arguments(merged)), inputs.complete_training(
+            Training(**training)
+        )
 
     def _checked_arguments(self, arguments: Json) -> Json:
         if fixed := arguments.keys() & set(_FROM_DATA):
@@ -104,11 +115,14 @@ class Architecture:
     def network(self, task: Task, n_classes: int, arguments: Json) -> nn.Module:
         """A new network, with random weights."""
         parameters, takes_any_name = arguments_of(self.build)
-        if not takes_any_name and (missing := [name for name in SIZES if name not in parameters]):
-            raise NeurozooError(
-                f"{self.name} must take the arguments n_channels, n_times and n_classes; it lacks {listing(missing)}."
-            )
         sizes = {"n_channels": task.n_channels, "n_times": task.n_times, "n_classes": n_classes}
+        if self.module.gives_sentences and "n_times" not in parameters:
+            del sizes["n_times"]
+        if not takes_any_name and (missing := [name for name in sizes if name not in parameters]):
+            raise NeurozooError(
+                f"{self.name} must take the arguments n_channels, n_times and n_classes; it lacks {listing(missing)}. "
+                "A network for sentences leaves out n_times."
+            )
         offered = {"sfreq": task.sfreq, "channel_names": task.channels, "implants": task.implants}
         wanted = {name: value for name, value in offered.items() if name in parameters and value is not None}
         network = self.build(**sizes, **wanted, **arguments)

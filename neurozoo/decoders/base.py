@@ -33,7 +33,7 @@ from neurozoo.decoders.parts.saving import save_if_faithful
 from neurozoo.decoders.parts.scale_check import warn_of_scale
 from neurozoo.decoders.parts.seen_trials import SeenTrials
 from neurozoo.decoders.registry import stored_architecture
-from neurozoo.decoders.task import Task
+from neurozoo.decoders.task import CLASSES, Task, TaskForm
 from neurozoo.errors import NeurozooError
 from neurozoo.io.events import Events
 from neurozoo.io.reading import Reading
@@ -62,7 +62,7 @@ class BaseDecoder(LightningModule):
     datamodule_class: ClassVar[type[SplitDataModule]]
     training_keys: ClassVar[tuple[str, ...]]
     extra_inputs: ClassVar[ExtraInputs] = ExtraInputs()
-    by_subject: ClassVar[bool] = False  # whether each subject keeps its own channels
+    gives_sentences: ClassVar[bool] = False
 
     def __init__(self, architecture: Architecture, task: Task, arguments: Json, config: Training) -> None:
         super().__init__()
@@ -72,6 +72,11 @@ class BaseDecoder(LightningModule):
         self.card, self.training_log, self.seen_trials = Card(), TrainingLog(), SeenTrials()
         self.frozen_layers: list[nn.Module] = []  # their statistics stay as they are in training
         self._write_hparams()
+
+    @classmethod
+    def task_form(cls, config: Training) -> TaskForm:
+        """Say how the task is to be made from the data, under the training settings in `config`."""
+        return CLASSES
 
     def _build_network(self) -> nn.Module:
         return self.architecture.network(self.task, self.task.n_classes, self.arguments)
@@ -120,12 +125,12 @@ class BaseDecoder(LightningModule):
             num_workers: The number of processes that read batches.
         """
         cohort = as_cohort(data)
-        task = self.task.named_by(cohort, split, as_list(target))
+        task = self.task.named_by(cohort, split, as_list(target), self.task_form(self.config))
         if task is not self.task:
             self.task, self.config = task, self.config.replace(trunk="shared")
             self._write_hparams()
         module = self.datamodule_class(cohort, split, task, batch_size or self.config.batch_size, seed, num_workers)
-        self.extra_inputs.attach(module, self.arguments)
+        self.extra_inputs.attach(module, self.arguments, self.config)
         return module
 
     def learn_from(self, data: SplitDataModule) -> None:
@@ -226,12 +231,31 @@ class BaseDecoder(LightningModule):
         }
         with speed.applied_to(self.networks()):
             run_fit(self.train(), module, progress.saver("fit"), options | trainer)
+        self._after_fit(module)
         if not keep_progress:
             progress.remove()
         return self.eval()
 
     def _before_fit(self, data: SplitDataModule, progress: ProgressFiles, trainer: Json) -> None:
         """The place for an earlier stage of training."""
+
+    def _after_fit(self, data: SplitDataModule) -> None:
+        """The place for what is chosen on the validation trials once the weights are final."""
+
+    def _fit_only(self, layers: nn.Module, cohort: Cohort, split: Split, changes: Json, trainer: Json) -> Self:
+        """Train `layers` alone, under changed settings. The rest, the settings and the history stay as they were."""
+        before = self.config, self.history, self.frozen_layers, [p.requires_grad for p in self.parameters()]
+        self.config, self.training_log.epochs = self.config.replace(patience=None, **changes), []
+        trained = set(layers.modules())
+        self.frozen_layers = [m for m in self.modules() if hasattr(m, "running_mean") and m not in trained]
+        try:
+            self.requires_grad_(False)
+            layers.requires_grad_(True)
+            return self.fit(cohort, split, **trainer)
+        finally:
+            self.config, self.training_log.epochs, self.frozen_layers, trainable = before
+            for parameter, flag in zip(self.parameters(), trainable, strict=True):
+                parameter.requires_grad_(flag)
 
     # What Lightning calls
 
@@ -269,7 +293,7 @@ class BaseDecoder(LightningModule):
         self.log("train_loss", loss, prog_bar=True, sync_dist=True)
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        return optimizer_and_schedule(self.network, self.config, self.trainer.estimated_stepping_batches)
+        return optimizer_and_schedule(self, self.config, self.trainer.estimated_stepping_batches)
 
     def configure_gradient_clipping(
         self,
@@ -280,8 +304,11 @@ class BaseDecoder(LightningModule):
         if gradient_clip_val is not None:
             super().configure_gradient_clipping(optimizer, gradient_clip_val, gradient_clip_algorithm)
         elif self.config.grad_clip:
-            for network in self.networks():
-                nn.utils.clip_grad_norm_(network.parameters(), self.config.grad_clip)
+            for module in self._clipped_together():
+                nn.utils.clip_grad_norm_(module.parameters(), self.config.grad_clip)
+
+    def _clipped_together(self) -> list[nn.Module]:
+        return self.networks()
 
     def on_save_checkpoint(self, checkpoint: Json) -> None:
         stamp_version(checkpoint)
@@ -364,7 +391,7 @@ class BaseDecoder(LightningModule):
         """
         saved = read_trainer_file(checkpoint_path)
         stored = saved["hyper_parameters"]
-        architecture = stored_architecture(stored["architecture"], architecture)
+        architecture = stored_architecture(stored, architecture)
         name = f"The weights in {checkpoint_path}"
         decoder: Self = architecture.module.from_weights(architecture, stored, saved["state_dict"], name)
         decoder.on_load_checkpoint(saved)

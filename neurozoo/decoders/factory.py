@@ -9,12 +9,13 @@ from neurozoo.data.labels import as_list
 from neurozoo.data.trials import Trials
 from neurozoo.decoders.architecture import SIZES, Architecture, Builder
 from neurozoo.decoders.base import BaseDecoder
-from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.registry import find_architecture
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError
 from neurozoo.settings import lists_keywords
 from neurozoo.training.settings import Training
+
+_ANY_LENGTH = 1000  # samples; a decoder of sentences uses it only for the example that it is saved with
 
 
 @lists_keywords(Training)
@@ -23,7 +24,7 @@ def create_decoder(
     data: Trials | Cohort | None = None,
     target: str | Sequence[str] | None = None,
     **settings: Any,
-) -> Decoder:
+) -> Any:
     """Make a decoder that is ready to be trained.
 
     Args:
@@ -31,8 +32,11 @@ def create_decoder(
             `n_classes` and gives an `nn.Module`. To fine-tune, give a checkpoint's name or folder, or a decoder.
         data: The trials or cohort that set the decoder's channels, window and classes. Without them, give
             `n_channels`, `n_times` and `n_classes`, and perhaps `sfreq`, as keywords.
-        target: The column to decode, or a list of columns.
+        target: The column to decode, or a list of columns. A decoder of sentences takes one column of text.
         settings: The network's own arguments, and any of the training settings below.
+
+    Returns:
+        A `Decoder`, or a `SequenceDecoder` if the network decodes sentences.
     """
     architecture = find_architecture(architecture)
     sizes = {}
@@ -40,7 +44,11 @@ def create_decoder(
         if target is not None:
             raise NeurozooError("'target' names a column, so it needs trials to look in. Give them as 'data'.")
         sizes = {key: settings.pop(key) for key in (*SIZES, "sfreq") if key in settings}
+        if architecture.module.gives_sentences:
+            sizes.setdefault("n_times", _ANY_LENGTH)
+    elif as_cohort(data).ragged:
+        architecture = architecture.for_sentences()
     arguments, config = architecture.settings(settings)
-    task = Task(**sizes) if data is None else Task.of(as_cohort(data), as_list(target), architecture.module.by_subject)
-    decoder: Decoder = architecture.decoder(task, arguments, config)
-    return decoder
+    form = architecture.module.task_form(config)
+    task = Task(**sizes) if data is None else Task.of(as_cohort(data), as_list(target), form)
+    return architecture.decoder(task, arguments, config)

@@ -17,7 +17,7 @@ from neurozoo.decoders.batches.implants import CohortDataModule, CohortSignals, 
 from neurozoo.decoders.batches.signals import chunks
 from neurozoo.decoders.parts.scale_check import N_TRIALS, warn_of_scale
 from neurozoo.decoders.pretraining import TwoStageDecoder
-from neurozoo.decoders.task import Implant, Task
+from neurozoo.decoders.task import Implant, Task, TaskForm
 from neurozoo.errors import NeurozooError, unknown
 from neurozoo.layers.scaling import ChannelScaler
 from neurozoo.settings import Json
@@ -35,12 +35,15 @@ class MultiSubjectDecoder(TwoStageDecoder):
 
     network: Any
     datamodule_class = CohortDataModule
-    by_subject = True
 
     def __init__(self, architecture: Architecture, task: Task, arguments: Json, config: Training) -> None:
         super().__init__(architecture, task, arguments, config)
         self.scaler, self.network.target_sizes = self._new_scaler(1), self.task.sizes
         self.scalers: Any = nn.ModuleList(self._new_scaler(len(known.channels)) for known in self.network.known)
+
+    @classmethod
+    def task_form(cls, config: Training) -> TaskForm:
+        return TaskForm(by_subject=True)
 
     def _new_scaler(self, n_channels: int) -> ChannelScaler:
         return ChannelScaler(n_channels, self.task.n_times, self.config.scaling, self.config.clamp)
@@ -177,14 +180,9 @@ class MultiSubjectDecoder(TwoStageDecoder):
         self._write_hparams()
         self.to(self.device)
         self._fit_scalers(self.datamodule(cohort, split))
-        before = self.config, self.history, self.class_weights.clone(), [p.requires_grad for p in self.parameters()]
-        self.config = self.config.replace(epochs=epochs, lr=lr or self.config.lr, patience=None, pretrain_epochs=0)
-        self.training_log.epochs = []
+        class_weights = self.class_weights.clone()
         try:
-            self.requires_grad_(False)
-            new_layers.requires_grad_(True)
-            return self.fit(cohort, split, **trainer)
+            changes = {"epochs": epochs, "lr": lr or self.config.lr, "pretrain_epochs": 0}
+            return self._fit_only(new_layers, cohort, split, changes, trainer)
         finally:
-            self.config, self.training_log.epochs, self.class_weights, trainable = before
-            for parameter, flag in zip(self.parameters(), trainable, strict=True):
-                parameter.requires_grad_(flag)
+            self.class_weights = class_weights

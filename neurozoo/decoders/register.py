@@ -7,16 +7,30 @@ from typing import Any, TypeVar, overload
 from neurozoo.decoders.architecture import Architecture, Builder, DecoderKind
 from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.registry import add_architecture
-from neurozoo.settings import lists_keywords
+from neurozoo.decoders.sequence import SequenceDecoder
+from neurozoo.settings import arguments_of, lists_keywords
 from neurozoo.training.settings import Training
 
 Network = TypeVar("Network", bound=Builder)
 
 
 def describe_network(build: Builder, name: str | None = None, module: DecoderKind | None = None) -> Architecture:
-    """The architecture of a network class or function, with no defaults."""
+    """The architecture of a network class or function, with no defaults.
+
+    It decodes sentences if its name says so, or if it is sized without `n_times`. Otherwise it is a classifier, unless
+    it meets ragged trials.
+    """
     name = name or getattr(getattr(build, "func", build), "__name__", type(build).__name__)
-    return Architecture(name, build, module or Decoder)
+    if module is not None:
+        return Architecture(name, build, module)
+    parameters, takes_any_name = arguments_of(build)
+    takes_any_length = {"n_channels", "n_classes"} <= parameters.keys() and not (
+        takes_any_name or "n_times" in parameters
+    )
+    if name.endswith(("_ctc", "_ctc_small")) or takes_any_length:
+        return Architecture(name, build, SequenceDecoder)
+    architecture = Architecture(name, build, Decoder)
+    return architecture if architecture.built_in else replace(architecture, sentence_module=SequenceDecoder)
 
 
 @overload
@@ -43,7 +57,8 @@ def register(
         name: The name for `create_decoder` and recipes. Without it, that of the class or function is used.
         paper: The paper that it comes from, for `neurozoo list`.
         needs: What it needs beyond labelled trials, such as a GPU, for `neurozoo list`.
-        module: The kind of decoder that trains it. Without it, that is `Decoder`.
+        module: The kind of decoder that trains it. Without it, that is `SequenceDecoder` for a network that takes
+            no `n_times` or whose name ends in `_ctc`, and else `Decoder`.
         defaults: The network's own arguments, and any of the training settings below.
     """
     if build is None or isinstance(build, str):

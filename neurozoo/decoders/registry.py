@@ -16,7 +16,7 @@ from torch import nn
 from neurozoo.checkpoints.catalogue import list_checkpoints
 from neurozoo.decoders.architecture import Architecture
 from neurozoo.errors import NeurozooError, unknown
-from neurozoo.settings import check_names
+from neurozoo.settings import Json, check_names
 
 Finder = Callable[[object], Architecture | None]
 Library = Callable[[str], Architecture]
@@ -92,13 +92,16 @@ def find_architecture(decoder: object) -> Architecture:
     return _LIBRARIES[library](model)
 
 
-def stored_architecture(name: str, replacement: object = None) -> Architecture:
+def stored_architecture(stored: Json, replacement: object = None) -> Architecture:
     """The architecture that a checkpoint names, unless the user passes a `replacement`.
 
     A file may not make us import anything of its choosing, so only registered names and libraries are looked up.
     """
-    if replacement is not None:
-        return find_architecture(replacement)
+    architecture = _by_stored_name(stored["architecture"]) if replacement is None else find_architecture(replacement)
+    return architecture.for_sentences() if "sentences" in stored["task"] else architecture
+
+
+def _by_stored_name(name: str) -> Architecture:
     if name in list_decoders():
         return find_architecture(name)
     library, _, model = name.partition(":")

@@ -24,7 +24,7 @@ from neurozoo.layers.lagged import Lagged
 from neurozoo.layers.losses import cosines, info_nce
 from neurozoo.settings import Json
 from neurozoo.targets.features import Features, Spec, as_encoder, features_of, words_of
-from neurozoo.training.settings import CLASSIFIER_KEYS
+from neurozoo.training.settings import CLASSIFIER_KEYS, Training
 
 Normalize = Literal["trial", "training"]
 
@@ -115,10 +115,10 @@ class AudioInputs(ExtraInputs):
     def without_downloads(self, arguments: Json) -> Json:
         return {"audio": "mel", "n_features": None} if as_encoder(arguments["audio"]).needs_download else {}
 
-    def digest(self, cohort: Cohort, task: Task, arguments: Json) -> str:
+    def digest(self, cohort: Cohort, task: Task, arguments: Json, config: Training) -> str:
         return _audio_features(cohort, task, arguments["audio"]).key
 
-    def attach(self, data: RetrievalDataModule, arguments: Json) -> None:
+    def attach(self, data: RetrievalDataModule, arguments: Json, config: Training) -> None:
         data.features = _audio_features(data.cohort, data.task, arguments["audio"])
         if (width := len(data.features.values[0])) != arguments["n_features"]:
             raise NeurozooError(f"n_features is {arguments['n_features']}, but the audio has {width} features.")

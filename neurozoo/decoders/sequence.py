@@ -25,7 +25,7 @@ from neurozoo.decoders.batches.signals import Signals
 from neurozoo.decoders.evaluation import CLOSED_VOCABULARY, Evaluation, token_metric
 from neurozoo.decoders.parts.framing import Framing, best_path, frames_needed, too_short
 from neurozoo.decoders.parts.language_inputs import LanguageInputs, known_words, word_search
-from neurozoo.decoders.parts.modes import evaluating, n_processes, training_only
+from neurozoo.decoders.parts.modes import evaluating, n_processes
 from neurozoo.decoders.parts.recordings import FIXED_OPTIONS, Signal
 from neurozoo.decoders.task import Task, TaskForm
 from neurozoo.errors import NeurozooError, TextTooLongWarning, listing, warn
@@ -176,7 +176,9 @@ class SequenceDecoder(BaseDecoder):
         self.log(f"{stage}_loss", self._loss(batch, logits, n_frames), batch_size=len(logits), sync_dist=shared)
         # Weighted by the tokens, the epoch's mean is the pooled rate.
         name = f"{stage}_{token_metric(self.task.sentence_form.units)}"
-        self.log(name, pooled_error_rate(true, decoded), batch_size=sum(map(len, true)), sync_dist=shared, prog_bar=True)
+        self.log(
+            name, pooled_error_rate(true, decoded), batch_size=sum(map(len, true)), sync_dist=shared, prog_bar=True
+        )
 
     def validation_step(self, batch: Batch, batch_idx: int) -> None:
         self._log_scores(batch, "val")
@@ -232,10 +234,9 @@ class SequenceDecoder(BaseDecoder):
         """
         cohort, form = self._in_session(as_cohort(trials), session), self.task.sentence_form
         names = set(form.session_names(cohort))
-        if len(names) != 1 or None in names or not self.scaler.fitted:
+        if len(names) != 1 or not self.scaler.fitted:
             raise NeurozooError(
-                "calibrate needs a trained decoder, and trials of one session. "
-                f"Name the session with 'session', or in the column {form.session_column!r}."
+                f"calibrate needs a trained decoder, and trials of one session. These are of {listing(sorted(names))}."
             )
         rows = np.flatnonzero(pd.notna(cohort.labels(self.task.sentence_column)))
         split = Split(rows, rows[:0], rows[:0])
@@ -247,10 +248,9 @@ class SequenceDecoder(BaseDecoder):
             self._write_hparams()
         augmentations = {name: settings for name, settings in self.config.callbacks.items() if name != "swa"}
         # With no weight decay, the layers of the other sessions get no update at all.
-        changes = Training(epochs=epochs, lr=lr, weight_decay=0, batch_size=4, callbacks=augmentations)
-        with self._trained_with(changes.model_dump(exclude_unset=True) | _PLAIN_ADAMW):
-            with training_only(self, self.session_layers, self.frozen_layers):
-                return self.fit(cohort, split, **trainer)
+        changes = {"optimizer": "adamw", "weight_decay": 0, "epsilon": 1e-8, "min_lr": 0, "freeze": "none"}
+        changes |= {"epochs": epochs, "lr": lr, "batch_size": 4, "callbacks": augmentations}
+        return self._fit_only(self.session_layers, cohort, split, changes, trainer)
 
     # Predicting
 
@@ -262,7 +262,9 @@ class SequenceDecoder(BaseDecoder):
     def _in_session(self, cohort: Cohort, session: str | None) -> Cohort:
         if session is None:
             return cohort
-        column = {self.task.sentence_form.session_column or "session": session}
+        if self.task.sentence_form.session_column is None:
+            raise NeurozooError("This decoder has one layer for all sessions, so it takes no 'session'.")
+        column = {self.task.sentence_form.session_column: session}
         return Cohort({name: trials.replace(table=trials.table.assign(**column)) for name, trials in cohort.items()})
 
     @torch.inference_mode()
@@ -278,6 +280,12 @@ class SequenceDecoder(BaseDecoder):
         signals, sessions = Signals(cohort, self.task), self.task.session_numbers(cohort)
         rows = np.arange(len(sessions)) if rows is None else rows
         return [self.frames_of(signals.trial(row), int(sessions[row])) for row in rows.tolist()]
+
+    def session_number(self, trials: Trials, session: str | None) -> int:
+        """Give the number, for `frames_of`, of the `session` of these `trials`. An unseen session is warned of."""
+        cohort = self._in_session(as_cohort(trials), session)
+        self._warn_of_unseen_sessions(cohort)
+        return int(self.task.session_numbers(cohort)[0])
 
     def _warn_of_unseen_sessions(self, cohort: Cohort) -> None:
         numbers, trained = self.task.session_numbers(cohort), self.session_layers.trained.cpu().numpy()
@@ -351,9 +359,8 @@ class SequenceDecoder(BaseDecoder):
             searches[target + CLOSED_VOCABULARY] = searches[target].with_vocabulary(words)
         tokens = true_tokens, [best_path(torch.tensor(frames.to_numpy())) for frames in emissions]
         return [
-            Evaluation.of_sentences(name, units, (true, [search.decode(frames)[0].text for frames in emissions]), tokens)
+            Evaluation.of_sentences(
+                name, units, (true, [search.decode(frames)[0].text for frames in emissions]), tokens
+            )
             for name, search in searches.items()
         ]
-
-
-_PLAIN_ADAMW = {"optimizer": "adamw", "epsilon": 1e-8, "min_lr": 0, "patience": None, "freeze": "none"}

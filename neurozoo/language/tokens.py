@@ -79,6 +79,8 @@ class Tokenizer:
     def _initials_and_finals(self, text: str) -> list[str]:
         characters = plain_text(text)
         syllables = syllables_of(characters)
-        if unread := [character for character, syllable in zip(characters, syllables, strict=True) if syllable not in PARTS]:
+        if unread := [
+            character for character, syllable in zip(characters, syllables, strict=True) if syllable not in PARTS
+        ]:
             raise NeurozooError(f"It holds {listing(unread)}, which has no Mandarin reading. Write it in characters.")
         return [part for syllable in syllables for part in PARTS[syllable]]

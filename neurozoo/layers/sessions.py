@@ -24,7 +24,8 @@ class SessionLayers(nn.Module):
     def layers_of(self, sessions: Tensor) -> tuple[Tensor, Tensor]:
         """The change and the bias for each of the session numbers, which may be `UNSEEN`."""
         is_trained = (sessions != UNSEEN) & self.trained[sessions]
-        mean = self.trained / self.trained.sum().clamp(min=1)
+        averaged = self.trained | ~self.trained.any()  # all, before any has been trained
+        mean = averaged / averaged.sum()
         chosen = sessions[:, None] == torch.arange(len(mean), device=sessions.device)
         shares = torch.where(is_trained[:, None], chosen, mean).to(self.bias.dtype)
         return torch.tensordot(shares, self.change, dims=1), shares @ self.bias
@@ -45,6 +46,4 @@ class SessionLayers(nn.Module):
         layers = SessionLayers(len(sessions), self.bias.shape[1]).to(self.bias.device)
         layers.change[:], layers.bias[:] = self.layers_of(sessions)
         layers.trained[:] = (sessions != UNSEEN) & self.trained[sessions]
-        if not layers.trained.any():  # or the mean of the trained ones would be lost
-            layers.trained[:] = self.trained.any()
         return layers

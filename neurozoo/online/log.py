@@ -7,7 +7,7 @@ import pandas as pd
 
 from neurozoo.errors import NeurozooError
 from neurozoo.io.writing import csv_text
-from neurozoo.online.session import Prediction
+from neurozoo.online.prediction import Prediction
 from neurozoo.online.streams import Notice
 
 

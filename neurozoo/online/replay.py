@@ -53,8 +53,12 @@ class Replay:
         self._raw, self._speed, self.brain = session.recording.raw, speed, session.channels
         self.sfreq, self.names = float(self._raw.info["sfreq"]), list(self._raw.ch_names)
         self._chunk_size = max(round(chunk * self.sfreq), 1)
-        table = session.events.reindex(columns=["onset", "label"]).dropna(subset="onset").sort_values("onset")
-        self._markers = [Marker(float(row.onset), as_text(row.label) or "") for row in table.itertuples()]
+        table = (
+            session.events.reindex(columns=["onset", "label", "duration"]).dropna(subset="onset").sort_values("onset")
+        )
+        self._markers = [
+            Marker(float(row.onset), as_text(row.label) or "", _duration(row.duration)) for row in table.itertuples()
+        ]
         self.has_markers, self.chosen = bool(self._markers), events is not None
 
     def __iter__(self) -> Iterator[Piece | Marker | Notice]:
@@ -81,3 +85,8 @@ class Replay:
             block = self._raw.get_data(start=block_start, stop=min(block_start + block_size, stop), verbose="error")
             for offset in range(0, block.shape[1], self._chunk_size):
                 yield block_start + offset, block[:, offset : offset + self._chunk_size]
+
+
+def _duration(seconds: float) -> float | None:
+    """An event that lasts no more than a moment marks only a beginning."""
+    return float(seconds) if pd.notna(seconds) and seconds > 0.02 else None

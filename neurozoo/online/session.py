@@ -3,60 +3,32 @@
 import time
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import pandas as pd
 
+from neurozoo.decoders.base import BaseDecoder
 from neurozoo.decoders.classifier import Decoder
+from neurozoo.decoders.sequence import SequenceDecoder
 from neurozoo.errors import NeurozooError
 from neurozoo.language.mandarin.ngram_decoder import NgramDecoder
 from neurozoo.online.listener import Listener
+from neurozoo.online.prediction import Prediction
 from neurozoo.online.streams import Marker, Notice, Piece, Source
+from neurozoo.online.transcriber import Transcriber
 from neurozoo.pretrained.ensemble import by_target
 
 _LONGEST_SENTENCE = 100  # characters; after so many, a new sentence starts even without a pause
 _MAX_REPORTED_LABELS = 20  # how many different labels of ignored markers get a notice
 
 
-@dataclass(frozen=True, eq=False)
-class Prediction:
-    """What the decoders of a `Session` make of one window.
-
-    Attributes:
-        onset: The time of the marker, or of the sliding window, in seconds from the first sample.
-        label: The label of the marker. It is empty for a sliding window.
-        probabilities: For each pair of a decoder's name and a target, the probability of each class.
-        delay: The seconds from the arrival of the window's last sample to this prediction. If the marker arrived
-            later than that sample, they are counted from the marker.
-        sentence: The best sentence so far, if the session decodes sentences.
-    """
-
-    onset: float
-    label: str
-    probabilities: dict[tuple[str, str], pd.Series]
-    delay: float
-    sentence: str | None = None
-
-    def rows(self) -> list[dict[str, object]]:
-        """Lay the prediction out for a table.
-
-        Returns:
-            A row for each decoder and target, with the predicted class, and each probability under `p_CLASS`.
-        """
-        shared: dict[str, object] = {"onset": self.onset, "label": self.label}
-        if self.sentence is not None:
-            shared["text"] = self.sentence
-        return [
-            {**shared, "decoder": name, "target": target, "predicted": by_class.idxmax(), **by_class.add_prefix("p_")}
-            for (name, target), by_class in self.probabilities.items()
-        ]
-
-
-def _name_decoders(decoders: Decoder | Sequence[Decoder] | Mapping[str, Decoder]) -> Mapping[str, Decoder]:
+def _name_decoders(
+    decoders: BaseDecoder | Sequence[BaseDecoder] | Mapping[str, BaseDecoder],
+) -> Mapping[str, BaseDecoder]:
     """Name each decoder after its architecture, with a number if there are several."""
     if isinstance(decoders, Mapping):
         return decoders
-    if isinstance(decoders, Decoder):
+    if isinstance(decoders, BaseDecoder):
         decoders = [decoders]
     if len(decoders) == 1:
         return {decoder.architecture.name: decoder for decoder in decoders}
@@ -72,20 +44,26 @@ def _mean_probabilities(probabilities: dict[tuple[str, str], pd.Series], wanted_
 class Session:
     """Runs decoders on a live signal. Iterate over it to get each `Prediction` and `Notice`, until the source ends.
 
+    Decoders of sentences give the text so far whenever it changes. A sentence begins at each marker, or without markers
+    after the last one. It ends with its marker's duration, at the next marker, or after a `pause`.
+
     Args:
         decoders: One decoder, a list of decoders, or a mapping from names to decoders.
         source: The signal, such as an `LSLStream` or a `Replay`.
         every: If it is given, a sliding window is decoded every this many seconds, and markers are not used.
+            For decoders of sentences, it is how often the text is renewed, by default every 0.25 s.
         labels: Only markers with these labels are decoded. By default all are, unless every decoder was trained on
             certain kinds of marker and the source's markers were not picked by you. Then only those kinds are.
         sentences: An n-gram sentence decoder. It is given the probabilities of initials and finals at each marker.
-        pause: A new sentence starts when more than this many seconds pass between two markers.
+        pause: A new sentence starts when more than this many seconds pass between two markers, or in continuous
+            speech without a new token.
         subject: Whose signal it is, for a decoder that was trained on several subjects.
+        session: For decoders of sentences, the session whose input layer is used.
     """
 
     def __init__(
         self,
-        decoders: Decoder | Sequence[Decoder] | Mapping[str, Decoder],
+        decoders: BaseDecoder | Sequence[BaseDecoder] | Mapping[str, BaseDecoder],
         source: Source,
         *,
         every: float | None = None,
@@ -93,8 +71,26 @@ class Session:
         sentences: NgramDecoder | None = None,
         pause: float = 5,
         subject: str | None = None,
+        session: str | None = None,
     ) -> None:
         decoders = _name_decoders(decoders)
+        self._source, self._every, self._pause = source, every, pause
+        self._transcribers = [
+            Transcriber(
+                name, decoder, source, every=every, labels=labels, pause=pause, subject=subject, session=session
+            )
+            for name, decoder in decoders.items()
+            if isinstance(decoder, SequenceDecoder)
+        ]
+        classifiers = {name: decoder for name, decoder in decoders.items() if isinstance(decoder, Decoder)}
+        if self._transcribers:
+            if classifiers or sentences is not None:
+                raise NeurozooError(
+                    "Decoders of sentences cannot share a session with classifiers, and need no 'sentences' model."
+                )
+            return
+        if session is not None:
+            raise NeurozooError("'session' is only for decoders of sentences, which have a layer for each session.")
         knows_when_to_decode = source.has_markers if every is None else every >= 0.001
         if not decoders or not knows_when_to_decode:
             raise NeurozooError(
@@ -108,8 +104,7 @@ class Session:
                 "Sentences need markers, an n-gram model, and decoders of both 'initial' and 'final'. "
                 "They cannot be decoded on a sliding window ('every')."
             )
-        self._listeners = [Listener(name, decoder, source, subject) for name, decoder in decoders.items()]
-        self._source, self._every, self._pause = source, every, pause
+        self._listeners = [Listener(name, decoder, source, subject) for name, decoder in classifiers.items()]
         self._search = sentences.incremental() if sentences else None
         self._last_character_onset = -float("inf")
         # Each decoder maps the kinds of marker that it was trained on to the labels that its trials gave them.
@@ -121,6 +116,20 @@ class Session:
         self._reported_labels: set[str] = set()
 
     def __iter__(self) -> Iterator[Prediction | Notice]:
+        return self._transcribe() if self._transcribers else self._classify()
+
+    def _transcribe(self) -> Iterator[Prediction | Notice]:
+        for item in self._source:
+            if isinstance(item, Notice):
+                yield item
+                continue
+            for part in self._split_into_seconds(item) if isinstance(item, Piece) else [item]:
+                for transcriber in self._transcribers:
+                    yield from transcriber.take(part)
+        for transcriber in self._transcribers:
+            yield from transcriber.end()
+
+    def _classify(self) -> Iterator[Prediction | Notice]:
         pending: deque[Marker] = deque()
         sfreq, next_window = self._source.sfreq, 0
         first_onset = -min(listener.window[0] for listener in self._listeners)
@@ -132,7 +141,7 @@ class Session:
                 yield from self._queue_marker(item, pending)
             elif isinstance(item, Piece):
                 for piece in self._split_into_seconds(item):
-                    messages = [listener.add(piece) for listener in self._listeners]
+                    messages = [listener.signal.add(piece) for listener in self._listeners]
                     yield from (Notice(piece.start / sfreq, message) for message in messages if message)
                     if self._every:
                         next_window = max(next_window, int(piece.start / sfreq / self._every))

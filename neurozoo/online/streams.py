@@ -32,10 +32,12 @@ class Marker:
     Attributes:
         onset: When it happened, in seconds from the first sample.
         label: The text of the marker, which may be empty.
+        duration: How many seconds the event lasts, if that is known.
     """
 
     onset: float
     label: str
+    duration: float | None = None
 
 
 @dataclass(frozen=True)

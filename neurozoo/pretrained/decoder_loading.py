@@ -16,7 +16,7 @@ def load_decoder(folder: os.PathLike[str], replacement: object = None, check: bo
     """On the CPU. `replacement` is the network, if that is not registered. `check` runs the stored example."""
     checkpoint = read_checkpoint(folder, DECODER_KIND)
     record = checkpoint.record
-    architecture = stored_architecture(record["architecture"], replacement)
+    architecture = stored_architecture(record, replacement)
     weights, example = read_decoder_files(checkpoint)
     stored = record | {"training": record["training"] | {"freeze": "none"}}  # that was about the fit that made it
     name = f"The weights in {checkpoint.folder}"

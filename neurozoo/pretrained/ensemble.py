@@ -3,31 +3,43 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.trials import Trials
+from neurozoo.decoders.base import BaseDecoder
 from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.parts.recordings import EVENT_NUMBER, FIXED_OPTIONS, Signal, is_recording
+from neurozoo.decoders.sequence import SequenceDecoder
 from neurozoo.errors import NeurozooError, listing, unknown
 from neurozoo.io.events import Events
 from neurozoo.io.reading import Reading
-from neurozoo.settings import lists_keywords
+from neurozoo.language.ctc.decoder import CtcDecoder
+from neurozoo.pretrained.sentence_vote import agreed_sentence
+from neurozoo.settings import Json, lists_keywords
 
 
 class Ensemble:
-    """For each target, the mean probabilities of the decoders that have it. Each one preprocesses in its own way.
+    """Several decoders as one. Each preprocesses in its own way.
+
+    Classifiers `predict` their mean probabilities for each target. Decoders of sentences `transcribe` the sentence on
+    which they agree best.
 
     Args:
-        decoders: Trained decoders. Those that share a target must know the same classes.
+        decoders: Trained classifiers, or trained decoders of sentences in one language. Classifiers that share a target
+            must know the same classes.
     """
 
-    def __init__(self, decoders: Sequence[Decoder]) -> None:
-        self.decoders = list(decoders)
-        if not self.decoders or not all(isinstance(decoder, Decoder) for decoder in self.decoders):
+    def __init__(self, decoders: Sequence[Decoder] | Sequence[SequenceDecoder]) -> None:
+        self.decoders: list[Any] = list(decoders)
+        if not self.decoders or not all(isinstance(decoder, BaseDecoder) for decoder in self.decoders):
             raise NeurozooError("An ensemble is a list of decoders. For checkpoints, give load_pretrained a list.")
+        self.gives_sentences = self.decoders[0].gives_sentences
+        if len({(decoder.gives_sentences, _is_mandarin(decoder)) for decoder in self.decoders}) > 1:
+            raise NeurozooError("An ensemble holds only classifiers, or only decoders of sentences in one language.")
         self.labels: dict[str, list[str]] = {}
-        for decoder in self.decoders:
+        for decoder in () if self.gives_sentences else self.decoders:
             for target, names in decoder.task.labels.items():
                 if differing := sorted(set(self.labels.setdefault(target, names)) ^ set(names)):
                     raise NeurozooError(
@@ -62,27 +74,75 @@ class Ensemble:
             events: For a recording, the events to cut at. Without them, the recording's own are used.
             options: `subject`, `electrodes`, and any of the reading options below.
         """
-        tables = []
+        if self.gives_sentences:
+            self.decoders[0].predict()  # it says what to use in its place
+        table, members = self._read(data, events, options)
         predictions: dict[str, list[pd.DataFrame]] = {target: [] for target in self.labels}
+        for decoder, (trials, rows) in zip(self.decoders, members, strict=True):
+            predicted = decoder.predict(trials, subject=options.get("subject")).iloc[rows].set_axis(table.index)
+            for target, probabilities in by_target(decoder, predicted).items():
+                predictions[target].append(probabilities[self.labels[target]])
+        return table, {target: pd.DataFrame(sum(tables) / len(tables)) for target, tables in predictions.items()}
+
+    @lists_keywords(Reading, without=FIXED_OPTIONS)
+    def transcribe(
+        self, trials: Signal | Cohort, events: Events = None, *, session: str | None = None, **options: Any
+    ) -> list[str]:
+        """Give the sentence of each trial.
+
+        The frames of different networks do not line up, so they are not averaged. Each decoder proposes its best
+        sentences, and the one with the highest mean score over all decoders is taken.
+
+        Args:
+            trials: `Trials`, a cohort, an MNE Raw, or the path of a recording.
+            events: For a recording, a row per sentence with its onset and duration.
+            session: The session that all these trials are of. Without it, each trial's session column says.
+            options: For a recording, `electrodes` and any of the reading options below.
+        """
+        return list(self.transcript(trials, events, session, options)[1])
+
+    def transcript(
+        self,
+        data: Signal | Cohort,
+        events: Events,
+        session: str | None,
+        options: Json,
+        searches: Sequence[CtcDecoder] | None = None,
+    ) -> tuple[pd.DataFrame, list[str]]:
+        """Give the trials' table beside what `transcribe` gives. `searches` take the place of the decoders' own."""
+        if not self.gives_sentences:
+            raise NeurozooError("These decoders are classifiers, and give no sentences. Use predict.")
+        table, members = self._read(data, events, options)
+        emissions = []
+        for decoder, (trials, rows) in zip(self.decoders, members, strict=True):
+            frames = decoder.emissions(trials, session=session)
+            emissions.append([frames[row] for row in rows])
+        searches = searches or [decoder.search for decoder in self.decoders]
+        return table, [agreed_sentence(self.decoders, searches, frames) for frames in zip(*emissions, strict=True)]
+
+    def _read(
+        self, data: Signal | Cohort, events: Events, options: Json
+    ) -> tuple[pd.DataFrame, list[tuple[Trials | Cohort, np.ndarray]]]:
+        """The table of the events that all decoders use; and each decoder's trials, with the rows of those events."""
+        members, tables = [], []
         for decoder in self.decoders:
-            trials = data if isinstance(data, Mapping) else decoder.read(data, events, **options)
-            table = (trials if isinstance(trials, Trials) else as_cohort(trials)).table
+            trials = as_cohort(data) if isinstance(data, Mapping) else decoder.read(data, events, **options)
+            table = trials.table
             if is_recording(data):  # decoders may take different events, so they meet by onset
                 onsets = table["onset"].round(6)
                 table = table.set_axis(pd.MultiIndex.from_arrays([onsets, onsets.groupby(onsets).cumcount()]))
+            members.append(trials)
             tables.append(table)
-            predicted = decoder.predict(trials, subject=options.get("subject")).set_axis(table.index)
-            for target, probabilities in by_target(decoder, predicted).items():
-                predictions[target].append(probabilities[self.labels[target]])
         shared = tables[0][[all(key in table.index for table in tables) for key in tables[0].index]]
         if shared.empty:
             raise NeurozooError("The decoders take different events of this recording. Give them as 'events'.")
+        rows = [table.index.get_indexer(shared.index) for table in tables]
         index = list(shared[EVENT_NUMBER] if is_recording(data) else shared.index)
-        means = {
-            target: pd.DataFrame(sum(member.loc[shared.index] for member in members) / len(members)).set_axis(index)
-            for target, members in predictions.items()
-        }
-        return shared.set_axis(index), means
+        return shared.set_axis(index), list(zip(members, rows, strict=True))
+
+
+def _is_mandarin(decoder: BaseDecoder) -> bool:
+    return decoder.task.sentences is not None and decoder.task.sentences.units == "mandarin"
 
 
 def by_target(decoder: Decoder, table: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -75,6 +75,11 @@ def export(decoder: Decoder, path: str | os.PathLike[str], subject: str | None =
     Returns:
         The largest difference between the file's probabilities and the decoder's.
     """
+    if decoder.gives_sentences:
+        raise NeurozooError(
+            f"{decoder.architecture.name} decodes sentences, and only classifiers can be exported. "
+            "Save it with save_pretrained."
+        )
     path, writers = Path(path).expanduser(), {".onnx": _write_onnx, ".pt2": _write_program}
     if path.suffix not in writers or path.is_dir():
         raise NeurozooError(f"The file to export to must end in .onnx or .pt2; got {path}.")

@@ -84,7 +84,7 @@ def _find_pretrained(decoder: object) -> Architecture | None:
     folder = find_checkpoint(decoder)
     record = read_checkpoint(folder, DECODER_KIND).record
     label = decoder if decoder.startswith(HUB_PREFIX) else folder.resolve().name
-    return PretrainedArchitecture.of(stored_architecture(record["architecture"]), folder, label, record)
+    return PretrainedArchitecture.of(stored_architecture(record), folder, label, record)
 
 
 def starting_point(architecture: Architecture) -> BaseDecoder | None:

@@ -9,6 +9,8 @@ from torch import Tensor, nn
 
 from neurozoo.decoders.base import BaseDecoder
 from neurozoo.decoders.multi_subject import MultiSubjectDecoder
+from neurozoo.decoders.sequence import SequenceDecoder
+from neurozoo.layers.sessions import UNSEEN
 
 Places = Sequence[int | None]
 """For each new channel or class, its place among the old ones, if it is there."""
@@ -73,9 +75,21 @@ def _weights_for(new: BaseDecoder, old: BaseDecoder, network: nn.Module) -> dict
     return passed
 
 
+def _transfer_session_layers(old: SequenceDecoder, new: SequenceDecoder, channels: Places) -> None:
+    """A session keeps its layer, and a new one starts from the mean of the old ones."""
+    known = {name: number for number, name in enumerate(old.task.sentence_form.sessions)}
+    sessions = [known.get(name, UNSEEN) for name in new.task.sentence_form.sessions]
+    layers = old.session_layers.rearranged(torch.tensor(sessions, device=old.device))
+    _copy_by_name(new.session_layers.change, layers.change, {1: channels, 2: channels})
+    _copy_by_name(new.session_layers.bias, layers.bias, {1: channels})
+    new.session_layers.trained.copy_(layers.trained)
+
+
 @torch.no_grad()
 def transfer_weights(old: BaseDecoder, new: BaseDecoder, channels: Places) -> None:
     """Copy every weight that still has a meaning. Those for new channels or classes keep their random start."""
+    if isinstance(old, SequenceDecoder) and isinstance(new, SequenceDecoder):
+        _transfer_session_layers(old, new, channels)
     sources = _ScoringNetwork.of(old)
     for part in _ScoringNetwork.of(new):
         shared_classes = [len(set(source.classes) & set(part.classes)) for source in sources]

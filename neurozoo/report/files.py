@@ -32,7 +32,7 @@ def write_outputs(sweep: Sweep, out: Path, test: str = "wilcoxon", metric: str |
     parts_by_file = {
         "statistics.csv": [section.statistics for section in sections],
         "comparisons.csv": [section.pairs for section in sections],
-        "sentences.csv": [sweep.sentences()],
+        "sentences.csv": [sweep.sentences],
     }
     for name, parts in parts_by_file.items():
         if filled := [part for part in parts if len(part)]:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from neurozoo.analysis.comparison import against_chance, pairwise
 from neurozoo.report import figures, tables
+from neurozoo.report.sentences import Example, spread_of_examples
 from neurozoo.sweep.results.sweep import Sweep
 
 MAX_COMPARED = 20
@@ -54,6 +55,17 @@ class Section:
             boards["Pairwise comparison"] = tables.comparison(self.pairs)
         boards["All metrics"] = tables.board(self.sweep, self.results, self.metric)
         return boards | {"By subject": tables.by_subject(self.results, self.metric, self.decoders[:MAX_CONFUSIONS])}
+
+    @cached_property
+    def examples(self) -> dict[str, list[Example]]:
+        """Some test sentences of each decoder, the controls too. There are none for a target of classes."""
+        sentences, (condition, target) = self.sweep.sentences, self.results.iloc[0][["condition", "target"]]
+        if sentences.empty or not self.drawn:
+            return {}
+        sentences = sentences[(sentences["condition"] == condition) & (sentences["target"] == target)]
+        by_decoder = dict(list(sentences.groupby("decoder")))
+        names = [name for name in self.statistics["decoder"] if name in by_decoder][:MAX_CONFUSIONS]
+        return {name: spread_of_examples(by_decoder[name]) for name in names}
 
     @property
     def omitted(self) -> list[str]:

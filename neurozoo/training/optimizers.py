@@ -4,6 +4,7 @@ import torch
 from lightning.pytorch.utilities.types import OptimizerLRSchedulerConfig
 from torch import nn
 
+from neurozoo.settings import Json
 from neurozoo.training.schedules import rate_factor
 from neurozoo.training.settings import Training
 
@@ -21,7 +22,16 @@ def make_optimizer(network: nn.Module, config: Training) -> torch.optim.Optimize
         return _muon(network, parameters, config)
     # On a GPU the fused kernel would defer float16 unscaling until after gradients are clipped.
     fused = all(p.device.type == "cpu" and p.is_floating_point() for p in parameters) or None
-    return torch.optim.AdamW(parameters, config.lr, config.betas, weight_decay=config.weight_decay, fused=fused)
+    exempt = set() if config.decay_biases else _biases_and_session_layers(network)
+    groups: list[Json] = [{"params": [p for p in parameters if id(p) not in exempt]}]
+    if exempt:
+        groups.append({"params": [p for p in parameters if id(p) in exempt], "weight_decay": 0.0})
+    adam = torch.optim.Adam if config.optimizer == "adam" else torch.optim.AdamW
+    return adam(groups, config.lr, config.betas, config.epsilon, config.weight_decay, fused=fused)
+
+
+def _biases_and_session_layers(network: nn.Module) -> set[int]:
+    return {id(p) for name, p in network.named_parameters() if "bias" in name or name.startswith("session_layers.")}
 
 
 def _muon(network: nn.Module, parameters: list[nn.Parameter], config: Training) -> torch.optim.Optimizer:

@@ -27,7 +27,7 @@ from neurozoo.layers.losses import cosines, info_nce
 from neurozoo.settings import Json
 from neurozoo.targets.features import Features, Spec, as_encoder, as_voice, features_of, words_of
 from neurozoo.targets.text import RandomCodes
-from neurozoo.training.settings import CLASSIFIER_KEYS
+from neurozoo.training.settings import CLASSIFIER_KEYS, Training
 from neurozoo.zoo.eegnet import EEGNet
 
 Size = tuple[PositiveInt, PositiveInt, PositiveInt]
@@ -144,10 +144,10 @@ class SpeechAndTextInputs(ExtraInputs):
             k: v for k, v in built_in.items() if arguments[k] is not None and as_encoder(arguments[k]).needs_download
         }
 
-    def digest(self, cohort: Cohort, task: Task, arguments: Json) -> str:
+    def digest(self, cohort: Cohort, task: Task, arguments: Json, config: Training) -> str:
         return " ".join(features.key for features in _words_and_features(cohort, task, arguments)[1].values())
 
-    def attach(self, data: AssistedDataModule, arguments: Json) -> None:
+    def attach(self, data: AssistedDataModule, arguments: Json, config: Training) -> None:
         words, by_branch = _words_and_features(data.cohort, data.task, arguments)
         if by_branch and None in words[data.split.train]:
             raise NeurozooError("Some training trials have no word. Name a complete column as 'words'.")

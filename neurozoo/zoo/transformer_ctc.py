@@ -29,7 +29,11 @@ class CausalBlock(nn.Module):
         self.queries_keys_values = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, 3 * width))
         self.out = nn.Sequential(nn.Linear(width, width), FastDropout(dropout))
         self.mlp = nn.Sequential(
-            nn.LayerNorm(width), nn.Linear(width, 4 * width), nn.GELU(), nn.Linear(4 * width, width), FastDropout(dropout)
+            nn.LayerNorm(width),
+            nn.Linear(width, 4 * width),
+            nn.GELU(),
+            nn.Linear(4 * width, width),
+            FastDropout(dropout),
         )
 
     def forward(self, x: Tensor, bias: Tensor) -> Tensor:

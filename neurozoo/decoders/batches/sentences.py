@@ -31,7 +31,9 @@ def sentence_tokens(
     tokens = []
     for row in rows.tolist():
         try:
-            tokens.append(tokenizer.numbers_of(spelled[row].split()) if spelled[row] else tokenizer.encode(texts[row] or ""))
+            tokens.append(
+                tokenizer.numbers_of(spelled[row].split()) if spelled[row] else tokenizer.encode(texts[row] or "")
+            )
         except NeurozooError as error:
             raise NeurozooError(f"The text of {trial_name(cohort, row)} is {texts[row]!r:.120}. {error}") from None
     return tokens

@@ -33,12 +33,15 @@ class Signals:
             picks: np.ndarray | slice = slice(None)
             if task.channels and task.channels != trials.channel_names:
                 picks = positions_of(task.channels, trials.channel_names)
-            shape = trials.signals[0, picks].shape
-            if shape != (task.n_channels, task.n_times) or not np.isclose(task.sfreq or trials.sfreq, trials.sfreq):
+            n_channels, n_times = trials.signals[0][picks].shape
+            if not task.sentences:
+                trials.require_equal_lengths("A classifier")
+            fits = n_channels == task.n_channels and (task.sentences or n_times == task.n_times)
+            if not fits or not np.isclose(task.sfreq or trials.sfreq, trials.sfreq):
+                samples = "" if task.sentences else f" x {task.n_times} samples"
                 rate = f" at {task.sfreq:g} Hz" if task.sfreq else ""
                 raise NeurozooError(
-                    f"The decoder takes {task.n_channels} channels x {task.n_times} samples{rate}, "
-                    f"but subject {subject} has {trials}."
+                    f"The decoder takes {task.n_channels} channels{samples}{rate}, but subject {subject} has {trials}."
                 )
             if task.channels:
                 trials.warn_if_unlike(task.tmin, task.preprocess, f"Subject {subject}", "the decoder's own trials")
@@ -50,8 +53,22 @@ class Signals:
         batch = np.empty((len(rows), self._task.n_channels, self._task.n_times), dtype=np.float32)
         numbers = self._subject_numbers(rows)
         for out, number, trial in zip(batch, numbers.tolist(), rows - self._starts[numbers], strict=True):
-            out[:] = np.asarray(self._subjects[number][1].signals)[trial, self._channel_picks(number)]
+            picks = self._channel_picks(number)
+            out[:] = np.asarray(self._subjects[number][1].signals)[trial, picks]
         return torch.from_numpy(batch)
+
+    def trial(self, row: int) -> Tensor:
+        """(channels, times) of one row, at its own length."""
+        number = int(self._subject_numbers(np.asarray(row)))
+        return torch.tensor(self._subjects[number][1].signals[row - self._starts[number]][self._channel_picks(number)])
+
+    def padded(self, rows: np.ndarray) -> Tensor:
+        """(rows, channels, longest), with zeros after the end of each trial."""
+        trials = [self.trial(row) for row in rows.tolist()]
+        batch = torch.zeros(len(trials), self._task.n_channels, max(trial.shape[1] for trial in trials))
+        for out, trial in zip(batch, trials, strict=True):
+            out[:, : trial.shape[1]] = trial
+        return batch
 
 
 def chunks(rows: np.ndarray, most: int) -> list[np.ndarray]:

@@ -80,7 +80,9 @@ def too_short(lengths: np.ndarray, needed: Sequence[int], count_frames: Callable
     """
     ends = [int(lengths.min()), int(lengths.max())]
     estimates = np.interp(lengths, ends, list(map(count_frames, ends)))
-    counted = {place: count_frames(int(lengths[place])) for place in np.flatnonzero(estimates < np.add(needed, 3)).tolist()}
+    counted = {
+        place: count_frames(int(lengths[place])) for place in np.flatnonzero(estimates < np.add(needed, 3)).tolist()
+    }
     return {place: n_frames for place, n_frames in counted.items() if n_frames < needed[place]}
 
 

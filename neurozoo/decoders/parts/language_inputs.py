@@ -8,7 +8,7 @@ from neurozoo.decoders.parts.extra_inputs import ExtraInputs
 from neurozoo.decoders.task import SentenceForm, Task
 from neurozoo.errors import NeurozooError
 from neurozoo.language.ctc.decoder import CtcDecoder
-from neurozoo.language.english.pronunciations import read_pronunciations
+from neurozoo.language.english.pronunciations import read_entries, read_pronunciations
 from neurozoo.language.factory import frame_decoder, frame_decoder_key
 from neurozoo.language.tokens import LANGUAGE_MODELS
 from neurozoo.settings import Json
@@ -27,8 +27,10 @@ class LanguageInputs(ExtraInputs):
                 "A 'language_model' must be on this machine, so that a checkpoint never starts a download. "
                 "Load it with load_pretrained, save it in a folder, and name that folder."
             )
-        pronunciations = {word: " ".join(phonemes) for word, phonemes in read_pronunciations(config.pronunciations).items()}
-        vocabulary = config.vocabulary and read_words(config.vocabulary)
+        pronunciations = {
+            word: " ".join(phonemes) for word, phonemes in read_pronunciations(config.pronunciations).items()
+        }
+        vocabulary = None if config.vocabulary is None else list(read_entries(config.vocabulary))
         return config.replace(pronunciations=pronunciations, vocabulary=vocabulary)
 
     def digest(self, cohort: Cohort, task: Task, arguments: Json, config: Training) -> str:

@@ -23,7 +23,7 @@ from neurozoo.settings import Json
 EVENT_NUMBER = "event"
 """The column that numbers each trial's event from 0, so that dropped trials leave gaps."""
 
-FIXED_OPTIONS = ("window", "preprocess", "pad_to")
+FIXED_OPTIONS = ("window", "preprocess", "pad_to", "ragged")
 """The reading options that a trained decoder sets itself."""
 
 Signal: TypeAlias = Source | mne.BaseEpochs | Trials
@@ -33,6 +33,8 @@ def stored_reading(task: Task) -> StoredReading:
     """What the decoder's trials said of how they were read, or else the window that they span."""
     if task.channels is None or task.sfreq is None:
         raise NeurozooError("This decoder was made from bare sizes, and does not know its channels or rate yet.")
+    if task.reading is None and task.sentences:
+        return StoredReading(window="duration", ragged=True)
     return task.reading or StoredReading(window=(task.tmin, task.tmin + task.n_times / task.sfreq))
 
 
@@ -137,7 +139,17 @@ def _from_recording(source: Source, task: Task, events: Events, subject: str | N
     if bad := [raw.ch_names[place] for place in places if raw.ch_names[place] in raw.info["bads"]]:
         warn(f"{session.name}: the decoder needs channels that are marked bad, and uses them: {listing(bad)}.")
     table = _trained_events(session.events, stored, chosen=events is not None)
-    trials = cut_trials(raw, table, stored.window, task.preprocess, channels, session.name, stored.pad_to, picks=places)
+    trials = cut_trials(
+        raw,
+        table,
+        stored.window,
+        task.preprocess,
+        channels,
+        session.name,
+        stored.pad_to,
+        picks=places,
+        ragged=stored.ragged,
+    )
     return fitted_to_task(trials, task, subject, session.name)
 
 
@@ -152,6 +164,7 @@ def _from_windows(trials: Trials, task: Task, subject: str | None) -> Trials:
         "Give the whole recording if you have it."
     )
     channels, places = input_channels(task, trials.channel_names, trials.channels, subject)
+    trials.require_equal_lengths("Preprocessing trials that are already cut")
     window = (task.tmin, task.tmin + task.n_times / (task.sfreq or 1)) if stored.pad_to is None else stored.window
     if window == "duration":
         raise NeurozooError(
@@ -174,7 +187,7 @@ def fitted_to_task(trials: Trials, task: Task, subject: str | None, source: str)
     """Cropped to the decoder's window, and marked as `subject`'s."""
     if not np.isclose(trials.sfreq, task.sfreq or trials.sfreq):
         raise NeurozooError(f"{source}: the signal is at {trials.sfreq:g} Hz, and the decoder takes {task.sfreq:g} Hz.")
-    if trials.n_times != task.n_times:
+    if trials.n_times != task.n_times and not task.sentences:
         trials = trials.crop(task.tmin, task.tmin + task.n_times / trials.sfreq)
     if subject is not None:
         trials.info["subject"] = subject

@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from neurozoo.data.cohort import Cohort
-from neurozoo.decoders.task import Task
+from neurozoo.decoders.task import Task, TaskForm
 from neurozoo.storage import digest
 from neurozoo.sweep.planning.folds import Fold, NoChannelError
 from neurozoo.sweep.recipe.sentences import Sentences
@@ -22,17 +22,17 @@ def trials_key(cohort: Cohort) -> TrialsKey:
 @dataclass
 class _CohortCache:
     cohort: Cohort  # kept, so that no other `Trials` can get the ids in its key
-    tasks: dict[tuple[tuple[str, ...], bool], Task] = field(default_factory=dict)
+    tasks: dict[tuple[tuple[str, ...], TaskForm], Task] = field(default_factory=dict)
     checked_sentences: set[str] = field(default_factory=set)
 
     @cached_property
     def table(self) -> pd.DataFrame:
         return self.cohort.table
 
-    def task(self, targets: tuple[str, ...], by_subject: bool) -> Task:
-        if (targets, by_subject) not in self.tasks:
-            self.tasks[targets, by_subject] = Task.of(self.cohort, targets, by_subject)
-        return self.tasks[targets, by_subject]
+    def task(self, targets: tuple[str, ...], form: TaskForm) -> Task:
+        if (targets, form) not in self.tasks:
+            self.tasks[targets, form] = Task.of(self.cohort, targets, form)
+        return self.tasks[targets, form]
 
 
 class PlanningCache:
@@ -40,19 +40,19 @@ class PlanningCache:
 
     def __init__(self) -> None:
         self._cohorts: dict[tuple[tuple[str, ...], TrialsKey], _CohortCache] = {}
-        self._fold_tasks: dict[tuple[Fold, bool], Task | NoChannelError] = {}
+        self._fold_tasks: dict[tuple[Fold, TaskForm], Task | NoChannelError] = {}
 
-    def task(self, fold: Fold, by_subject: bool) -> Task | NoChannelError:
+    def task(self, fold: Fold, form: TaskForm) -> Task | NoChannelError:
         """The fold's task, or the error that its runs will fail with if no channel is selected."""
-        if (fold, by_subject) not in self._fold_tasks:
-            cohort_task = self._cohort_cache(fold.cohort).task(tuple(fold.split.targets), by_subject)
+        if (fold, form) not in self._fold_tasks:
+            cohort_task = self._cohort_cache(fold.cohort).task(tuple(fold.split.targets), form)
             # A selection that needs training is too slow for planning, so the run makes it.
             quick_fold = replace(fold, selection=None) if fold.selects_by_training else fold
             try:
-                self._fold_tasks[fold, by_subject] = quick_fold.select_channels(cohort_task, by_subject)
+                self._fold_tasks[fold, form] = quick_fold.select_channels(cohort_task)
             except NoChannelError as error:
-                self._fold_tasks[fold, by_subject] = error
-        return self._fold_tasks[fold, by_subject]
+                self._fold_tasks[fold, form] = error
+        return self._fold_tasks[fold, form]
 
     def check_sentences(self, fold: Fold, sentences: Sentences) -> None:
         """Raise an error unless the fold's test trials form whole sentences."""

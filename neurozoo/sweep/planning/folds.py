@@ -12,7 +12,7 @@ from neurozoo.data.channels import INTRACRANIAL_TYPES, positions_of
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.labels import as_list, as_text, distinct, matching_rows
 from neurozoo.data.splits import Split, make_splits
-from neurozoo.decoders.task import Implant, Task
+from neurozoo.decoders.task import Implant, Task, TaskForm
 from neurozoo.errors import NeurozooError, warn
 from neurozoo.preprocessing import SpeechPower, speech_segments
 from neurozoo.settings import check_names
@@ -76,14 +76,14 @@ class Fold:
     def selects_by_training(self) -> bool:
         return isinstance(self.selection, Contribution)
 
-    def task(self, by_subject: bool) -> Task:
+    def task(self, form: TaskForm) -> Task:
         """What a decoder is built for: each training subject's own channels, or those that all subjects share."""
-        return self.select_channels(Task.of(self.cohort, self.split.targets, by_subject), by_subject)
+        return self.select_channels(Task.of(self.cohort, self.split.targets, form))
 
-    def select_channels(self, task: Task, by_subject: bool) -> Task:
+    def select_channels(self, task: Task) -> Task:
         """The task of the whole cohort, cut down to the channels that this fold's training trials select."""
         train = self.cohort.locate(self.split.train)
-        if by_subject:
+        if task.implants:
             implants = {}
             for subject, rows in train.items():
                 trials = self.cohort[subject]

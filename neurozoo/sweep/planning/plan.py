@@ -102,8 +102,13 @@ def plan(values: Json, data: Cohort | None = None) -> list[Run]:
             raise NeurozooError("Give the data once: either as the recipe's 'dataset', or as trials or a cohort.")
         if point.condition not in folds:
             cohort = data or load_dataset(**recipe.dataset or {})
+            if recipe.hold_out_sentences == "auto" and any(
+                d.architecture.module.gives_sentences for d in point.decoders
+            ):
+                recipe = recipe.model_copy(update={"hold_out_sentences": True})
             folds[point.condition] = list(make_folds(cohort, recipe))
-        for decoder in point.decoders:
+        is_ragged = any(fold.cohort.ragged for fold in folds[point.condition])
+        for decoder in point.decoders_for_sentences() if is_ragged else point.decoders:
             if (decoder.label, point.condition) in planned:
                 continue  # a decoder that a grid key does not touch is the same at each of its values
             planned.add((decoder.label, point.condition))
@@ -124,7 +129,7 @@ def _decoder_runs(
     point: GridPoint, decoder: ConfiguredDecoder, folds: list[Fold], cache: PlanningCache
 ) -> Iterator[Run]:
     architecture, recipe = decoder.architecture, point.recipe
-    module = architecture.module
+    module, form = architecture.module, decoder.task_form
     model_hash = "" if architecture.built_in else code_digest(architecture.build)
     if start := starting_point(architecture):
         model_hash += weights_digest(start)
@@ -140,10 +145,10 @@ def _decoder_runs(
             )
         if recipe.sentences:
             cache.check_sentences(fold, recipe.sentences)
-        task, trials = cache.task(fold, module.by_subject), trials_key(fold.cohort)
+        task, trials = cache.task(fold, form), trials_key(fold.cohort)
         if isinstance(task, Task) and trials not in input_hashes:
-            input_hashes[trials] = module.extra_inputs.digest(fold.cohort, task, decoder.arguments)
-            if not module.by_subject:
+            input_hashes[trials] = module.extra_inputs.digest(fold.cohort, task, decoder.arguments, decoder.training)
+            if not form.by_subject:
                 fold.warn_of_lost_channels()
         condition = ", ".join(filter(None, [point.condition, fold.implant_part]))
         dependency_hash = input_hashes.get(trials, "") + model_hash

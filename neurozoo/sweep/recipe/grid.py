@@ -8,6 +8,7 @@ from itertools import product
 
 from neurozoo.decoders.architecture import Architecture
 from neurozoo.decoders.registry import find_architecture
+from neurozoo.decoders.task import TaskForm
 from neurozoo.errors import NeurozooError
 from neurozoo.settings import Json
 from neurozoo.sweep.recipe.dotted_keys import decoder_label, with_setting
@@ -30,6 +31,10 @@ class ConfiguredDecoder:
     train_subjects: int | None
     region_means: bool
 
+    @property
+    def task_form(self) -> TaskForm:
+        return self.architecture.module.task_form(self.training)
+
 
 @dataclass(frozen=True)
 class GridPoint:
@@ -39,11 +44,21 @@ class GridPoint:
         condition: The name of the part of the combination that changes the data or the split.
         recipe: The recipe with these values set.
         decoders: The decoders that are compared at this point.
+        shared_training, grid_values: The recipe's training settings and this point's values, which configured them.
     """
 
     condition: str
     recipe: Recipe
     decoders: list[ConfiguredDecoder]
+    shared_training: Json
+    grid_values: Json
+
+    def decoders_for_sentences(self) -> list[ConfiguredDecoder]:
+        """The decoders for ragged trials, on which a user's network that could be either kind decodes sentences."""
+        return [
+            _configure_decoder(entry, decoder.architecture.for_sentences(), self.shared_training, self.grid_values)
+            for entry, decoder in zip(self.recipe.decoders, self.decoders, strict=True)
+        ]
 
 
 def expand_grid(values: Json) -> Iterator[GridPoint]:
@@ -66,7 +81,10 @@ def _grid_point(values: Json, condition: str, condition_changes: Json, grid_valu
     for key, value in (condition_changes | grid_values).items():
         values = with_setting(values, key, value)
     recipe, shared_training = parse_recipe(values)
-    decoders = [_configure_decoder(entry, shared_training, grid_values) for entry in recipe.decoders]
+    decoders = [
+        _configure_decoder(entry, find_architecture(entry["name"]), shared_training, grid_values)
+        for entry in recipe.decoders
+    ]
     labels = [decoder.label for decoder in decoders]
     for label in labels:
         if labels.count(label) > 1:
@@ -80,11 +98,15 @@ def _grid_point(values: Json, condition: str, condition_changes: Json, grid_valu
             raise NeurozooError(
                 f"The grid over {key!r} would have no effect on any of the decoders. Remove it from 'grid'."
             )
-    return GridPoint(", ".join(filter(None, [condition, _describe(data_values)])), recipe, decoders)
+    return GridPoint(
+        ", ".join(filter(None, [condition, _describe(data_values)])), recipe, decoders, shared_training, grid_values
+    )
 
 
-def _configure_decoder(entry: Json, shared_training: Json, grid_values: Json) -> ConfiguredDecoder:
-    architecture, label = find_architecture(entry["name"]), decoder_label(entry)
+def _configure_decoder(
+    entry: Json, architecture: Architecture, shared_training: Json, grid_values: Json
+) -> ConfiguredDecoder:
+    label = decoder_label(entry)
     options = DecoderOptions(**{key: value for key, value in entry.items() if key in DecoderOptions.model_fields})
     settings = {
         key: value for key, value in entry.items() if key not in ("name", "label", *DecoderOptions.model_fields)

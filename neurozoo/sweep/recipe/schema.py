@@ -54,6 +54,7 @@ class Recipe(Protocol):
         controls: Give `["shuffled_labels"]` to repeat each run with the training and validation labels shuffled
             within each subject.
         metric: The metric by which the tables rank decoders. It is `accuracy`, `top5`, `balanced_accuracy` or `f1`.
+            For sentences it is `wer`, `cer`, `per` or `ler`.
         grid: Dotted keys, each with a list of values, such as `{"lr": [0.001, 0.01]}`. Every combination is run.
         conditions: Named groups of dotted keys that change together, such as
             `{"listening": {"where.task": "listening"}}`. Every condition is run.
@@ -80,7 +81,7 @@ class Recipe(Protocol):
     decoders: list[Json] = Field(min_length=1)
     seeds: NonNegativeInt | list[NonNegativeInt] = 1
     controls: list[Literal["shuffled_labels"]] = Field(default_factory=list)
-    metric: Literal["accuracy", "top5", "balanced_accuracy", "f1"] = "accuracy"
+    metric: Literal["accuracy", "top5", "balanced_accuracy", "f1", "wer", "cer", "per", "ler"] = "accuracy"
     grid: dict[str, list[object]] = Field(default_factory=dict)
     conditions: dict[str, Json] = Field(default_factory=dict)
 

@@ -4,16 +4,33 @@ import pandas as pd
 
 from neurozoo.settings import check_names
 
-ERROR_RATES = ("cer", "cer_seen", "cer_unseen", "ser")
+ERROR_RATES = ("cer", "cer_seen", "cer_unseen", "ser", "wer", "per", "ler")
 """The metrics for which a lower value is better."""
 
 _RUN_COLUMNS = ["control", "simulated", "runs_done", "runs_planned"]
 
 
 def subject_means(results: pd.DataFrame) -> pd.DataFrame:
-    """The results averaged over folds and seeds, because the subject is the unit of every comparison."""
+    """The results averaged over folds and seeds, because the subject is the unit of every comparison.
+
+    An error rate with a `length` is weighted by it, which pools the errors over all of a subject's sentences.
+    """
     keys = ["condition", "target", "metric", "decoder", *_RUN_COLUMNS, "subject"]
-    return results.groupby(keys, sort=False, as_index=False)[["value", "chance"]].mean()
+    if "length" not in results:
+        return results.groupby(keys, sort=False, as_index=False)[["value", "chance"]].mean()
+    weight = results["length"].fillna(1)
+    weighted = results.assign(value=results["value"] * weight, chance=results["chance"] * weight, weight=weight)
+    sums = weighted.groupby(keys, sort=False, as_index=False)[["value", "chance", "weight"]].sum()
+    return sums[keys].assign(value=sums["value"] / sums["weight"], chance=sums["chance"] / sums["weight"])
+
+
+def ranking_metric(results: pd.DataFrame, metric: str) -> str:
+    """`metric`, after checking it. Sentences have no accuracy, so their first error rate stands in for it."""
+    metrics = list(results["metric"].unique())
+    if metric == "accuracy" and metrics and set(metrics) <= set(ERROR_RATES):
+        return str(metrics[0])
+    check_names("metric", [metric], metrics)
+    return metric
 
 
 def leaderboard(results: pd.DataFrame, metric: str = "accuracy") -> pd.DataFrame:
@@ -21,13 +38,13 @@ def leaderboard(results: pd.DataFrame, metric: str = "accuracy") -> pd.DataFrame
 
     Args:
         results: The table that `benchmark`, `run_recipe` or `read_results` gives.
-        metric: The metric to rank by.
+        metric: The metric to rank by. Sentences have no accuracy, and by default are ranked by their first error rate.
 
     Returns:
         A row per condition, target and decoder, with the `mean` and standard deviation (`sd`) over subjects, the
         `chance` level and the number of `subjects`. The best decoder comes first, and the controls come last.
     """
-    check_names("metric", [metric], results["metric"].unique())
+    metric = ranking_metric(results, metric)
     means = subject_means(results[results["metric"] == metric])
     keys = ["condition", "target", "decoder", "metric", *_RUN_COLUMNS]
     board = means.groupby(keys, sort=False, as_index=False).agg(

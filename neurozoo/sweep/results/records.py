@@ -48,6 +48,7 @@ class Score(TypedDict):
     value: float
     chance: float
     trials: int
+    length: NotRequired[int]  # of the references, for an error rate that is pooled over folds too
 
 
 class DecodedSentence(TypedDict):

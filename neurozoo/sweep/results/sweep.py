@@ -14,6 +14,7 @@ import pandas as pd
 
 from neurozoo.data.labels import distinct
 from neurozoo.data.simulation_marks import mark_if_simulated
+from neurozoo.decoders.evaluation import CLOSED_VOCABULARY
 from neurozoo.errors import listing
 from neurozoo.settings import check_names
 from neurozoo.sweep.results.records import PlannedRun, RunRecord
@@ -30,6 +31,14 @@ MATCHING = (
 
 CLOSED_LEXICON = (
     "The closed lexicon is cut from the test sentences, so the search knows their words. Open text will score worse."
+)
+CLOSED_WORDS = (
+    "With the closed vocabulary, the search knows which words the test sentences hold. Open text will score worse."
+)
+POOLED_ERRORS = (
+    "These are error rates, pooled over each subject's sentences: less is better. wer (words) and cer (characters) are "
+    "of the text after the language model. per (phonemes, or initials and finals) and ler (letters) are of the "
+    "network alone. A shuffled control shows what the language model gives without the signal."
 )
 
 
@@ -100,7 +109,11 @@ class Sweep:
             targets_with_top5 = {score["target"] for score in run["scores"]["test"] if score["metric"] == "top5"}
             if run["settings"].get("sentences", {}).get("lexicon") == "closed":
                 notes.append(CLOSED_LEXICON)
-            if "sentences" in run:
+            if any(score["target"].endswith(CLOSED_VOCABULARY) for score in run["scores"]["test"]):
+                notes.append(CLOSED_WORDS)
+            if any("length" in score for score in run["scores"]["test"]):
+                notes.append(POOLED_ERRORS)
+            elif "sentences" in run:
                 notes.append(
                     "cer and ser are error rates: less is better. Seen syllables are those of the training trials."
                 )
@@ -115,8 +128,9 @@ class Sweep:
     def scores(self, part: str = "test") -> pd.DataFrame:
         check_names("part", [part], ["test", "val"])
         counts = {"runs_done": len(self.done), "runs_planned": len(self.planned)}
-        rows = ({**run, **score, **counts} for run in self.done for score in run["scores"][part])
-        return pd.DataFrame([[row[column] for column in COLUMNS] for row in rows], columns=COLUMNS)
+        rows = [{**run, **score, **counts} for run in self.done for score in run["scores"][part]]
+        columns = [*COLUMNS, "length"] if any("length" in row for row in rows) else COLUMNS
+        return pd.DataFrame([[row.get(column) for column in columns] for row in rows], columns=columns)
 
     @cached_property
     def results(self) -> pd.DataFrame:
@@ -185,6 +199,7 @@ class Sweep:
         rows = [{**run, "path": path} for run in self.done if (path := run["store"].checkpoint(run["name"]))]
         return pd.DataFrame(rows, columns=columns)
 
+    @cached_property
     def sentences(self) -> pd.DataFrame:
         return pd.DataFrame([{**_run_columns(run), **row} for run in self.done for row in run.get("sentences", ())])
 

@@ -55,4 +55,4 @@ def read_sentences(folder: str | os.PathLike[str]) -> pd.DataFrame:
     Returns:
         A row per run, sentence decoder and test sentence, with the `true` text and the `predicted` text.
     """
-    return Sweep(folder).sentences()
+    return Sweep(folder).sentences

@@ -3,6 +3,7 @@
 import os
 import platform
 import random
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, partial
@@ -15,13 +16,13 @@ import pandas as pd
 import torch
 from lightning.pytorch.utilities.seed import isolate_rng
 
-from neurozoo.decoders.classifier import Decoder
-from neurozoo.errors import NeurozooError
+from neurozoo.decoders.base import BaseDecoder
+from neurozoo.errors import NeurozooError, TextTooLongWarning
 from neurozoo.settings import Json
 from neurozoo.sweep.planning.plan import Run
 from neurozoo.sweep.results.records import RunRecord, Score
 from neurozoo.sweep.results.store import Outcome
-from neurozoo.sweep.running.scores import score_subjects
+from neurozoo.sweep.running.scores import decoded_sentences, score_subjects
 from neurozoo.sweep.running.sentence_scores import SentenceScorer
 from neurozoo.sweep.running.shuffled_labels import shuffle_labels
 from neurozoo.sweep.running.tracking import tracked
@@ -50,16 +51,17 @@ def _seeded(seed: int) -> Iterator[None]:
             os.environ["PL_GLOBAL_SEED"] = caller_seed
 
 
-def fit_decoder(run: Run, device: str = "auto", **fit_options: Any) -> Decoder:
+def fit_decoder(run: Run, device: str = "auto", **fit_options: Any) -> BaseDecoder:
     """Build and train the run's decoder, and give it on the device."""
     if isinstance(run.task, Exception):
         raise run.task
     cohort, split = run.fold.cohort, run.fold.split
-    task = run.fold.task(bool(run.task.implants)) if run.fold.selects_by_training else run.task
-    with _seeded(run.seed):
-        decoder = run.decoder.architecture.decoder(task, run.decoder.arguments, run.decoder.training)
+    task = run.fold.task(run.decoder.task_form) if run.fold.selects_by_training else run.task
+    with _seeded(run.seed), warnings.catch_warnings():
+        decoder: BaseDecoder = run.decoder.architecture.decoder(task, run.decoder.arguments, run.decoder.training)
         if run.control:
             cohort = shuffle_labels(cohort, split, run.seed)
+            warnings.simplefilter("ignore", TextTooLongWarning)  # a shuffled sentence may well be
         decoder.fit(cohort, split, accelerator=device, **fit_options)
     return decoder.to(find_device(device))
 
@@ -70,11 +72,11 @@ def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None,
     cohort, split = fold.cohort, fold.split
     with _seeded(run.seed), tracked(run, wandb) as tracker:
         decoder = fit_decoder(run, device, logger=tracker.logger, resume=resume, keep_progress=True)
-        tested = decoder.evaluate(cohort, split.test, split.train)
+        tested = list(decoder.evaluate(cohort, split.test, split.train))
         probabilities = np.concatenate([evaluation.probabilities for evaluation in tested], axis=1)
         if not np.isfinite(probabilities).all():
             raise NeurozooError("Training diverged: the test predictions are not finite. Try a lower 'lr'.")
-        validated = decoder.evaluate(cohort, split.val, split.train) if len(split.val) else []
+        validated = list(decoder.evaluate(cohort, split.val, split.train)) if len(split.val) else []
         test_scores, val_scores = (
             score_subjects(cohort, split.test, tested),
             score_subjects(cohort, split.val, validated),
@@ -90,7 +92,7 @@ def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None,
         "task": decoder.task.to_json(),
         "split": fold.located(),
         "split_key": fold.key,
-        "classes": {evaluation.target: evaluation.classes for evaluation in tested},
+        "classes": {evaluation.target: evaluation.classes for evaluation in tested if evaluation.classes},
         "scores": {"test": test_scores, "val": val_scores},
         "history": decoder.history,
         "parameters": sum(parameter.numel() for parameter in decoder.parameters()),
@@ -102,6 +104,8 @@ def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None,
     }
     if sentences is not None:
         record["sentences"], record["temperatures"] = sentences.decoded, sentences.temperatures
+    elif decoded := decoded_sentences(cohort, split.test, tested):
+        record["sentences"] = decoded
     predictions = {
         "subject": cohort.labels("subject")[split.test].astype(str),
         "trial": np.concatenate([np.arange(len(trials)) for trials in cohort.values()])[split.test],

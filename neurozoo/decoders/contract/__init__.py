@@ -1,0 +1,1 @@
+"""The contract that every decoder keeps, checked with findings in plain words."""
