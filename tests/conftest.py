@@ -1,4 +1,5 @@
 import functools
+import gc
 import json
 import os
 import socket
@@ -30,6 +31,12 @@ Path(os.environ["LSLAPICFG"]).write_text(
     "MachineAddresses = {127.0.0.1}\nAddressesOverride = {127.0.0.1}\n"
     f"[lab]\nKnownPeers = {{127.0.0.1}}\nSessionID = {uuid.uuid4().hex}\n[log]\nlevel = -3\n"
 )
+
+
+def pytest_collection_finish():
+    """The imported libraries hold millions of objects, which the garbage collector would go through again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)

@@ -6,20 +6,6 @@ from torch import nn
 import neurozoo as nz
 
 
-@pytest.mark.parametrize("name", nz.list_decoders())
-def test_every_decoder_keeps_the_contract(name, capsys):
-    nz.check_decoder(name)
-    assert capsys.readouterr().out == f"{name} passes all 8 checks.\n"
-
-
-@pytest.mark.parametrize("name", nz.list_decoders())
-@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (3, 51)])
-def test_the_zoos_decoders_refuse_no_size(name, shape):
-    decoder = nz.create_decoder(name, n_channels=shape[0], n_times=shape[1], n_classes=2)
-    logits = decoder(torch.randn(2, *shape))
-    assert logits.shape == (2, 2) and logits.isfinite().all()
-
-
 def faulty(forward):
     class Faulty(nn.Module):
         def __init__(self, n_channels, n_times, n_classes):

@@ -12,13 +12,14 @@ import neurozoo as nz
 from neurozoo.checkpoints import folder as checkpoint_folder
 from neurozoo.checkpoints import trainer_file
 from neurozoo.data import cohort, trials_format
+from neurozoo.sweep.executors import job
 from neurozoo.sweep.results import store as sweep_store
 
 SAMPLES = Path(__file__).parent / "samples"
 VERSIONS = {
     "trials": trials_format.VERSION,
     "cohort": cohort.VERSION,
-    "sweep": sweep_store.VERSION,
+    **dict.fromkeys(("sweep", "resumable"), sweep_store.VERSION),
     "checkpoint": trainer_file.VERSION,
     **dict.fromkeys(("pretrained", "ngram", "llm"), checkpoint_folder.VERSION),
 }
@@ -71,6 +72,28 @@ def test_sweep(path):
     assert accuracy["value"].tolist() == pytest.approx([5 / 6, 4 / 6])
     predictions = nz.read_predictions(folder)
     assert (len(predictions), (predictions["true"] == predictions["predicted"]).sum()) == (12, 9)
+
+
+@samples("resumable")
+def test_a_stored_sweep_resumes_without_redoing_a_run(path, monkeypatch):
+    """If this fails, something that feeds the names of runs has changed, and users would lose their results."""
+    folder, executed = Path(shutil.copytree(path, "sweep")), []
+    monkeypatch.setattr(job, "execute", lambda run, *options: executed.append(run.name))
+    callbacks = ["random_shift", "noise", "channel_mask", "time_mask", "mixup", "swa", "tta"]
+    decoders = [
+        "linear",
+        {"name": "eegnet", "epochs": 2, "callbacks": callbacks},
+        {"name": "ridge_retrieval", "audio": "track"},
+        {"name": str(SAMPLES / "pretrained-1"), "label": "tuned", "freeze": "trunk", "epochs": 2},
+    ]
+    subject = {"01": nz.Cohort.load(SAMPLES / "cohort-1")["01"]}
+    options = {"folds": 2, "max_folds": 1, "controls": ["shuffled_labels"], "progress": False}
+    results = nz.benchmark(decoders, subject, "word", out=folder, **options)
+    assert executed == []
+    stored_runs = sorted(run.name for run in (path / "runs").iterdir())
+    assert sorted(run.name for run in (folder / "runs").iterdir()) == stored_runs and len(stored_runs) == 8
+    stored = pd.read_csv(path / "results.csv", dtype={"subject": str}, keep_default_na=False)
+    pd.testing.assert_frame_equal(results[stored.columns], stored, check_dtype=False, atol=1e-6)
 
 
 @samples("checkpoint")

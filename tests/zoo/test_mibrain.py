@@ -1,3 +1,4 @@
+import functools
 import json
 from pathlib import Path
 
@@ -33,9 +34,15 @@ def pooled(implanted):
     return nz.make_splits(implanted, "pooled", "label")[0]
 
 
+@pytest.fixture(scope="module")
+def fit_once(implanted, pooled):
+    return functools.cache(lambda name: nz.create_decoder(name, implanted, "label", **QUICK).fit(implanted, pooled))
+
+
 @pytest.fixture(params=["mibrain_small", "mibrain_shared"])
-def decoder(request, implanted, pooled):
-    return nz.create_decoder(request.param, implanted, "label", **QUICK).fit(implanted, pooled)
+def decoder(request, fit_once):
+    """A copy, since some tests change it."""
+    return fit_once(request.param).copy_on_cpu()
 
 
 NEW = subject(["Amyg", "STG", "INS"], 9)
@@ -194,7 +201,7 @@ def test_unseen_subjects_in_a_sweep_with_validation_and_tta(implanted):
 def test_contribution_ranks_the_planted_region_first():
     cohort = nz.Cohort({f"s{seed}": subject(["INS", "STG", "Hipp"], seed, 96) for seed in range(2)})
     split = nz.make_splits(cohort, "pooled", "label")[0]
-    decoder = nz.create_decoder("mibrain_small", cohort, "label", **QUICK).fit(cohort, split)
+    decoder = nz.create_decoder("mibrain_small", cohort, "label", **QUICK | {"epochs": 12}).fit(cohort, split)
     assert (
         nz.analysis.region_contribution(decoder, cohort, split.test).groupby("region")["contribution"].mean().idxmax()
         == "STG"

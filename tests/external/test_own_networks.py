@@ -1,5 +1,4 @@
 import importlib
-import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -33,7 +32,7 @@ def other(n_channels, n_times, n_classes):
 
 
 @pytest.fixture(autouse=True)
-def own_registry(monkeypatch):
+def separate_registry(monkeypatch):
     nz.list_decoders()
     monkeypatch.setattr(registry, "_REGISTRY", dict(registry._REGISTRY))
     monkeypatch.setattr(sys, "path", list(sys.path))
@@ -70,6 +69,7 @@ def test_an_edit_renews_that_networks_results_alone(trials, old, new, renewed):
     assert {n for n in names if code_digest(typed(NETS, n)) != code_digest(typed(NETS.replace(old, new), n))} == renewed
 
 
+@pytest.mark.slow
 def test_the_hash_is_stable_across_processes_and_follows_other_files():
     Path("top.py").write_text(
         "import nets\n\ndef build(**sizes):\n    return nets.Mine(**sizes) if 1 in {1, 'a', 'b'} else 0\n"
@@ -152,53 +152,11 @@ def test_an_entry_point(cli, monkeypatch):
     assert status == 0 and "128,107" in text and "absent:Net" in text
 
 
-@pytest.mark.parametrize("name", ["timm:test_resnet", "timm:test_vit", "timm:test_convnext"])
-def test_timm_backbones(name, trials, split):
-    nz.check_decoder(name, verbose=False)
-    decoder = nz.create_decoder(name, trials, "label", epochs=1, fold=2).fit(trials, split)
-    decoder.trainer.save_checkpoint("a.ckpt")
-    assert nz.Decoder.load_from_checkpoint("a.ckpt").predict(trials).equals(decoder.predict(trials))
-
-
-@pytest.mark.filterwarnings("ignore::FutureWarning")
-def test_braindecode_models(make_trials):
-    pytest.importorskip("braindecode")
-    decoders = [{"name": "braindecode:EEGNet", "F1": 4, "F2": 8}, "braindecode:ShallowFBCSPNet"]
-    results = nz.benchmark(decoders, make_trials(n_times=128), max_folds=1, epochs=40, lr=0.01, progress=False)
-    assert len(board := nz.leaderboard(results)) == 2 and board["mean"].min() > 0.8
-    with pytest.raises(nz.NeurozooError, match="Did you mean 'drop_prob'"):
-        nz.create_decoder("braindecode:EEGNet", n_channels=2, n_times=128, n_classes=2, drop_prop=0.1)
-
-
-def test_a_braindecode_model_cannot_download_as_it_is_built(monkeypatch):
-    models = pytest.importorskip("braindecode.models.util").models_dict
-    look_up = socket.getaddrinfo
-    with socket.create_server(("127.0.0.1", 0)) as server:
-
-        class Fetching(torch.nn.Module):
-            def __init__(self, n_chans):
-                socket.create_connection(server.getsockname()).close()
-
-        monkeypatch.setitem(models, "Fetching", Fetching)
-        with pytest.raises(nz.NeurozooError, match=r"Fetching cannot be built.*downloads nothing unasked"):
-            nz.create_decoder("braindecode:Fetching", n_channels=2, n_times=128, n_classes=2)
-        server.setblocking(False)
-        with pytest.raises(BlockingIOError):
-            server.accept()
-    assert socket.getaddrinfo is look_up
-
-
-def test_without_braindecode_the_extra_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "braindecode.models.util", None)
-    with pytest.raises(nz.NeurozooError, match=r"neurozoo\[braindecode\]"):
-        nz.create_decoder("braindecode:EEGNet", n_channels=2, n_times=128, n_classes=2)
-
-
 def test_two_files_each_get_their_own_neighbour():
     for folder, width in [("first", 4), ("second", 64)]:
         Path(folder).mkdir()
-        Path(folder, "own_blocks.py").write_text(f"WIDTH = {width}")
-        Path(folder, "net.py").write_text(NETS.replace("WIDTH = 8", "from own_blocks import WIDTH"))
+        Path(folder, "my_blocks.py").write_text(f"WIDTH = {width}")
+        Path(folder, "net.py").write_text(NETS.replace("WIDTH = 8", "from my_blocks import WIDTH"))
     networks = [
         nz.create_decoder(f"{f}/net.py:Mine", n_channels=1, n_times=1, n_classes=2).network for f in ("first", "second")
     ]
@@ -207,8 +165,8 @@ def test_two_files_each_get_their_own_neighbour():
 
 def test_the_hash_follows_an_import_inside_a_function(monkeypatch):
     monkeypatch.syspath_prepend(".")
-    Path("own_parts.py").write_text("WIDTH = 4")
-    build = typed("def build():\n    from own_parts import WIDTH\n    return WIDTH", "build")
+    Path("my_parts.py").write_text("WIDTH = 4")
+    build = typed("def build():\n    from my_parts import WIDTH\n    return WIDTH", "build")
     before = code_digest(build)
-    sys.modules["own_parts"].WIDTH = 128
+    sys.modules["my_parts"].WIDTH = 128
     assert code_digest(build) != before

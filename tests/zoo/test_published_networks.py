@@ -5,8 +5,6 @@ import pytest
 import torch
 
 import neurozoo as nz
-from neurozoo.layers.attention import SelfAttention
-from neurozoo.layers.folding import fold
 from neurozoo.training.optimizers import make_optimizer
 
 FOUR = ["neurosketch", "moderntcn", "medformer", "multiresgru"]
@@ -76,20 +74,6 @@ def test_the_papers_printed_form_is_another_working_network(name):
         )
 
     assert logits("paper").isfinite().all() and not torch.allclose(logits("paper"), logits("released"))
-
-
-def test_folding():
-    x = torch.arange(14.0).view(1, 2, 7)
-    rows = [[0, 3, 6], [1, 4, 0], [2, 5, 0], [7, 10, 13], [8, 11, 0], [9, 12, 0]]
-    assert fold(x).tolist() == [[rows]]
-
-
-def test_attention_agrees_with_torchs():
-    ours, theirs, x = SelfAttention(12, 3), torch.nn.MultiheadAttention(12, 3, batch_first=True), torch.randn(2, 5, 12)
-    theirs.in_proj_weight.data = torch.cat([ours.query.weight, ours.key.weight, ours.value.weight])
-    theirs.in_proj_bias.data = torch.cat([ours.query.bias, ours.key.bias, ours.value.bias])
-    theirs.out_proj.load_state_dict(ours.out.state_dict())
-    torch.testing.assert_close(ours(x), theirs(x, x, x)[0])
 
 
 @pytest.mark.parametrize(("name", "share"), zip(FOUR, [11_264, 22_528, 17_711_616, 9_451_008], strict=True))

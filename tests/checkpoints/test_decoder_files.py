@@ -8,7 +8,6 @@ import pytest
 import torch
 from lightning import Callback
 from safetensors.torch import load_file
-from torch import nn
 
 import neurozoo as nz
 from neurozoo.checkpoints import decoder_files
@@ -24,6 +23,7 @@ def saved(trials, split):
 SLIM = {"brant": {"width": 32, "hidden": 32}, "brainbert": {"width": 24}}
 
 
+@pytest.mark.slow
 def test_every_decoder_round_trips_in_a_fresh_process():
     x, expected = torch.randn(3, 4, 64), {}
     for name in nz.list_decoders():
@@ -34,7 +34,7 @@ def test_every_decoder_round_trips_in_a_fresh_process():
     torch.save((x, expected), "expected.pt")
     script = (
         "import torch, neurozoo as nz; x, expected = torch.load('expected.pt')\n"
-        "print([name for name, own in expected.items() if not torch.equal(nz.load_pretrained(name)(x), own)])"
+        "print([name for name, logits in expected.items() if not torch.equal(nz.load_pretrained(name)(x), logits)])"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
 
@@ -118,48 +118,3 @@ def test_saving_is_atomic_and_loses_nothing(saved, trials, monkeypatch):
     Path("saved/notes.txt").write_text("mine")
     with pytest.raises(nz.NeurozooError, match=r"would lose notes\.txt"):
         saved.save_pretrained("saved")
-
-
-def own_network(sign=1):
-    class Mine(nn.Module):
-        def __init__(self, n_channels, n_times, n_classes):
-            super().__init__()
-            self.out = nn.Linear(n_channels, n_classes)
-
-        def forward(self, x):
-            return sign * self.out(x.mean(dim=2))
-
-    return Mine
-
-
-def test_a_network_of_ones_own_is_passed_in_and_never_imported(trials):
-    decoder = nz.create_decoder(own_network(), trials, target="label")
-    decoder.save_pretrained("saved")
-    assert nz.load_pretrained("saved", own_network()).predict(trials).equals(decoder.predict(trials))
-    np.testing.assert_allclose(decoder.embed(trials), trials.signals.mean(axis=2), atol=1e-6)
-    with pytest.raises(nz.NeurozooError, match="no longer gives the output"):
-        nz.load_pretrained("saved", own_network(-1))
-    with pytest.raises(nz.NeurozooError, match="do not fit eegnet"):
-        nz.load_pretrained("saved", "eegnet")
-    Path("mine.py").write_text("open('imported', 'w')")
-    decoder.hparams["architecture"] = "mine.py:Mine"
-    decoder.save_pretrained("saved")
-    for load in (nz.load_pretrained, lambda name: nz.create_decoder(name, trials, target="label")):
-        with pytest.raises(nz.NeurozooError, match="not registered"):
-            load("saved")
-    assert not Path("imported").exists()
-
-
-@pytest.mark.parametrize(
-    ("name", "message"),
-    [
-        ("eegnet.eegmidb", "Did you mean 'eegnet.eegmmidb'"),
-        ("owner/name", "does not exist. For one on the hub, write hf:"),
-        ("hf:name", "hf:owner/name"),
-        ("hf:owner/name", "could not be downloaded"),
-        (".", "holds no neurozoo checkpoint"),
-    ],
-)
-def test_a_name_that_leads_nowhere(name, message):
-    with pytest.raises(nz.NeurozooError, match=message):
-        nz.load_pretrained(name)

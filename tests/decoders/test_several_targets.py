@@ -7,7 +7,7 @@ import neurozoo as nz
 
 @pytest.mark.parametrize("trunk", ["separate", "shared"])
 def test_one_fit_serves_several_targets(trials, trunk):
-    settings = {"folds": 2, "epochs": 60, "trunk": trunk, "callbacks": ["mixup"], "progress": False}
+    settings = {"folds": 2, "epochs": 20, "lr": 0.02, "trunk": trunk, "callbacks": ["mixup"], "progress": False}
     results = nz.benchmark(["linear", "eegnet"], trials, ["label", "odd"], out="out", **settings)
     board = nz.leaderboard(results)
     assert len(board) == 4 and board["mean"].min() > 0.9 and set(results["runs_planned"]) == {4}

@@ -45,14 +45,14 @@ def test_a_real_edf_in_one_line(name, real_data):
     table, trials = decoder.predict(path), decoder.read(path)
     assert list(table.columns) == ["left", "right"] and len(table) == 15
     assert (table.idxmax(axis=1) == trials.table["label"]).mean() > 0.7
-    own = nz.load_dataset("eegmmidb", real_data / "eegmmidb", subjects=[1], runs=[4])["S001"]
-    assert decoder.predict(own).equals(table)
+    from_dataset = nz.load_dataset("eegmmidb", real_data / "eegmmidb", subjects=[1], runs=[4])["S001"]
+    assert decoder.predict(from_dataset).equals(table)
 
 
 def test_a_recipe_trains_a_checkpoint(cli):
     small = ["--set", "dataset.n_words=4", "--set", "dataset.n_blocks=3", "--set", "epochs=1"]
-    assert cli("train", "eegnet.simulated", *small, "--out", "own")[0] == 0
-    assert "neurozoo train eegnet.simulated --set" in Path("own/README.md").read_text(encoding="utf-8")
-    assert len(nz.load_pretrained("own").trained_on()) == 12
+    assert cli("train", "eegnet.simulated", *small, "--out", "trained")[0] == 0
+    assert "neurozoo train eegnet.simulated --set" in Path("trained/README.md").read_text(encoding="utf-8")
+    assert len(nz.load_pretrained("trained").trained_on()) == 12
     assert "Choose with --decoder: linear, eegnet" in cli("train", "quickstart", "--out", "other")[1]
     assert "where.subject" in cli("train", "quickstart", "--decoder", "linear", *small[:4], "--out", "other")[1]

@@ -28,11 +28,11 @@ class Hub(BaseHTTPRequestHandler):
             self.wfile.write(body)
 
     def do_POST(self):
-        body, url = self.rfile.read(int(self.headers["Content-Length"])), f"http://{self.headers['Host']}/lab/own"
+        body, url = self.rfile.read(int(self.headers["Content-Length"])), f"http://{self.headers['Host']}/lab/words"
         if self.path.endswith("/repos/create"):
             self.server.created = json.loads(body)
         if "/preupload/" in self.path:
-            files = [own | {"uploadMode": "regular", "shouldIgnore": False} for own in json.loads(body)["files"]]
+            files = [file | {"uploadMode": "regular", "shouldIgnore": False} for file in json.loads(body)["files"]]
             return self.reply({"files": files})
         for line in map(json.loads, body.splitlines() if "/commit/" in self.path else []):
             if line["key"] == "file":
@@ -51,7 +51,7 @@ class Hub(BaseHTTPRequestHandler):
                     for n, d in files.items()
                 ]
             )
-        return self.reply({"id": "lab/own", "sha": COMMIT, "siblings": [{"rfilename": name} for name in files]})
+        return self.reply({"id": "lab/words", "sha": COMMIT, "siblings": [{"rfilename": name} for name in files]})
 
     do_HEAD = do_GET
 
@@ -72,12 +72,12 @@ def test_pushing_and_loading(hub, trials):
     nz.create_decoder("eegnet", trials, target="label").save_pretrained("saved")
     Path("saved/patient.txt").write_text("not for the hub")
     script = (
-        "import neurozoo as nz; print(name := nz.push_to_hub('saved', 'lab/own', token='t'));"
-        "print(nz.load_pretrained(name).task.classes, nz.load_pretrained('hf:lab/own').n_classes)"
+        "import neurozoo as nz; print(name := nz.push_to_hub('saved', 'lab/words', token='t'));"
+        "print(nz.load_pretrained(name).task.classes, nz.load_pretrained('hf:lab/words').n_classes)"
     )
     settings = {"HF_ENDPOINT": f"http://127.0.0.1:{hub.server_port}", "HF_HOME": "home", "HF_HUB_OFFLINE": "0"}
     settings |= {"HF_HUB_DISABLE_TELEMETRY": "1", "HF_HUB_DISABLE_XET": "1"}
     done = subprocess.run([sys.executable, "-c", script], env=os.environ | settings, capture_output=True, text=True)
-    assert done.stdout == f"hf:lab/own@{COMMIT}\n{{'label': ['a', 'b', 'c']}} 3\n", done.stderr
+    assert done.stdout == f"hf:lab/words@{COMMIT}\n{{'label': ['a', 'b', 'c']}} 3\n", done.stderr
     assert set(hub.files) == {"README.md", "checkpoint.json", "model.safetensors", "check.safetensors"}
     assert hub.created.get("private") or hub.created["visibility"] == "private"

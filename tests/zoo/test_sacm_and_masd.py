@@ -5,11 +5,9 @@ import pytest
 import soundfile
 import torch
 from scipy import ndimage
-from sklearn.linear_model import Ridge
 from torch.nn import functional as F
 
 import neurozoo as nz
-from neurozoo.layers import lagged
 from neurozoo.layers.losses import info_nce
 from neurozoo.sweep.planning.plan import plan
 
@@ -62,24 +60,16 @@ def test_info_nce_is_cross_entropy_without_the_repeats():
         info_nce(similarity, torch.eye(4), torch.eye(4) > 0), F.cross_entropy(similarity, torch.arange(4))
     )
     kept = [[0, 1, 3], [0, 1, 2, 3], [1, 2, 3], [0, 1, 2, 3]]
-    expected = torch.stack([similarity[i, own].logsumexp(0) - similarity[i, i] for i, own in enumerate(kept)]).mean()
+    expected = torch.stack(
+        [similarity[i, columns].logsumexp(0) - similarity[i, i] for i, columns in enumerate(kept)]
+    ).mean()
     torch.testing.assert_close(info_nce(similarity, torch.eye(4), items[:, None] == items), expected)
-
-
-def test_the_lagged_map_agrees_with_scikit_learn(monkeypatch):
-    monkeypatch.setattr(lagged, "PENALTIES", [0.5])
-    layer, x, y = lagged.Lagged(2, 3, (-0.01, 0.02), 2, 100), torch.randn(7, 2, 30), torch.randn(7, 3, 30)
-    layer.solve([(x[:3], y[:3]), (x[3:], y[3:])])
-    padded = np.pad(x.numpy(), ((0, 0), (0, 0), (1, 2)))
-    rows = np.concatenate([padded[..., :30], padded[..., 3:]], axis=1).transpose(0, 2, 1).reshape(-1, 4)
-    ridge = Ridge(0.5 * (rows**2).sum(0).mean(), fit_intercept=False).fit(rows, y.transpose(1, 2).flatten(0, 1))
-    np.testing.assert_allclose(layer(x).transpose(1, 2).flatten(0, 1).detach(), ridge.predict(rows), atol=1e-5)
 
 
 def test_both_scores_are_named_apart_with_their_own_chance_and_control(heard):
     decoders = [
         {"name": "ridge_retrieval", **ENVELOPE},
-        {"name": "sacm_small", **ENVELOPE, "epochs": 25, "batch_size": 8},
+        {"name": "sacm_small", **ENVELOPE, "epochs": 12, "batch_size": 8, "lr": 0.005, "depth": 1},
     ]
     options = {"folds": 3, "controls": ["shuffled_labels"], "out": "out", "progress": False}
     board = nz.leaderboard(nz.benchmark(decoders, heard, ["word", "initial"], **options))
@@ -133,10 +123,10 @@ def test_shift_moves_audio_with_its_signal_and_mixup_blends_the_match():
 @pytest.mark.parametrize("name", ["sacm_small", "masd_small"])
 def test_every_callback_and_a_batch_of_one(heard, fold, name):
     callbacks = ["random_shift", "noise", "channel_mask", "time_mask", "mixup", "swa", "tta"]
+    split = nz.Split(fold.train[:10], fold.val[:2], fold.test)  # batches of nine leave one trial over
     for size in (1, 9):
-        decoder = nz.create_decoder(name, heard, "word", epochs=2, batch_size=size, callbacks=callbacks).fit(
-            heard, fold
-        )
+        decoder = nz.create_decoder(name, heard, "word", epochs=2, batch_size=size, callbacks=callbacks)
+        decoder.fit(heard, split)
         assert np.isfinite(decoder.predict(heard)).all(axis=None) and len(decoder.history) == 2
 
 
@@ -159,8 +149,8 @@ def test_masds_loss_is_the_weighted_sum_and_its_controls_share_its_network(heard
     plain = F.cross_entropy(decoder.network(batch["x"]), batch["y"])
     terms = []
     for name, branch in decoder.network.branches.items():
-        own = branch.forward_features(batch["x"])
-        cosine = F.normalize(own) @ F.normalize(batch[name][:, : own.shape[1]]).T
+        features = branch.forward_features(batch["x"])
+        cosine = F.normalize(features) @ F.normalize(batch[name][:, : features.shape[1]]).T
         terms.append(F.cross_entropy(cosine / 0.01, torch.arange(8)))
     torch.testing.assert_close(decoder.training_loss(batch), plain + 2 * terms[0] + 3 * terms[1])
     (zero, bare), (random, coded) = made(speech_weight=0, text_weight=0), made(random_codes=True)

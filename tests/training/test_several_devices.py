@@ -20,19 +20,19 @@ from neurozoo.layers.losses import cosines, info_nce
 
 cohort = nz.Cohort.load("data")
 split = nz.make_splits(cohort, "pooled", target="word")[0]
-found = {}
+measured = {}
 
 class Rows(Callback):
     def on_train_batch_start(self, trainer, module, batch, number):
-        found.setdefault("rows", []).extend(batch["row"].tolist())
+        measured.setdefault("rows", []).extend(batch["row"].tolist())
 
 for name, settings in [("sacm_small", {}), ("masd_small", {}), ("mibrain_small", {"pretrain_epochs": 1})]:
     decoder = nz.create_decoder(name, cohort, target="word", epochs=1, batch_size=3, **settings)  # unseeded
     decoder.fit(cohort, split, [Rows()] * (name == "sacm_small"), devices=2, accelerator="cpu")
-    found[name] = sum(float(parameter.detach().sum()) for parameter in decoder.parameters())
+    measured[name] = sum(float(parameter.detach().sum()) for parameter in decoder.parameters())
 decoder.trainer.test(decoder, datamodule=decoder.datamodule(cohort, split, batch_size=3), verbose=False)
 hits = decoder.predict(cohort).idxmax(axis=1) == cohort.table["word"]
-found["accuracy"] = [float(decoder.trainer.callback_metrics["test_accuracy"]), hits[split.test].mean()]
+measured["accuracy"] = [float(decoder.trainer.callback_metrics["test_accuracy"]), hits[split.test].mean()]
 
 # The gradient of five rows, three here and two there, against that of all five in one process.
 rank = torch.distributed.get_rank()
@@ -43,16 +43,17 @@ def gradient(rows, processes):
     return torch.autograd.grad(info_nce(cosines(a, b), match, same) + info_nce(cosines(b, a), match, same), weights)[0]
 shared = gradient([slice(0, 3), slice(3, 5)][rank], 2)
 torch.distributed.all_reduce(shared)
-found["gradient"] = float((shared / 2 - gradient(slice(5), 1)).abs().max())
+measured["gradient"] = float((shared / 2 - gradient(slice(5), 1)).abs().max())
 
 options = {"trainer": {"devices": 2}, "accumulate": 1, "batch_size": 4, "n_candidates": 3, "val_fraction": 0.2}
 folder = nz.language.post_train(["猫" * n for n in range(2, 17)], "llm", sys.argv[1], **options)
-found["llm"] = nz.language.LanguageModel.load(folder).stages
-json.dump(found, open(f"rank{rank}.json", "w"))
+measured["llm"] = nz.language.LanguageModel.load(folder).stages
+json.dump(measured, open(f"rank{rank}.json", "w"))
 torch.distributed.barrier()
 """
 
 
+@pytest.mark.slow
 def test_one_fit_over_two_processes(qwen):
     cohort = nz.load_dataset("simulated", n_subjects=2, n_words=4, n_blocks=5, n_shafts=2, n_contacts=2, audio=True)
     cohort = nz.Cohort(
