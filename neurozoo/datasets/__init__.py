@@ -1,11 +1,14 @@
 """Public data sets, anyone's own files, and the simulator. Importing a module registers its data sets."""
 
 from neurozoo.datasets import (  # noqa: F401
+    brain_to_text_24,
+    brain_to_text_25,
     eegmmidb,
     emg_uka,
     files,
     natural_sounds,
     simulated,
+    simulated_sentences,
     speech_eeg,
     vocalmind,
     word_production,

@@ -14,7 +14,7 @@ _LONGEST_MARKER_DELAY = 10.0  # seconds by which a marker may come after its win
 
 
 class SignalBuffer:
-    """Keeps enough for a window of `seconds` in a ring. Places count the preprocessed samples since the last restart."""
+    """A ring that holds a window of `seconds`. A place counts the preprocessed samples since the last restart."""
 
     def __init__(self, name: str, task: Task, source: Source, subject: str | None, seconds: float) -> None:
         self.name, self._steps = name, as_steps(task.preprocess)

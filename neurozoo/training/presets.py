@@ -19,7 +19,7 @@ BRAIN_TO_TEXT: Json = {
 # The same training in far fewer steps, which therefore have to be larger.
 BRAIN_TO_TEXT_SMALL = BRAIN_TO_TEXT | {"needs": "", "epochs": 60, "batch_size": 16, "lr": 1e-2}
 
-# For a CTC network on a few hundred sentences. Small batches get it past its first phase, in which it emits only blanks.
+# For a CTC network on a few hundred sentences. Small batches get it past the phase in which it emits only blanks.
 SMALL_CTC: Json = {
     "needs": "sentences",
     "epochs": 40,

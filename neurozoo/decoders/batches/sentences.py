@@ -63,8 +63,8 @@ class SentenceDataModule(SplitDataModule):
         if self.guessed:
             guesses = listing((f"{word} ({phonemes})" for word, phonemes in self.guessed.items()), 30)
             warn(
-                f"The dictionary lacks {len(self.guessed)} of the words, so their pronunciation was guessed: {guesses}. "
-                "To correct any of them, set 'pronunciations'."
+                f"The dictionary lacks {len(self.guessed)} of the words, so their pronunciation was guessed: "
+                f"{guesses}. To correct any of them, set 'pronunciations'."
             )
 
     def batch(self, rows: np.ndarray) -> Batch:

@@ -82,10 +82,7 @@ class Contract:
                 logits = decoder.train(training)(torch.from_numpy(np.asarray(trials.signals)[:size]))
             if not isinstance(logits, Tensor):
                 raise BreachError(f"forward gave a {type(logits).__name__}; it must give one tensor of logits.")
-            if logits.shape != (size, N_CLASSES):
-                raise BreachError(
-                    f"forward gave shape {tuple(logits.shape)}, and not (batch, n_classes), here {size, N_CLASSES}."
-                )
+            self.check_shape(logits, size)
             if not logits.isfinite().all():
                 raise BreachError("the logits hold NaN or infinity.")
 
