@@ -18,6 +18,7 @@ from neurozoo.datasets.registry import is_prepared
 from neurozoo.decoders.registry import find_architecture
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.io.reading import Reading
+from neurozoo.language.english.shipped import EnglishRecipe
 from neurozoo.language.mandarin.ngram_decoder import NgramDecoder
 from neurozoo.pretrained.fine_tuning import starting_point
 from neurozoo.settings import Json, Settings
@@ -59,7 +60,8 @@ def train(
         (cohort,) = prepare_cohorts(source, data, reading, options)
         values, folder, data = {"decoders": [decoder or "eegnet"]}, Path(), None
     if "language" in values:
-        _LanguageRecipe(**values["language"] | settings).train(data or folder, out, command)
+        recipe_type = EnglishRecipe if "arpa" in values["language"] else _LanguageRecipe
+        recipe_type(**values["language"] | settings).train(data or folder, out, command)
         return {}
     values = _keep_one_decoder(with_overrides(values, folder, data), decoder)
     values = with_overrides(values, folder, overrides=settings) | {"controls": [], "keep_checkpoints": False}

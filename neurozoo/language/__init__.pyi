@@ -1,5 +1,10 @@
 from .calibration import Calibration as Calibration
+from .ctc.decoder import CtcDecoder as CtcDecoder
+from .ctc.search import CtcSearch as CtcSearch
+from .english.decoder import EnglishDecoder as EnglishDecoder
+from .english.text import PHONEMES as PHONEMES
 from .factory import create_sentence_decoder as create_sentence_decoder
+from .factory import frame_decoder as frame_decoder
 from .hypothesis import Hypothesis as Hypothesis
 from .llm.datamodule import PostTrainingData as PostTrainingData
 from .llm.generation import LocalModel as LocalModel

@@ -7,8 +7,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import PositiveFloat, PositiveInt
 
-from neurozoo.checkpoints.catalogue import find_checkpoint
+from neurozoo.checkpoints.catalogue import find_checkpoint, names_checkpoint
 from neurozoo.checkpoints.folder import Checkpoint, read_checkpoint
+from neurozoo.errors import NeurozooError
+from neurozoo.io.text import check_file
+from neurozoo.language.ctc.decoder import CtcDecoder
+from neurozoo.language.english.decoder import KIND as ENGLISH_KIND
+from neurozoo.language.english.decoder import EnglishDecoder
 from neurozoo.language.llm.remote import RemoteModel
 from neurozoo.language.llm.two_stage import TwoStage
 from neurozoo.language.mandarin.candidates import CandidateDecoder
@@ -18,6 +23,7 @@ from neurozoo.language.mandarin.ngram_decoder import KIND, NgramDecoder
 from neurozoo.language.mandarin.ngram_search import Search
 from neurozoo.language.mandarin.syllable_search import BeamSearch
 from neurozoo.settings import Settings, check_names
+from neurozoo.storage import stable_digest
 
 if TYPE_CHECKING:
     from neurozoo.language.llm.model import LanguageModel
@@ -193,15 +199,58 @@ def create_sentence_decoder(
     return find_method(name, **settings).build(search or BeamSearch())
 
 
-SENTENCE_KINDS = ("sentence", "llm")
+SENTENCE_KINDS = (KIND, ENGLISH_KIND, "llm")
 """The kinds of checkpoint that decode sentences from probabilities."""
 
 
-def load_sentence_decoder(checkpoint: Checkpoint, device: str) -> SentenceDecoder:
+def load_sentence_decoder(checkpoint: Checkpoint, device: str) -> SentenceDecoder | CtcDecoder:
     """The decoder that a checkpoint of one of `SENTENCE_KINDS` holds, with its default settings."""
     if checkpoint.kind == KIND:
         return NgramDecoder.load(checkpoint)
+    if checkpoint.kind == ENGLISH_KIND:
+        return EnglishDecoder.load(checkpoint)
     from neurozoo.language.llm.generation import LocalModel
     from neurozoo.language.llm.model import LanguageModel
 
     return CandidateDecoder(TwoStage(LocalModel(LanguageModel.load(checkpoint, device=device))))
+
+
+def frame_decoder(model: str | os.PathLike[str]) -> CtcDecoder:
+    """Load a decoder for the frames of a CTC network. The last two that were loaded are kept in memory.
+
+    Args:
+        model: The name of a checkpoint, such as `sentence.english` or `sentence.mandarin`, a checkpoint's folder, or an
+            ARPA file of English words.
+
+    Returns:
+        The decoder, with the settings that it was saved with.
+    """
+    return _cached_frame_decoder(Path(_find_frame_model(model)).resolve(), frame_decoder_key(model))
+
+
+def frame_decoder_key(model: str | os.PathLike[str]) -> str:
+    """A hash of the files that `frame_decoder` would load. A missing file is an error."""
+    source = _find_frame_model(model)
+    return str(source.record["sha256"]) if isinstance(source, Checkpoint) else stable_digest(source)
+
+
+def _find_frame_model(model: str | os.PathLike[str]) -> Checkpoint | Path:
+    """The checkpoint, or the path of the ARPA file."""
+    name = os.fspath(model)
+    if not names_checkpoint(name):
+        path = Path(name).expanduser()
+        if path.suffix.lower() in (".arpa", ".gz", ".lm") or path.is_file():
+            check_file(path)
+            return path
+    checkpoint = read_checkpoint(find_checkpoint(model))
+    if checkpoint.kind not in (KIND, ENGLISH_KIND):
+        raise NeurozooError(f"{name} is not an n-gram model. Use sentence.english, sentence.mandarin or an ARPA file.")
+    return checkpoint
+
+
+@lru_cache(maxsize=2)
+def _cached_frame_decoder(path: Path, content_digest: str) -> CtcDecoder:
+    if path.is_file():
+        return EnglishDecoder.from_arpa(path)
+    checkpoint = read_checkpoint(path)
+    return NgramDecoder.load(checkpoint).for_frames if checkpoint.kind == KIND else EnglishDecoder.load(checkpoint)

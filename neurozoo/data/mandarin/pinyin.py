@@ -1,7 +1,5 @@
 """Mandarin syllables taken apart into the labels that the papers decode."""
 
-from pypinyin.contrib.tone_convert import to_finals, to_initials
-
 # The 48 words of MASD and SACM: two for each of 24 initials, and twelve for each tone.
 WORDS48 = dict(
     zip(
@@ -38,6 +36,8 @@ ASPIRATED = ("p", "t", "k", "c", "ch", "q")
 
 def split_syllable(syllable: str) -> tuple[str, str]:
     """The strict initial and final of a toneless syllable: `wo` is (`-`, `uo`), and `xue` is (`x`, `ve`)."""
+    from pypinyin.contrib.tone_convert import to_finals, to_initials
+
     return to_initials(syllable, strict=True) or NO_INITIAL, to_finals(syllable, strict=True)
 
 

@@ -12,11 +12,13 @@ from neurozoo.language.mandarin.evidence import Evidence
 
 
 @torch.inference_mode()
-def log_probabilities(model: LanguageModel, texts: Sequence[str], batch_size: int = 16) -> list[float]:
+def log_probabilities(
+    model: LanguageModel, texts: Sequence[str], batch_size: int = 16, full_stop: str = "。"
+) -> list[float]:
     """The log-probability of each text as a complete sentence, with a full stop after it."""
-    start_token, full_stop = model.tokenizer.bos_token_id, model.encode("。")
+    start_token, ending = model.tokenizer.bos_token_id, model.encode(full_stop)
     opening = [start_token] if start_token is not None else model.end or model.encode("\n")
-    ids = [[*opening, *model.encode(text), *full_stop] for text in texts]
+    ids = [[*opening, *model.encode(text), *ending] for text in texts]
     order = sorted(range(len(ids)), key=lambda index: len(ids[index]))
     totals = [0.0] * len(ids)
     for start in range(0, len(ids), batch_size):

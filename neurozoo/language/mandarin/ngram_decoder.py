@@ -2,16 +2,22 @@
 
 import os
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 
 from neurozoo.checkpoints.folder import CARD, new_checkpoint, read_checkpoint
+from neurozoo.errors import NeurozooError
+from neurozoo.language.ctc.decoder import CtcDecoder
+from neurozoo.language.ctc.frames import BLANK
 from neurozoo.language.hypothesis import Hypothesis
 from neurozoo.language.mandarin.corpus import Text, clauses, lines_of, word_counts
 from neurozoo.language.mandarin.decoder import SentenceDecoder
 from neurozoo.language.mandarin.evidence import Evidence
+from neurozoo.language.mandarin.frame_decoder import MandarinFrameDecoder
 from neurozoo.language.mandarin.ngram_model import NgramModel
 from neurozoo.language.mandarin.ngram_search import IncrementalSearch, Search, syllable_numbers
 from neurozoo.language.mandarin.smoothing import Smoothing, Tokenised, estimate
+from neurozoo.language.probabilities import Table, as_frame
 from neurozoo.settings import Json, lists_keywords
 from neurozoo.storage import write_text
 
@@ -34,6 +40,7 @@ class NgramDecoder(SentenceDecoder):
     def __init__(self, model: NgramModel, search: Search | None = None, about: Json | None = None) -> None:
         self.model, self.search, self.about = model, search or Search(), about or {}
         self._syllables = syllable_numbers(model)
+        self._frame_settings: Json = {}
 
     @classmethod
     @lists_keywords(Smoothing)
@@ -66,7 +73,38 @@ class NgramDecoder(SentenceDecoder):
         Returns:
             A new decoder with the same model.
         """
-        return NgramDecoder(self.model, self.search.replace(**settings), self.about)
+        changed = NgramDecoder(self.model, self.search.replace(**settings), self.about)
+        changed._frame_settings = self._frame_settings
+        return changed
+
+    @cached_property
+    def for_frames(self) -> CtcDecoder:
+        """The same model as a decoder of the frames of a CTC network. That search has settings of its own."""
+        return MandarinFrameDecoder(self.model, self._frame_settings, self._save)
+
+    def decode(
+        self, initials: Table, finals: Table | None = None, n_best: int = 1, tones: Table | None = None
+    ) -> list[Hypothesis]:
+        """Decode one sentence, from a row for each character or from the frames of a CTC network.
+
+        Args:
+            initials: The probabilities of the initials, with a row for each character. Without `finals`, these are
+                frames instead: their columns are `<blank>`, the initials and the finals, and `for_frames` decodes them.
+            finals: The probabilities of the finals, with a row for each character.
+            n_best: The most sentences to return.
+            tones: The probabilities of the tones, if they are to be used. They cannot be used with frames.
+
+        Returns:
+            Up to `n_best` different sentences, the best first.
+        """
+        if finals is not None:
+            return super().decode(initials, finals, n_best, tones)
+        frames = as_frame(initials, "frame")
+        if tones is not None or BLANK not in frames.columns:
+            raise NeurozooError(
+                f"Give a table of initials and a table of finals, or else only a table of frames with a column {BLANK!r}."
+            )
+        return self.for_frames.decode(frames, n_best)
 
     def incremental(self) -> IncrementalSearch:
         """Start decoding a sentence whose characters arrive one at a time.
@@ -90,7 +128,11 @@ class NgramDecoder(SentenceDecoder):
             path: The folder to write.
             card: Text to add to the folder's README. Use it to say where the training text came from.
         """
-        with new_checkpoint(path, KIND, {"search": self.search.to_json(), "about": self.about}) as folder:
+        self._save(path, card, self._frame_settings)
+
+    def _save(self, path: str | os.PathLike[str], card: str, frame_settings: Json) -> None:
+        content = {"search": self.search.to_json(), "about": self.about}
+        with new_checkpoint(path, KIND, content | ({"frames": frame_settings} if frame_settings else {})) as folder:
             self.model.save(folder / _WEIGHTS)
             write_text(
                 folder / CARD,
@@ -112,4 +154,6 @@ class NgramDecoder(SentenceDecoder):
             The decoder, with the search settings that it was saved with.
         """
         record = read_checkpoint(folder, KIND).record
-        return cls(NgramModel.load(Path(folder, _WEIGHTS)), Search(**record["search"]), record["about"])
+        decoder = cls(NgramModel.load(Path(folder, _WEIGHTS)), Search(**record["search"]), record["about"])
+        decoder._frame_settings = record.get("frames", {})
+        return decoder

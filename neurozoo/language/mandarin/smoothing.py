@@ -1,4 +1,4 @@
-"""Estimating the n-gram model: modified Kneser-Ney on sentences, with a word list as extra, weaker evidence."""
+"""Estimating the n-gram model of characters from Chinese sentences and a word list."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,6 +10,7 @@ from pydantic import Field
 
 from neurozoo.data.mandarin.sentences import han_only, readings
 from neurozoo.errors import NeurozooError
+from neurozoo.language.kneser_ney import TokenStream, kneser_ney
 from neurozoo.language.mandarin.ngram_model import BOUNDARY, NgramModel, as_stored
 from neurozoo.language.mandarin.syllables import NUMBER, TONES
 from neurozoo.settings import Settings
@@ -118,93 +119,17 @@ def _everyday_characters() -> str:
     return "".join(han_only(code.decode("gb2312", "ignore")) for code in codes)
 
 
-@dataclass(frozen=True, eq=False)
-class _Level:
-    """The n-grams of one order. Each array has an entry for each n-gram.
-
-    Attributes:
-        parents: The n-gram without its last token, as an index in the order below.
-        suffixes: The n-gram without its first token, as an index in the order below.
-        tokens: The last token.
-        counts: How often the n-gram occurs in the sentences.
-        opening_counts: How often it occurs at the start of a sentence.
-        word_weights: The weight of the listed words that contain it.
-        ending_weights: The weight of the listed words that end with it.
-    """
-
-    parents: np.ndarray
-    suffixes: np.ndarray
-    tokens: np.ndarray
-    counts: np.ndarray
-    opening_counts: np.ndarray
-    word_weights: np.ndarray
-    ending_weights: np.ndarray
-
-
-def _count_ngrams(text: Tokenised, config: Smoothing) -> Iterator[_Level]:
-    n_tokens, in_sentence = len(text.characters), text.word_shares == 0
-    weights = np.where(in_sentence, 0, config.word_weight * (1e6 * text.word_shares) ** config.word_power)
-    is_last = np.r_[text.positions[1:] == 0, True]
-    ending_here = np.zeros(len(text.tokens), dtype=np.int64)  # the n-gram that ends at each token
-    for order in range(1, config.order + 1):
-        ends = np.flatnonzero(text.positions >= order - 1)
-        if order == 1:
-            keys, first_seen, ngrams = np.arange(n_tokens), np.zeros(n_tokens, dtype=int), text.tokens
-        else:
-            keys, first_seen, ngrams = np.unique(
-                ending_here[ends - 1] * n_tokens + text.tokens[ends], return_index=True, return_inverse=True
-            )
-        opens_sentence = in_sentence[ends] & (text.positions[ends] == order - 1) & (order > 1)
-        yield _Level(
-            parents=keys // n_tokens,
-            suffixes=ending_here[ends[first_seen]],
-            tokens=keys % n_tokens,
-            counts=np.bincount(ngrams, in_sentence[ends], len(keys)),
-            opening_counts=np.bincount(ngrams, opens_sentence, len(keys)),
-            word_weights=np.bincount(ngrams, weights[ends], len(keys)),
-            ending_weights=np.bincount(ngrams, (weights * is_last)[ends], len(keys)),
-        )
-        ending_here[ends] = ngrams
-
-
-def _discounts(counts: np.ndarray, scale: float) -> np.ndarray:
-    """How much is taken from each count, by Chen and Goodman's estimate."""
-    n = np.bincount(np.minimum(counts, 5).astype(int), minlength=6)[1:5] + 1  # the n-grams seen 1, 2, 3 and 4 times
-    k = np.arange(1, 4)
-    usual = k - (k + 1) * n[0] / (n[0] + 2 * n[1]) * n[1:] / n[:3]
-    return np.r_[0, np.clip(usual * scale, 0.1, k - 0.05)][np.minimum(counts, 3).astype(int)]
-
-
 def estimate(text: Tokenised, config: Smoothing) -> NgramModel:
-    """Estimate the model, from the lowest order to the highest.
-
-    The probability after a context is shared among the n-grams that were seen after it. What is discounted from them,
-    and what follows the end of a listed word, is passed to the order below.
-    """
-    levels = list(_count_ngrams(text, config))
-    probabilities, backoffs, n_children = [np.array([1 / len(text.characters)])], [], []
-    for index, level in enumerate(levels):
-        counts, n_contexts = level.counts, len(probabilities[-1])
-        if index + 1 < len(levels):  # below the top order, count the different tokens that come before
-            longer = levels[index + 1]
-            counts = np.bincount(longer.suffixes, longer.counts > 0, len(counts)) + level.opening_counts
-        discounted_counts = counts - _discounts(counts, config.discount)
-        discounted_words = level.word_weights**2 / (level.word_weights + config.word_discount)
-        totals = np.bincount(level.parents, counts + level.word_weights, n_contexts)
-        if index:
-            totals = totals + levels[index - 1].ending_weights
-        shares = (discounted_counts + discounted_words) / np.maximum(totals[level.parents], 1e-12)
-        passed_down = 1 - np.bincount(level.parents, shares, n_contexts)
-        probabilities.append(shares + passed_down[level.parents] * probabilities[-1][level.suffixes])
-        backoffs.append(passed_down if index else np.ones(1))  # every token is a child of the empty context
-        n_children.append(np.bincount(level.parents, minlength=n_contexts))
-    leaves = np.zeros(len(probabilities[-1]), dtype=int)
+    """Estimate the model, with its logarithms rounded as they are stored."""
+    weights = np.where(text.word_shares == 0, 0, config.word_weight * (1e6 * text.word_shares) ** config.word_power)
+    stream = TokenStream(len(text.characters), text.tokens, text.positions, weights)
+    nodes = kneser_ney(stream, config.order, config.discount, config.word_discount)
     return NgramModel(
         text.characters,
         text.syllables,
         text.tone_counts,
-        tokens=np.concatenate([[0], *(level.tokens for level in levels)]),
-        n_children=np.concatenate([*n_children, leaves]),
-        log_probabilities=as_stored(np.log(np.concatenate(probabilities))),
-        log_backoffs=as_stored(np.log(np.concatenate([*backoffs, leaves + 1]))),
+        tokens=nodes.tokens,
+        n_children=nodes.n_children,
+        log_probabilities=as_stored(nodes.logs),
+        log_backoffs=as_stored(nodes.backoffs),
     )

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from neurozoo.data.mandarin.pinyin import split_syllable
+from neurozoo.data.mandarin.pinyin import NO_INITIAL
 
 # What may follow each spelled initial.
 _RHYMES = {
@@ -32,8 +32,20 @@ _RHYMES = {
     "w": "a ai an ang ei en eng o u",
 }
 
+
+def _parts(start: str, rhyme: str) -> tuple[str, str]:
+    """What `split_syllable` gives, without the 55 MB and the second that importing pypinyin costs."""
+    if start in ("j", "q", "x", "y") and rhyme[0] == "u":
+        rhyme = "v" + rhyme[1:]
+    elif start == "y" and rhyme[0] != "i":
+        rhyme = "i" + rhyme
+    elif start == "w" and rhyme != "u":
+        rhyme = "u" + rhyme
+    return NO_INITIAL if start in ("", "y", "w") else start, {"iu": "iou", "ui": "uei", "un": "uen"}.get(rhyme, rhyme)
+
+
 SYLLABLES = tuple(sorted(start + rhyme for start, rhymes in _RHYMES.items() for rhyme in rhymes.split()))
-PARTS = {syllable: split_syllable(syllable) for syllable in SYLLABLES}
+PARTS = dict(sorted((start + rhyme, _parts(start, rhyme)) for start in _RHYMES for rhyme in _RHYMES[start].split()))
 INITIALS = tuple(sorted({initial for initial, _ in PARTS.values()}))
 FINALS = tuple(sorted({final for _, final in PARTS.values()}))
 TONES = ("1", "2", "3", "4", "5")

@@ -1,0 +1,48 @@
+"""Choosing the weights of the search on validation sentences."""
+
+from collections.abc import Callable, Collection
+
+from neurozoo.language.ctc.search import CtcSearch
+from neurozoo.settings import check_names
+
+MAX_SENTENCES = 100
+MAX_TRIALS = 25
+# The first step, the lowest value and the highest value of each weight.
+_RANGES = {"lm_weight": (0.5, 0.2, 4.0), "blank_penalty": (1.0, -2.0, 6.0), "word_bonus": (2.0, -6.0, 10.0)}
+_HOPELESS = 0.95
+
+
+def best_weights(
+    count_errors: Callable[[dict[str, float]], int], n_words: int, search: CtcSearch, fixed: Collection[str]
+) -> dict[str, float]:
+    """Start from `search`, and move the weights in steps for as long as that clearly lowers the number of errors."""
+    check_names("setting", fixed, CtcSearch.model_fields)
+    start = {name: float(getattr(search, name)) for name in _RANGES}
+    tried: dict[tuple[float, ...], float] = {}
+
+    def errors(weights: dict[str, float]) -> float:
+        key = tuple(weights.values())
+        if key not in tried and len(tried) < MAX_TRIALS:
+            tried[key] = count_errors(weights)
+        return tried.get(key, float("inf"))
+
+    def moved(weights: dict[str, float], names: tuple[str, ...], size: float) -> dict[str, float]:
+        steps = {name: (weights[name] + size * _RANGES[name][0], *_RANGES[name][1:]) for name in names}
+        return weights | {name: round(min(max(value, low), high), 3) for name, (value, low, high) in steps.items()}
+
+    # A heavier language model drops words, so it is also tried together with a higher bonus.
+    directions = [*((name,) for name in _RANGES), ("lm_weight", "word_bonus")]
+    directions = [names for names in directions if not set(names) & set(fixed)]
+    best = start
+    for size in (1.0, 1.0, 0.5):
+        for names in directions:
+            for step in (size, -size):
+                before = best
+                # One error fewer may be luck.
+                while errors(best) > 1 and errors(neighbour := moved(best, names, step)) < errors(best) - 1:
+                    best = neighbour
+                if best is not before:
+                    break
+    # If the frames say nothing, the fewest errors come from writing nothing, and such weights suit no other frames.
+    chosen = start if errors(best) >= _HOPELESS * n_words else best
+    return {name: value for name, value in chosen.items() if name not in fixed}
