@@ -168,3 +168,49 @@ def few_figures(request, monkeypatch):
     """Drawing takes longer than most tests' fits, so only the tests that look at a report's figures have them."""
     if not (request.path.parent.name == "report" or "bench_prints" in request.node.name):
         monkeypatch.setattr("neurozoo.report.sections.MAX_DRAWN", 0)
+
+
+@pytest.fixture(scope="session")
+def speak():
+    """Signals with a planted truth: each phoneme, and the gap after a word, has its own pattern over 16 channels."""
+    lexicon = {"i": "AY", "you": "Y UW", "we": "W IY", "see": "S IY", "like": "L AY K", "need": "N IY D"}
+    lexicon |= {"food": "F UW D", "milk": "M IH L K", "tea": "T IY", "dogs": "D AA G Z", "music": "M Y UW Z IH K"}
+    tokens = sorted({"|", *" ".join(lexicon.values()).split()})
+    patterns = dict(zip(tokens, np.random.default_rng(0).standard_normal((len(tokens), 16)), strict=True))
+
+    def speak(text, rng):
+        spoken = [patterns[token] for word in text.split() for token in [*lexicon[word].split(), "|"]]
+        signal = np.pad(np.repeat(spoken, rng.integers(4, 7, len(spoken)), axis=0), [(4, 8), (0, 0)]).T
+        return signal + 0.3 * rng.standard_normal(signal.shape)
+
+    return speak
+
+
+@pytest.fixture(scope="session")
+def make_sentences(speak):
+    def make(n=90, seed=0, sessions=("monday", "tuesday")):
+        rng = np.random.default_rng(seed)
+        parts = (["i", "you", "we"], ["see", "like", "need"], ["food", "milk", "tea", "dogs", "music"])
+        texts = [" ".join(rng.choice(words) for words in parts) for _ in range(n)]
+        table = {"text": texts, "session": np.resize(sessions, n)}
+        return nz.Trials([speak(text, rng) for text in texts], 50.0, table, info={"preprocess": []})
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def sentences(make_sentences):
+    return make_sentences()
+
+
+@pytest.fixture(scope="session")
+def sentence_split(sentences):
+    return nz.make_splits(sentences, target="text")[0]
+
+
+@pytest.fixture(scope="session")
+def sentence_decoder(sentences, sentence_split):
+    """A trained causal decoder. A test that changes it takes `copy_on_cpu()`."""
+    torch.manual_seed(0)
+    settings = {"causal": True, "width": 32, "depth": 2, "epochs": 25, "lr": 0.02}
+    return nz.create_decoder("conv_ctc_small", sentences, "text", **settings).fit(sentences, sentence_split)

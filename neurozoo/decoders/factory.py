@@ -12,7 +12,7 @@ from neurozoo.decoders.base import BaseDecoder
 from neurozoo.decoders.registry import find_architecture
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError
-from neurozoo.settings import lists_keywords
+from neurozoo.settings import Json, lists_keywords
 from neurozoo.training.settings import Training
 
 _ANY_LENGTH = 1000  # samples; a decoder of sentences uses it only for the example that it is saved with
@@ -39,7 +39,7 @@ def create_decoder(
         A `Decoder`, or a `SequenceDecoder` if the network decodes sentences.
     """
     architecture = find_architecture(architecture)
-    sizes = {}
+    sizes: Json = {}
     if data is None:
         if target is not None:
             raise NeurozooError("'target' names a column, so it needs trials to look in. Give them as 'data'.")

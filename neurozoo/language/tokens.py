@@ -6,16 +6,17 @@ from typing import Literal
 
 from neurozoo.data.mandarin.sentences import han_only, plain_text, syllables_of
 from neurozoo.errors import NeurozooError, listing
+from neurozoo.language.ctc.frames import BLANK, GAP
 from neurozoo.language.english import pronunciations
 from neurozoo.language.english.text import PHONEMES, words_of
 from neurozoo.language.mandarin.syllables import FINALS, INITIALS, PARTS
 
 Units = Literal["phonemes", "letters", "mandarin"]
 
-BLANK, WORD_GAP = "<blank>", "|"
+
 TOKENS: dict[Units, list[str]] = {
-    "phonemes": [BLANK, *PHONEMES, WORD_GAP],  # the order of the Brain-to-Text benchmarks
-    "letters": [BLANK, *string.ascii_lowercase, "'", WORD_GAP],
+    "phonemes": [BLANK, *PHONEMES, GAP],  # the order of the Brain-to-Text benchmarks
+    "letters": [BLANK, *string.ascii_lowercase, "'", GAP],
     "mandarin": [BLANK, *INITIALS, *FINALS],
 }
 LANGUAGE_MODELS: dict[Units, str] = {
@@ -53,7 +54,7 @@ class Tokenizer:
         if self.units == "mandarin":
             return self.numbers_of(self._initials_and_finals(text))
         spell = self._phonemes if self.units == "phonemes" else list
-        return self.numbers_of([token for word in words_of(text) for token in [*spell(word), WORD_GAP]])
+        return self.numbers_of([token for word in words_of(text) for token in [*spell(word), GAP]])
 
     def numbers_of(self, tokens: list[str]) -> list[int]:
         if not tokens:

@@ -1,0 +1,86 @@
+"""Sweeps of sequence decoders."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from torch import nn
+
+import neurozoo as nz
+from neurozoo.sweep.planning.plan import plan
+from neurozoo.sweep.recipe.schema import normalised
+
+CONV = {"name": "conv_ctc_small", "width": 32, "depth": 2, "lr": 0.02}
+
+
+class MyNet(nn.Conv1d):
+    def __init__(self, n_channels, n_times, n_classes):
+        super().__init__(n_channels, n_classes, 3)
+
+
+@pytest.fixture(scope="module")
+def sweep(make_sentences, tmp_path_factory):
+    out = tmp_path_factory.mktemp("sentences")
+    settings = {"folds": 4, "max_folds": 2, "epochs": 12, "closed_vocabulary": True, "controls": "shuffled_labels"}
+    nz.benchmark([CONV], {"<b>1": make_sentences(60)}, "text", out=out, progress=False, **settings)
+    return out
+
+
+def test_errors_are_pooled_over_all_of_a_subjects_sentences(sweep):
+    results, sentences = nz.read_results(sweep), nz.read_sentences(sweep)
+    assert set(results["metric"]) == {"wer", "cer", "per"} and nz.read_predictions(sweep).empty
+    for row in nz.leaderboard(results, "cer").itertuples():
+        texts = sentences[(sentences["decoder"] == row.decoder) & (sentences["target"] == row.target)]
+        assert texts["fold"].nunique() == 2
+        assert row.mean == pytest.approx(nz.metrics.pooled_error_rate(list(texts["true"]), list(texts["predicted"])))
+
+
+def test_the_control_shows_what_the_language_model_gives_alone(sweep):
+    board = nz.leaderboard(nz.read_results(sweep)).query("target == 'text'").set_index("decoder")
+    assert set(board["metric"]) == {"wer"} and board["chance"].min() > 0.5
+    assert board["mean"]["conv_ctc_small"] < 0.25 and board["mean"]["conv_ctc_small (shuffled)"] > 0.6
+
+
+def test_the_report_has_aligned_examples_and_labels_the_closed_vocabulary(sweep):
+    nz.write_report(sweep)
+    page = (sweep / "report.html").read_text(encoding="utf-8")
+    assert "Target: text [closed vocabulary]" in page and "knows which words" in page
+    assert "pooled over each subject" in page and "<b>1" not in page and "top5" not in page
+    assert "<h4>conv_ctc_small (shuffled)</h4>" in page and '<span class="wrong">' in page and "0 of 3 wrong" in page
+
+
+def test_a_users_network_becomes_a_sequence_decoder_on_ragged_trials(sentences):
+    settings = {"max_folds": 1, "epochs": 1, "units": "letters", "keep_checkpoints": True, "progress": False}
+    results = nz.benchmark([MyNet], sentences[:20], "text", out="out", **settings)
+    assert list(results["metric"]) == ["wer", "cer", "ler"]
+    loaded = nz.load_pretrained(nz.read_checkpoints("out")["path"][0], MyNet)
+    assert (
+        loaded.tokens[:3] == ["<blank>", "a", "b"]
+        and "Tokens: letters" in Path(nz.read_checkpoints("out")["path"][0], "README.md").read_text()
+    )
+    with pytest.raises(nz.NeurozooError, match=r"Decoder eegnet: .*_ctc"):
+        nz.benchmark(["eegnet"], sentences, "text")
+
+
+def test_sentences_are_held_out_also_from_trials_of_one_length(sentences):
+    cohort = nz.Cohort({"s": sentences.padded()})
+    for run in plan(normalised({"decoders": CONV, "target": "text"}), cohort):
+        texts = [set(cohort.labels("text")[getattr(run.fold.split, part)]) for part in ("train", "val", "test")]
+        assert all(texts) and sum(map(len, texts)) == len(set(np.concatenate(list(map(list, texts)))))
+
+
+def test_editing_the_pronunciations_renews_the_runs(sentences):
+    def names(entry):
+        Path("words.txt").write_text(entry)
+        values = {"decoders": CONV, "target": "text", "pronunciations": "words.txt"}
+        return {run.name for run in plan(normalised(values), nz.Cohort({"s": sentences}))}
+
+    assert names("tea T EY") == names("TEA  T EY1") and not names("tea T EY") & names("tea T IY")
+
+
+@pytest.mark.slow
+def test_continuous_mandarin_on_the_simulator():
+    overrides = {"decoders": ["conv_ctc_small"], "controls": [], "epochs": 12}
+    results = nz.run_recipe("continuous_mandarin", overrides=overrides, progress=False).set_index("metric")
+    assert list(results.index) == ["cer", "per"] and results["simulated"].all()
+    assert results["value"]["cer"] < 0.5 * results["chance"]["cer"]
