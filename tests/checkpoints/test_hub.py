@@ -68,6 +68,7 @@ def hub():
         server.shutdown()
 
 
+@pytest.mark.slow
 def test_pushing_and_loading(hub, trials):
     nz.create_decoder("eegnet", trials, target="label").save_pretrained("saved")
     Path("saved/patient.txt").write_text("not for the hub")
