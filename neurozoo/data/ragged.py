@@ -179,7 +179,7 @@ class RaggedSignals:
     def __array__(self, dtype: object = None, copy: object = None) -> NoReturn:
         raise unequal_lengths("Making one array of the signals", self.lengths)
 
-    def pick(self, places: Sequence[int]) -> "RaggedSignals":
+    def pick(self, places: np.ndarray) -> "RaggedSignals":
         """Only the channels at these positions. Nothing is read."""
         picks = np.array(places, dtype=np.intp)
         if np.array_equal(picks, np.arange(self.n_channels)):

@@ -428,7 +428,7 @@ class Trials:
         return cls(**trials_format.read_trials(Path(path)))
 
 
-def _joined_signals(parts: Sequence[Trials], places: Sequence[list[int]]) -> np.ndarray | RaggedSignals:
+def _joined_signals(parts: Sequence[Trials], places: Sequence[np.ndarray]) -> np.ndarray | RaggedSignals:
     """The signals of all the parts, each with only the channels at its `places`."""
     pairs = list(zip(parts, places, strict=True))
     if any(part.ragged for part in parts):
