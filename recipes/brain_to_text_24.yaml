@@ -1,9 +1,8 @@
 description: The Brain-to-Text '24 baseline on participant T12. It has not been run on the real files.
 note: >-
-  The scores are of the benchmark's validation part. As in the benchmark, each block is z-scored with its own
-  statistics, test blocks too. Unlike the baseline, the best epoch and the weights of the word search are chosen on
-  sentences held out of the training part. The language model is far smaller than the official one, so compare the
-  phoneme error, and not the word error, with published scores.
+  The scores are of the benchmark's validation part. Unlike in the baseline, the best epoch and the weights of the word
+  search are chosen on sentences held out of the training part. The language model is far smaller than the official
+  one, so compare the phoneme error, and not the word error, with published scores.
 credit: Willett et al., "A high-performance speech neuroprosthesis".
 dataset: brain_to_text_24
 target: text

@@ -98,7 +98,7 @@ class Evaluation:
         def measure(mask: np.ndarray) -> Measured:
             measured = {}
             for metric, sides in compared.items():
-                true, decoded = ([side[trial] for trial in np.flatnonzero(mask)] for side in sides)
+                true, decoded = ([side[trial] for trial in np.flatnonzero(mask).tolist()] for side in sides)
                 measured[metric] = (
                     round(pooled_error_rate(true, decoded), 7),
                     round(chance_error_rate(true, decoded), 7),

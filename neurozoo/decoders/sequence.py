@@ -158,10 +158,10 @@ class SequenceDecoder(BaseDecoder):
     def _loss(self, batch: Batch, logits: Tensor, n_frames: Tensor) -> Tensor:
         if "tokens" not in batch:
             raise NeurozooError("A sequence decoder trains on tokens: use decoder.datamodule(trials, split).")
-        inputs = [logits.float().log_softmax(dim=2).transpose(0, 1), batch["tokens"], n_frames, batch["token_lengths"]]
-        if logits.device.type == "mps":  # which has no CTC
-            inputs = [tensor.cpu() for tensor in inputs]
-        losses = F.ctc_loss(*inputs, reduction="none", zero_infinity=True).to(logits.device)
+        device = torch.device("cpu") if logits.device.type == "mps" else logits.device  # MPS has no CTC
+        logs, tokens = logits.float().log_softmax(dim=2).transpose(0, 1).to(device), batch["tokens"].to(device)
+        losses = F.ctc_loss(logs, tokens, n_frames.cpu(), batch["token_lengths"].cpu(), 0, "none", zero_infinity=True)
+        losses = losses.to(logits.device)
         return (losses / batch["token_lengths"] if self.config.loss_per_token else losses).mean()
 
     def training_loss(self, batch: Batch) -> Tensor:
@@ -313,8 +313,10 @@ class SequenceDecoder(BaseDecoder):
         Returns:
             A table for each trial, with a row per frame and a column per token.
         """
-        is_cohort = isinstance(trials, Mapping) and events is None and not options
-        cohort = self._in_session(as_cohort(trials if is_cohort else self.read(trials, events, **options)), session)
+        if isinstance(trials, Mapping) and events is None and not options:
+            cohort = self._in_session(as_cohort(trials), session)
+        else:
+            cohort = self._in_session(as_cohort(self.read(trials, events, **options)), session)
         self._warn_of_unseen_sessions(cohort)
         return self._emissions(cohort)
 

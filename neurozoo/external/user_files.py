@@ -6,6 +6,7 @@ import traceback
 from pathlib import Path
 from types import ModuleType
 
+from neurozoo.checkpoints.catalogue import names_checkpoint
 from neurozoo.decoders.architecture import Architecture
 from neurozoo.decoders.registry import find_architecture, register_finder
 from neurozoo.errors import NeurozooError, unknown
@@ -22,7 +23,7 @@ def split_reference(text: str) -> tuple[Path, str] | None:
 
 @register_finder
 def _find_in_file(decoder: object) -> Architecture | None:
-    reference = split_reference(decoder) if isinstance(decoder, str) else None
+    reference = split_reference(decoder) if isinstance(decoder, str) and not names_checkpoint(decoder) else None
     return None if reference is None else find_architecture(load_from_file(*reference))
 
 

@@ -76,7 +76,7 @@ def _weights_for(new: BaseDecoder, old: BaseDecoder, network: nn.Module) -> dict
 
 
 def _transfer_session_layers(old: SequenceDecoder, new: SequenceDecoder, channels: Places) -> None:
-    """A session keeps its layer, and a new one starts from the mean of the old ones."""
+    """A session keeps its layer. A new one starts from the mean of those, or if there are none, of all the old ones."""
     known = {name: number for number, name in enumerate(old.task.sentence_form.sessions)}
     sessions = [known.get(name, UNSEEN) for name in new.task.sentence_form.sessions]
     layers = old.session_layers.rearranged(torch.tensor(sessions, device=old.device))

@@ -129,7 +129,7 @@ def test_the_contract_notices_a_network_that_reads_its_padding():
             return self.head(self.gru(x.transpose(1, 2))[0]), lengths
 
     with pytest.raises(nz.NeurozooError, match="depends on the padding"):
-        nz.check_decoder(Careless)
+        nz.check_decoder(Careless, n_times=24)
 
 
 def test_a_classifier_says_what_to_do_with_ragged_trials(sentences, trials, split):

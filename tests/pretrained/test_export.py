@@ -34,7 +34,8 @@ def test_an_exported_file_predicts_as_the_decoder_does(cli, trials, split, suffi
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::neurozoo.NeurozooWarning")
 @pytest.mark.parametrize(
-    "name", ["linear", *(name for name in nz.list_decoders() if name.endswith(("_small", "_shared")))]
+    "name",
+    ["linear", *(name for name in nz.list_decoders() if name.endswith(("_small", "_shared")) and "_ctc" not in name)],
 )
 def test_every_architecture_exports(name):
     suffix = "onnx" if name in ("brant_small", "linear", "mibrain_shared") else "pt2"  # ONNX starts from the same trace

@@ -32,7 +32,10 @@ def test_fine_tuning_on_new_channels_keeps_the_known_ones(pretrained, make_trial
     assert trainable == {"spatial", "head.weight", "head.bias"}
 
 
-@pytest.mark.parametrize("name", [name for name in nz.list_decoders() if name.endswith(("_small", "_shared"))])
+SMALL_CLASSIFIERS = [name for name in nz.list_decoders() if name.endswith(("_small", "_shared")) and "_ctc" not in name]
+
+
+@pytest.mark.parametrize("name", SMALL_CLASSIFIERS)
 def test_every_architecture_can_be_fine_tuned(name):
     settings = {"n_subjects": 1, "n_blocks": 5, "n_contacts": 2, "audio": True}
     first, second = (nz.load_dataset("simulated", n_words=n, n_shafts=n, **settings) for n in (2, 3))

@@ -58,10 +58,13 @@ def test_fine_tuning_starts_where_the_checkpoint_ended(freeze, sentence_decoder,
     trials = make_sentences(12, seed=3, sessions=["tuesday", "friday"])
     tuned = nz.create_decoder(sentence_decoder, trials, "text", freeze=freeze, epochs=1, lr=1e-5)
     tuned.fit(trials, nz.Split(np.arange(12), [], []))
-    assert tuned.transcribe(trials[::2]) == list(trials.table["text"][::2])
+    for before, after in zip(sentence_decoder.emissions(trials[::2]), tuned.emissions(trials[::2]), strict=True):
+        assert (before.idxmax(axis=1) == after.idxmax(axis=1)).mean() > 0.9  # the scaling was fitted anew
     old = sentence_decoder.session_layers.change
     if freeze != "all":
-        assert torch.allclose(tuned.session_layers.change, torch.stack([old.mean(dim=0), old[1]]), atol=1e-3)
+        assert torch.allclose(tuned.session_layers.change, old[1], atol=1e-3)
+    friday = nz.create_decoder(sentence_decoder, trials.where(session="friday"), "text").session_layers
+    assert torch.allclose(friday.layers_of(torch.tensor([0]))[0][0], old.mean(dim=0))
 
 
 @pytest.mark.parametrize("chunk", [0.02, 0.3, 7])

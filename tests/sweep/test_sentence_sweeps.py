@@ -22,7 +22,8 @@ class MyNet(nn.Conv1d):
 def sweep(make_sentences, tmp_path_factory):
     out = tmp_path_factory.mktemp("sentences")
     settings = {"folds": 4, "max_folds": 2, "epochs": 12, "closed_vocabulary": True, "controls": "shuffled_labels"}
-    nz.benchmark([CONV], {"<b>1": make_sentences(60)}, "text", out=out, progress=False, **settings)
+    trials = make_sentences(60).replace(info={"note": "Each block is scaled by its own statistics."})
+    nz.benchmark([CONV], {"<b>1": trials}, "text", out=out, progress=False, **settings)
     return out
 
 
@@ -41,10 +42,12 @@ def test_the_control_shows_what_the_language_model_gives_alone(sweep):
     assert board["mean"]["conv_ctc_small"] < 0.25 and board["mean"]["conv_ctc_small (shuffled)"] > 0.6
 
 
-def test_the_report_has_aligned_examples_and_labels_the_closed_vocabulary(sweep):
+def test_the_report_has_aligned_examples_and_labels_the_closed_vocabulary(sweep, monkeypatch):
+    monkeypatch.setattr("neurozoo.report.sections.MAX_DRAWN", 1)
     nz.write_report(sweep)
     page = (sweep / "report.html").read_text(encoding="utf-8")
     assert "Target: text [closed vocabulary]" in page and "knows which words" in page
+    assert "Each block is scaled by its own" in page
     assert "pooled over each subject" in page and "<b>1" not in page and "top5" not in page
     assert "<h4>conv_ctc_small (shuffled)</h4>" in page and '<span class="wrong">' in page and "0 of 3 wrong" in page
 

@@ -51,4 +51,5 @@ def test_the_zoos_decoders_refuse_no_size(name, shape):
     decoder = nz.create_decoder(name, n_channels=shape[0], n_times=shape[1], n_classes=2, **SHALLOW.get(name, {}))
     with torch.no_grad():
         logits = decoder(torch.randn(2, *shape))
-    assert logits.shape == (2, 2) and logits.isfinite().all()
+    frames = (logits.shape[1],) if "_ctc" in name else ()
+    assert logits.shape == (2, *frames, 2) and logits.numel() and logits.isfinite().all()

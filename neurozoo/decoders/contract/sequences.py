@@ -1,7 +1,5 @@
 """The checks of a network that decodes sentences."""
 
-from collections.abc import Callable
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -21,16 +19,13 @@ class SequenceContract(Contract):
         trials = Contract._trials(n_channels, n_times)
         return trials.replace(table={"label": ["a", "oh", "eye"] * 2}, tracks={})
 
-    def checks(self) -> dict[str, Callable[[], None]]:
-        return super().checks() | {"With padding after a trial": self.ignores_padding}
-
     def check_shape(self, logits: Tensor, batch_size: int) -> None:
         if len(logits) != batch_size or not logits.shape[1]:
             raise BreachError(f"forward gave shape {tuple(logits.shape)}, and not (batch, frames, tokens).")
 
     def class_scores(self, decoder: BaseDecoder, x: Tensor) -> Tensor:
         log_probabilities = decoder(x).log_softmax(dim=2).transpose(0, 1)
-        n_frames, n_tokens = [len(log_probabilities)] * len(x), [1] * len(x)
+        n_frames, n_tokens = torch.full((len(x),), len(log_probabilities)), torch.ones(len(x), dtype=torch.long)
         losses = [
             F.ctc_loss(log_probabilities, torch.full((len(x), 1), token), n_frames, n_tokens, reduction="none")
             for token in range(1, N_CLASSES + 1)
@@ -41,7 +36,8 @@ class SequenceContract(Contract):
         return np.concatenate(decoder.emissions(self.trials))
 
     @torch.no_grad()
-    def ignores_padding(self) -> None:
+    def evaluation(self) -> None:
+        super().evaluation()
         decoder, n_times = self._create().eval(), self.x.shape[2]
         lengths = torch.tensor([n_times * 3 // 4, n_times])
         alone, padded = decoder(self.x[:1, :, : lengths[0]])[0], decoder(self.x[:2], lengths)[0]

@@ -174,7 +174,9 @@ def _from_windows(trials: Trials, task: Task, subject: str | None) -> Trials:
     # Each event falls on a whole second, and so on a sample of any new rate.
     n, second, event = trials.n_times, round(trials.sfreq), round(-trials.tmin * trials.sfreq)
     before = n + -(n + event) % second
-    mirrored = np.pad(trials.signals[:, places], [(0, 0), (0, 0), (before, n + -(before + 2 * n) % second)], "reflect")
+    mirrored = np.pad(
+        np.asarray(trials.signals)[:, places], [(0, 0), (0, 0), (before, n + -(before + 2 * n) % second)], "reflect"
+    )
     raw = mne.io.RawArray(np.concatenate(mirrored, axis=1), mne.create_info(len(places), trials.sfreq), verbose="error")
     events = pd.DataFrame({"onset": (mirrored.shape[2] * np.arange(len(trials)) + before + event) / trials.sfreq})
     cut = cut_trials(

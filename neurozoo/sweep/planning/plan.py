@@ -77,7 +77,7 @@ class Run:
 
     def summary(self) -> PlannedRun:
         split = self.fold.split
-        return {
+        summary: PlannedRun = {
             "name": self.name,
             "decoder": self.label,
             "condition": self.condition,
@@ -88,6 +88,9 @@ class Run:
             "control": self.control,
             "simulated": self.fold.cohort.simulated,
         }
+        if notes := {str(trials.info["note"]) for trials in self.fold.cohort.values() if trials.info.get("note")}:
+            summary["data_notes"] = sorted(notes)
+        return summary
 
 
 def plan(values: Json, data: Cohort | None = None) -> list[Run]:

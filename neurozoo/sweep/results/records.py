@@ -17,6 +17,7 @@ class PlannedRun(TypedDict):
     seed: int
     control: str
     simulated: bool
+    data_notes: NotRequired[list[str]]  # what the data set says that a reader of the scores must know
 
 
 class StoredPlan(TypedDict):
