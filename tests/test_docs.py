@@ -78,6 +78,15 @@ def test_the_example_of_sentences(project):
     assert run_example(project / "docs/sentences.md")["best"].text == "我想喝一杯水"
 
 
+@pytest.mark.slow
+def test_the_examples_of_continuous_speech(project):
+    page = (project / "docs/continuous-speech.md").read_text(encoding="utf-8")
+    Path("example.py").write_text("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), encoding="utf-8")
+    example = runpy.run_path("example.py")
+    assert nz.metrics.pooled_error_rate(list(example["test"].table["text"]), example["sentences"]) < 0.4
+    assert (example["results"]["value"] < example["results"]["chance"]).all()
+
+
 def test_the_example_of_checkpoints(project):
     example = run_example(project / "docs/checkpoints.md")
     assert example["probabilities"].shape == (48, 12) and nz.load_pretrained("my_decoder").n_classes == 4

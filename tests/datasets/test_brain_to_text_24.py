@@ -1,4 +1,5 @@
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -94,3 +95,18 @@ def test_other_folders_and_names_are_refused(top):
     shutil.rmtree(top / "test")
     with pytest.raises(nz.NeurozooError, match="test is missing"):
         nz.load_dataset("brain_to_text_24", top)
+
+
+@pytest.mark.filterwarnings("ignore::neurozoo.NeurozooWarning")
+def test_from_the_recipe_to_the_submission_file(top, cli):
+    small = [
+        f"--set=decoders.gru_ctc.{setting}" for setting in ("width=4", "depth=1", "patch=2", "stride=1", "epochs=1")
+    ]
+    status, text = cli("train", "brain_to_text_24", "--data", top, *small, "--out", "t12")
+    assert status == 0 and "per of text" in text
+    status, text = cli("submission", "brain_to_text_24", "t12", "t12", "--data", top, "--out", "entry.txt")
+    hold_out = nz.load_dataset("brain_to_text_24", top).where(split="holdout")
+    assert status == 0 and "Wrote 2 sentences" in text
+    assert Path("entry.txt").read_text().splitlines() == nz.load_pretrained(["t12", "t12"]).transcribe(hold_out)
+    status, text = cli("submission", "brain_to_text_24", "eegnet.simulated", "--data", top, "--out", "entry.txt")
+    assert status == 2 and "not a classifier" in text
