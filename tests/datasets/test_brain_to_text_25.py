@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -82,3 +83,11 @@ def test_broken_and_missing_files_are_refused(top):
         nz.load_dataset("brain_to_text_25", top)
     with pytest.raises(nz.NeurozooError, match="hdf5_data_final or its parent"):
         nz.load_dataset("brain_to_text_25", path.parent)
+
+
+@pytest.mark.filterwarnings("ignore::neurozoo.NeurozooWarning")
+def test_from_the_recipe_to_the_submission_file(top, cli):
+    small = [f"--set=decoders.gru_ctc.{setting}" for setting in ("width=4", "depth=1", "patch=1", "stride=1", "taps=1")]
+    assert cli("train", "brain_to_text_25", "--data", top, *small, "--set", "epochs=1", "--out", "t15")[0] == 0
+    assert cli("submission", "brain_to_text_25", "t15", "--data", top, "--out", "entry.csv")[0] == 0
+    assert [line.split(",")[0] for line in Path("entry.csv").read_text().splitlines()] == ["id", "0", "1"]
