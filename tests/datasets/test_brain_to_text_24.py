@@ -100,7 +100,8 @@ def test_other_folders_and_names_are_refused(top):
 @pytest.mark.filterwarnings("ignore::neurozoo.NeurozooWarning")
 def test_from_the_recipe_to_the_submission_file(top, cli):
     small = [
-        f"--set=decoders.gru_ctc.{setting}" for setting in ("width=4", "depth=1", "patch=2", "stride=1", "taps=2", "epochs=1")
+        f"--set=decoders.gru_ctc.{setting}"
+        for setting in ("width=4", "depth=1", "patch=2", "stride=1", "taps=2", "epochs=1")
     ]
     status, text = cli("train", "brain_to_text_24", "--data", top, *small, "--out", "t12")
     assert status == 0 and "per of text" in text

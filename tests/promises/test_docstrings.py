@@ -20,7 +20,7 @@ def public_callables():
         bases = value.__mro__ if inspect.isclass(value) else ()
         for method in {key for base in bases if base.__module__.startswith("neurozoo.") for key in vars(base)}:
             function = getattr(value, method, None)
-            if inspect.isroutine(function) and not method.startswith("_") and passes_keywords_on(function):
+            if callable(function) and not method.startswith("_") and passes_keywords_on(function):
                 yield pytest.param(function, id=f"{name}.{method}")
 
 

@@ -76,7 +76,7 @@ def test_the_papers_printed_form_is_another_working_network(name):
     assert logits("paper").isfinite().all() and not torch.allclose(logits("paper"), logits("released"))
 
 
-@pytest.mark.parametrize(("name", "share"), zip(FOUR, [11_264, 22_528, 17_711_616, 9_451_008], strict=True))
+@pytest.mark.parametrize(("name", "share"), list(zip(FOUR, [11_264, 22_528, 17_711_616, 9_451_008], strict=True)))
 def test_defaults_are_the_papers(name, share):
     decoder = shell(name)
     muon, adamw = make_optimizer(decoder.network, decoder.config).param_groups
