@@ -1,9 +1,6 @@
 """Assigning rows to stratified folds, so that each group stays within one fold."""
 
-import warnings
-
 import numpy as np
-from sklearn.model_selection import StratifiedGroupKFold
 
 
 def assign_folds(strata: np.ndarray, groups: np.ndarray | None, n_folds: int, seed: int) -> np.ndarray:
@@ -18,16 +15,39 @@ def assign_folds(strata: np.ndarray, groups: np.ndarray | None, n_folds: int, se
         folds[order] = np.arange(len(strata)) % n_folds
         return folds
     names, codes = np.unique(groups, return_inverse=True)
-    # The groups are shuffled here: before 1.8, scikit-learn's own shuffling spoils the stratification.
     codes = rng.permutation(len(names))[codes]
     if len(names) > n_folds and np.bincount(strata).max() >= n_folds:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # it warns of rare classes, which are allowed here
-            for fold, (_, rows) in enumerate(StratifiedGroupKFold(n_folds).split(strata, strata, codes)):
-                folds[rows] = fold
+        folds = _balanced_folds(strata, codes, n_folds)[codes]
         if len(np.unique(folds)) == n_folds:
             return folds
     return codes % n_folds
+
+
+def _balanced_folds(strata: np.ndarray, groups: np.ndarray, n_folds: int) -> np.ndarray:
+    """The fold of each group. In turn, each goes where it leaves the classes most evenly spread over the folds.
+
+    These are the folds of scikit-learn's `StratifiedGroupKFold`, found about ten times as fast. They must stay so,
+    because stored runs are named by their splits.
+    """
+    _, classes, totals = np.unique(strata, return_inverse=True, return_counts=True)
+    counts = np.zeros((groups.max() + 1, len(totals)))
+    np.add.at(counts, (groups, classes), 1)
+    filled, sizes = np.zeros((n_folds, len(totals))), [0.0] * n_folds
+    choices, group_sizes = np.eye(n_folds)[:, :, None], counts.sum(axis=1).tolist()
+    folds, add = np.empty(len(counts), dtype=np.intp), np.add.reduce  # `np.std` would take most of the time
+    for group in np.argsort(-counts.std(axis=1), kind="stable").tolist():
+        shares = (filled + choices * counts[group]) / totals  # (choices, folds, classes)
+        shares -= add(shares, axis=1, keepdims=True) / n_folds
+        spreads = (add(np.sqrt(add(shares * shares, axis=1) / n_folds), axis=1) / len(totals)).tolist()
+        best = 0
+        for fold, spread in enumerate(spreads):
+            is_tie = spread - spreads[best] <= 1e-8 + 1e-5 * spreads[best]
+            if spread < spreads[best] or (is_tie and sizes[fold] < sizes[best]):
+                best = fold
+        filled[best] += counts[group]
+        sizes[best] += group_sizes[group]
+        folds[group] = best
+    return folds
 
 
 def hold_out(strata: np.ndarray, groups: np.ndarray | None, fraction: float, seed: int) -> np.ndarray:

@@ -4,8 +4,10 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sklearn.model_selection import StratifiedGroupKFold
 
 import neurozoo as nz
+from neurozoo.data.stratification import _balanced_folds
 
 
 def random_cohort(seed, n_subjects, n_blocks, n_classes):
@@ -134,3 +136,16 @@ def test_sliding_windows_are_warned_of_and_other_runs_are_not(recwarn):
 def test_a_block_column_in_any_case(trials):
     renamed = trials.replace(table=trials.table.rename(columns=str.title))
     assert [len(set(trials.table["block"][s.test])) for s in nz.make_splits(renamed, target="label")] == [1] * 4
+
+
+@pytest.mark.filterwarnings("ignore:The least populated class")
+@given(st.integers(0, 999), st.integers(1, 12), st.integers(2, 20), st.integers(1, 6))
+def test_groups_are_balanced_as_scikit_learn_balances_them(seed, n_classes, n_folds, group_size):
+    rng = np.random.default_rng(seed)
+    strata, groups = 2 * rng.integers(n_classes, size=240), rng.permutation(240) // group_size
+    if seed % 2:
+        groups = np.unique(rng.choice(groups, 240), return_inverse=True)[1]
+    expected = np.empty(240, dtype=int)
+    for fold, (_, rows) in enumerate(StratifiedGroupKFold(n_folds).split(strata, strata, groups)):
+        expected[rows] = fold
+    np.testing.assert_array_equal(_balanced_folds(strata, groups, n_folds)[groups], expected)
