@@ -117,17 +117,19 @@ def region_collaboration(decoder: MultiSubjectDecoder, cohort: Cohort, rows: np.
         rows: The numbers of the trials to use, such as the `test` of a split. By default all labelled trials are used.
 
     Returns:
-        A table with a row for each time and pair of regions. `together` is the share of trials in which `region` and
-        `other` were merged, averaged over subjects.
+        A table with a row for each time and each pair of regions that some subject has electrodes in. `together` is
+        the share of trials in which `region` and `other` were merged. It is averaged over the subjects who have
+        both regions, and `subjects` is their number.
     """
-    shares, network = [], decoder.network
+    tables = []
     for subject in _subjects(decoder, cohort, rows):
-        groups = torch.cat([network.attended(tokens)[1] for tokens in subject.tokens.split(_CHUNK)])
-        shares.append((groups.transpose(2, 3) @ groups).mean(dim=0).cpu())
-    index = pd.MultiIndex.from_product(
-        [_times(decoder, len(shares[0]), _ATTENTION_STRIDE), network.regions, network.regions]
-    )
-    table = pd.DataFrame({"together": torch.stack(shares).mean(dim=0).flatten()}, index)
+        groups = torch.cat([decoder.network.attended(tokens)[1] for tokens in subject.tokens.split(_CHUNK)])
+        groups = groups[..., subject.recorded]
+        shares = (groups.transpose(2, 3) @ groups).mean(dim=0).cpu()
+        regions = np.array(decoder.network.regions)[subject.recorded.cpu().numpy()].tolist()
+        index = pd.MultiIndex.from_product([_times(decoder, len(shares), _ATTENTION_STRIDE), regions, regions])
+        tables.append(pd.Series(shares.flatten(), index))
+    table = pd.concat(tables).groupby(level=[0, 1, 2], sort=False).agg(together="mean", subjects="size")
     return table.reset_index(names=["time", "region", "other"]).assign(simulated=cohort.simulated)
 
 
@@ -154,8 +156,9 @@ def imputation_correlation(
         A table with a row for each subject and pair of its recorded regions. `r` is the correlation between what is
         imputed for the region `removed` and the representation of the region `recorded` from the full signal.
     """
-    records, network = [], decoder.network
+    records = []
     for subject in _subjects(decoder, cohort, rows):
+        network = decoder.network
         full = _attend_without_merging(decoder, subject.tokens)
         recorded = subject.recorded.nonzero()[:, 0].tolist()
         for removed in recorded:

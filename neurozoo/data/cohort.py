@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from neurozoo.data.channels import shared_names
-from neurozoo.data.labels import as_text, find_column, matching_rows
+from neurozoo.data.labels import as_text, find_column, joined_tables, matching_rows
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, unknown
 from neurozoo.storage import check_replaceable, new_folder, read_record, slug, write_record
@@ -67,7 +67,15 @@ class Cohort(Mapping[str, Trials]):
     @property
     def table(self) -> pd.DataFrame:
         """Every subject's table, one under the other, with the id in `subject`."""
-        return pd.concat([trials.table.assign(subject=name) for name, trials in self.items()], ignore_index=True)
+        return joined_tables(trials.table.assign(subject=name) for name, trials in self.items())
+
+    def has_column(self, column: str) -> bool:
+        """Tell whether any subject's table has a column, in any letter case.
+
+        Args:
+            column: The name of the column.
+        """
+        return any(find_column(trials.table.columns, column) for trials in self.values())
 
     def labels(self, column: str) -> np.ndarray:
         """Read a column of `table` as text.

@@ -49,6 +49,18 @@ def find_column(columns: Iterable[str], name: str) -> str | None:
     return next((column for column in columns if column_key(str(column)) == column_key(name)), None)
 
 
+def joined_tables(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """The tables one under the other. A column that they spell differently takes its first spelling."""
+    columns: dict[str, None] = {}
+    renamed = []
+    for table in tables:
+        others = [column for column in columns if column not in table.columns]
+        spellings = {find_column(table.columns, column): column for column in reversed(others)}
+        renamed.append(table.rename(columns={old: new for old, new in spellings.items() if old not in columns}))
+        columns |= dict.fromkeys(renamed[-1].columns)
+    return pd.concat(renamed, ignore_index=True)
+
+
 def column_text(table: pd.DataFrame, name: str) -> np.ndarray:
     """A column as an object array of text, with None where it is missing."""
     if (column := find_column(table.columns, name)) is None:

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from neurozoo.data.cohort import Cohort, as_cohort
-from neurozoo.data.labels import as_list, distinct, find_column
+from neurozoo.data.labels import as_list, distinct
 from neurozoo.data.overlap import chains, overlapping_rows
 from neurozoo.data.sentence_splits import held_out_sentences, merged_groups, sentence_folds, sentence_key
 from neurozoo.data.stratification import assign_folds, hold_out
@@ -131,6 +131,11 @@ def make_splits(
     return (_SentenceSplitter if by_sentence else _Splitter)(cohort, options, targets).splits()
 
 
+def names_validation(values: np.ndarray) -> bool:
+    """Whether the values of a split's column mark some trials for validation."""
+    return any(_PARTS.get(name.strip().lower()) == "val" for name in distinct(values))
+
+
 def _combination_codes(*columns: np.ndarray) -> np.ndarray:
     """One integer per distinct combination of values."""
     keys = [repr(values) for values in zip(*columns, strict=True)]
@@ -210,8 +215,7 @@ class _Splitter:
         if self.settings.group != "auto":
             columns = as_list(self.settings.group)
             return _combination_codes(*(self._required_column(column, rows) for column in columns)) if columns else None
-        has_blocks = any(find_column(trials.table.columns, "block") for trials in self.cohort.values())
-        if has_blocks and len(distinct(self.cohort.labels("block")[rows])) > 1:
+        if self.cohort.has_column("block") and len(distinct(self.cohort.labels("block")[rows])) > 1:
             return _combination_codes(self._required_column("block", rows))
         linked = chains(self.overlaps, len(self.labelled))[rows]
         return linked if max(self.settings.folds or 0, 10) <= len(set(linked)) < len(rows) else None
@@ -306,7 +310,7 @@ class _SentenceSplitter(_Splitter):
     def _strata(self, rows: np.ndarray) -> np.ndarray:
         """Each subject's sessions, over which the sentences of every part are spread."""
         column = (self.name == "cross_session" and self.settings.column) or "session"
-        if not any(find_column(trials.table.columns, column) for trials in self.cohort.values()):
+        if not self.cohort.has_column(column):
             return _combination_codes(self.subjects[rows])
         return _combination_codes(self.subjects[rows], self.cohort.labels(column)[rows])
 

@@ -14,7 +14,7 @@ from neurozoo.data import memory, trials_format
 from neurozoo.data.channels import brain_channels, channel_table, positions_of, shared_names
 from neurozoo.data.comparability import warn_if_preprocessed_differently
 from neurozoo.data.events import annotated_events, first_samples, usable_events, window_length
-from neurozoo.data.labels import column_text, distinct, matching_rows
+from neurozoo.data.labels import column_text, distinct, find_column, joined_tables, matching_rows
 from neurozoo.data.ragged import RaggedSignals, as_ragged, as_signals, unequal_lengths
 from neurozoo.data.table_json import frame_to_json
 from neurozoo.errors import NeurozooError, listing, warn
@@ -111,8 +111,8 @@ class Trials:
         signals = epochs.get_data(picks=list(channels["name"]), verbose="error")
         names = {code: name for name, code in epochs.event_id.items()}
         table = pd.DataFrame(index=range(len(signals))) if epochs.metadata is None else epochs.metadata.copy()
-        if "label" not in table.columns:
-            table["label"] = [names[code] for code in epochs.events[:, 2]]
+        label_column = find_column(table.columns, "label")
+        table["label"] = table[label_column] if label_column else [names[code] for code in epochs.events[:, 2]]
         return cls(signals, epochs.info["sfreq"], table, channels, tmin=epochs.tmin)
 
     @classmethod
@@ -177,7 +177,7 @@ class Trials:
         signals = _joined_signals(parts, places)
         shared_tracks = [name for name in first.tracks if all(name in part.tracks for part in parts)]
         tracks = {name: np.concatenate([part.tracks[name] for part in parts]) for name in shared_tracks}
-        table = pd.concat([part.table for part in parts], ignore_index=True)
+        table = joined_tables(part.table for part in parts)
         dropped = pd.DataFrame([part.info.get("dropped", {}) for part in parts]).sum().astype(int).to_dict()
         info = next(part.info for part in parts if part.ragged == ragged)
         info = info | {"dropped": dropped, "simulated": any(part.simulated for part in parts)}

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from neurozoo.data.labels import find_column
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, warn
 
@@ -70,7 +71,8 @@ def speech_segments(trials: Trials, seconds: float = 0.5) -> Trials:
     if len(kept) < len(trials):
         warn(f"Left out {len(trials) - len(kept)} of {len(trials)} trials without speech, or without room for silence.")
     table = trials.table.iloc[kept].assign(trial=kept, speech_centre=centres[kept])
-    table = table if "block" in table and table["block"].nunique() > 1 else table.assign(block=kept)
+    block = find_column(table.columns, "block") or "block"
+    table = table if block in table and table[block].nunique() > 1 else table.assign(**{block: kept})
     signals = [trials.signals[trial][:, start[trial] :][:, :length] for start in (speech, silence) for trial in kept]
     table = pd.concat([table.assign(label="speech"), table.assign(label="silence")])
     return trials.replace(signals=signals, table=table, tmin=0.0, tracks={})

@@ -17,12 +17,13 @@ from neurozoo.decoders.batches.classes import class_indices
 from neurozoo.decoders.batches.signals import Signals, chunks
 from neurozoo.decoders.registry import find_architecture
 from neurozoo.decoders.task import Task
-from neurozoo.errors import NeurozooError
+from neurozoo.errors import NeurozooError, warn
 from neurozoo.layers.grouped import GroupedMLP
 from neurozoo.settings import Settings, entry_mapping
 from neurozoo.zoo.linear import Linear
 
 DRAWS = 5_000
+GROUP_COLUMNS = ("block", "run", "session")
 TIERS = {"low": 0.0, "medium": 0.5, "high": 1.0}
 """The improvement over chance at which each tier begins."""
 
@@ -56,7 +57,8 @@ class Contribution(Settings):
         task = Task.of(Cohort({subject: cohort[subject] for subject in cohort.locate(rows)} or cohort), [target])
         task = task.replace(channels=list(names), n_channels=len(names))
         labels = class_indices(cohort, task, rows)[:, 0]
-        held = hold_out(labels, _block_codes(cohort, rows), self.val_fraction, self.seed)
+        blocks = _block_codes(cohort, rows, labels)
+        held = hold_out(labels, blocks, self.val_fraction, self.seed)
         if held.sum() < 2 or len(set(labels[~held])) < 2:
             raise NeurozooError(
                 f"{len(rows)} trials are too few to measure each channel's contribution to {target!r}. "
@@ -67,7 +69,8 @@ class Contribution(Settings):
         else:
             split = Split(rows[~held], rows[:0], rows[held])
             predicted = np.array([self._predict_from_channel(cohort, split, task, name) for name in names])
-        scores = _score_channels(predicted, labels[held], labels, np.random.default_rng(self.seed))
+        held_blocks = np.zeros(held.sum(), dtype=int) if blocks is None else blocks[held]
+        scores = _score_channels(predicted, labels[held], held_blocks, labels, np.random.default_rng(self.seed))
         return scores.assign(name=list(names))
 
     def _predict_from_channel(self, cohort: Cohort, split: Split, task: Task, channel: str) -> np.ndarray:
@@ -82,12 +85,32 @@ class Contribution(Settings):
         return decoder.probabilities(cohort, split.test).argmax(axis=1)
 
 
-def _block_codes(cohort: Cohort, rows: np.ndarray) -> np.ndarray | None:
-    """Whole blocks are held out where there are enough, as in any other split."""
-    if not all("block" in trials.table for trials in cohort.values()):
-        return None
-    codes = np.unique(cohort.labels("block")[rows].astype(str), return_inverse=True)[1]
-    return codes if codes.max(initial=0) >= 2 else None
+def _block_codes(cohort: Cohort, rows: np.ndarray, labels: np.ndarray) -> np.ndarray | None:
+    """The groups that are held out whole: runs, sessions or blocks of one class each, or else three or more blocks."""
+    codes = {
+        column: np.unique(cohort.labels(column)[rows].astype(str), return_inverse=True)[1]
+        for column in GROUP_COLUMNS
+        if cohort.has_column(column)
+    }
+    for column in sorted(codes, key=lambda column: codes[column].max(initial=0)):
+        n_groups = len(set(codes[column]))
+        if 1 < n_groups < len(rows) and _one_class_each(codes[column], labels):
+            if n_groups < 2 * len(set(labels)):
+                raise NeurozooError(
+                    f"Each {column} holds one class, and there are only {n_groups}. A channel that tells the "
+                    f"{column}s apart cannot be told from one that tells the classes apart. Record the classes "
+                    "interleaved, or record each class in several blocks."
+                )
+            warn(
+                f"Each {column} holds one class, so the channels are scored on a few whole {column}s. Noise can then "
+                "reach any tier by luck. Go by 'significant', and not by the tier."
+            )
+            return codes[column]
+    return codes["block"] if "block" in codes and codes["block"].max(initial=0) >= 2 else None
+
+
+def _one_class_each(blocks: np.ndarray, labels: np.ndarray) -> bool:
+    return len(set(zip(blocks, labels, strict=True))) == len(set(blocks))
 
 
 def grouped_predictions(
@@ -118,28 +141,37 @@ def grouped_predictions(
     return network(x[:, held]).argmax(dim=2).numpy()
 
 
-def _f1_weights(predicted: np.ndarray, truth: np.ndarray, n_classes: int) -> np.ndarray:
-    """(rows, trials, classes) whose sum over the true classes is each row's support-weighted F1."""
-    chosen, support = predicted[..., None] == np.arange(n_classes), np.bincount(truth, minlength=n_classes)
-    return chosen * (2 * support / len(truth) / np.maximum(support + chosen.sum(axis=1, keepdims=True), 1))
-
-
 def weighted_f1(predicted: np.ndarray, truth: np.ndarray, n_classes: int) -> np.ndarray:
-    return _f1_weights(predicted, truth, n_classes)[:, np.arange(len(truth)), truth].sum(axis=1)
+    """The support-weighted F1 of each row of `predicted`. With several rows of `truth`, it is (truths, rows)."""
+    chosen, true = (
+        (np.atleast_2d(classes) == np.arange(n_classes)[:, None, None]).astype(float) for classes in (predicted, truth)
+    )
+    hits, support = true @ chosen.transpose(0, 2, 1), true.sum(axis=2, keepdims=True)  # (classes, truths, rows)
+    f1 = (2 * hits * support / np.maximum(support + chosen.sum(axis=2)[:, None], 1)).sum(axis=0) / truth.shape[-1]
+    return np.asarray(f1 if truth.ndim > 1 else f1[0])
+
+
+def _permuted(truth: np.ndarray, blocks: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """(count, trials): the classes permuted within blocks, or among the blocks if each holds one class."""
+    _, first, blocks = np.unique(blocks, return_index=True, return_inverse=True)
+    if _one_class_each(blocks, truth):
+        return rng.permuted(np.tile(truth[first], (count, 1)), axis=1)[:, blocks]
+    permuted = np.tile(truth, (count, 1))
+    for block in range(len(first)):
+        permuted[:, blocks == block] = rng.permuted(permuted[:, blocks == block], axis=1)
+    return permuted
 
 
 def _score_channels(
-    predicted: np.ndarray, truth: np.ndarray, labels: np.ndarray, rng: np.random.Generator
+    predicted: np.ndarray, truth: np.ndarray, blocks: np.ndarray, labels: np.ndarray, rng: np.random.Generator
 ) -> pd.DataFrame:
     n_classes = int(max(labels.max(), predicted.max())) + 1
     f1 = weighted_f1(predicted, truth, n_classes)
-    weights = _f1_weights(predicted, truth, n_classes).reshape(len(predicted), -1)
     guessed = [weighted_f1(rng.choice(labels, (100, len(truth))), truth, n_classes) for _ in range(DRAWS // 100)]
     # To be significant among many channels, a single channel needs a smaller p than 5,000 permutations can give.
     rounds, matched = max(DRAWS // 100, len(predicted) // 2), np.zeros(len(predicted))
     for _ in range(rounds):
-        shuffled = rng.permuted(np.tile(truth, (100, 1)), axis=1)[..., None] == np.arange(n_classes)
-        matched += (shuffled.reshape(100, -1) @ weights.T >= f1 - 1e-9).sum(axis=0)
+        matched += (weighted_f1(predicted, _permuted(truth, blocks, 100, rng), n_classes) >= f1 - 1e-9).sum(axis=0)
     chance, p = float(np.mean(guessed)), (matched + 1) / (100 * rounds + 1)
     improvement = f1 / chance - 1
     tiers = pd.cut(improvement, [-np.inf, *TIERS.values(), np.inf], right=False, labels=["none", *TIERS]).astype(str)

@@ -10,7 +10,7 @@ import numpy as np
 
 from neurozoo.data.cache import cached_arrays
 from neurozoo.data.cohort import Cohort
-from neurozoo.data.labels import distinct
+from neurozoo.data.labels import distinct, find_column
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, unknown
 from neurozoo.io.audio import AUDIO_RATE, open_sound
@@ -63,7 +63,7 @@ class Features:
 def words_of(cohort: Cohort, column: str | None, fallback: str) -> np.ndarray:
     """What was said or heard in each trial."""
     columns = next(iter(cohort.values())).table.columns
-    return cohort.labels(column or next((name for name in WORD_COLUMNS if name in columns), fallback))
+    return cohort.labels(column or next((name for name in WORD_COLUMNS if find_column(columns, name)), fallback))
 
 
 def _hash(samples: np.ndarray) -> str:
@@ -78,7 +78,8 @@ def _sound_readers(subject: str, trials: Trials, track: str) -> list[tuple[str, 
     """Each trial's sound over its window, as a hash and a function that reads it."""
     if track in trials.tracks:
         return [(_hash(samples), samples.view) for samples in trials.tracks[track]]
-    if track != "audio" or "audio" not in trials.table or trials.table["audio"].isna().any():
+    column = find_column(trials.table.columns, "audio")
+    if track != "audio" or column is None or trials.table[column].isna().any():
         raise NeurozooError(
             f"Subject {subject} has no {track} for its trials (tracks: {listing(trials.tracks) or 'none'}). Give "
             "'audio' when you read the trials, or give their table an 'audio' column of sound files. "
@@ -87,7 +88,7 @@ def _sound_readers(subject: str, trials: Trials, track: str) -> list[tuple[str, 
     n_samples = round(trials.n_times / trials.sfreq * AUDIO_RATE)
     return [
         (f"{stable_digest(path)} {trials.tmin} {n_samples}", partial(_read_clip, path, trials.tmin, n_samples))
-        for path in map(Path, trials.table["audio"])
+        for path in map(Path, trials.table[column])
     ]
 
 

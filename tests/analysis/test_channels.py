@@ -65,3 +65,29 @@ def test_hemispheres(simulated):
     assert analysis.hemispheres(apart)["delta"][0] == -side
     mirrored = pd.concat([table, table.assign(x=-table["x"])])
     assert analysis.hemispheres(mirrored)["delta"].tolist() == [0] * 4
+
+
+def in_blocks(n_blocks, size, column="block", strength=0.0):
+    """Two classes in alternating blocks. Each block has an offset, and the class raises only the first channel."""
+    rng, blocks = np.random.default_rng(0), np.arange(n_blocks * size) // size
+    signals = rng.normal(size=(n_blocks, 16, 1))[blocks] + rng.normal(size=(len(blocks), 16, 24))
+    signals[:, 0] += strength * (blocks % 2)[:, None]
+    return nz.Trials(signals, 100.0, {"label": blocks % 2, column: blocks})
+
+
+@pytest.mark.parametrize("column", ["block", "Block", "run", "SESSION"])
+def test_offsets_of_blocks_with_one_class_are_not_significant(column):
+    with pytest.warns(nz.NeurozooWarning, match=f"Each {column.lower()} holds one class"):
+        table = analysis.channel_contribution(in_blocks(10, 20, column), epochs=15)
+    assert table["f1"].max() > 0.8 and not table["significant"].any()
+
+
+def test_many_blocks_of_one_class_show_the_planted_channel():
+    with pytest.warns(nz.NeurozooWarning, match="one class"):
+        table = analysis.channel_contribution(in_blocks(100, 3, strength=8), epochs=15)
+    assert list(table["name"][table["significant"]]) == ["ch1"]
+
+
+def test_one_block_for_each_class_is_refused():
+    with pytest.raises(nz.NeurozooError, match="Each block holds one class, and there are only 2"):
+        analysis.channel_contribution(in_blocks(2, 40))
