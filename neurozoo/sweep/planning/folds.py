@@ -11,7 +11,7 @@ from neurozoo.data.cache import cached_arrays
 from neurozoo.data.channels import INTRACRANIAL_TYPES, positions_of
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.labels import as_list, as_text, distinct, matching_rows
-from neurozoo.data.splits import Split, make_splits
+from neurozoo.data.splits import Split, make_splits, names_validation
 from neurozoo.decoders.task import Implant, Task, TaskForm
 from neurozoo.errors import NeurozooError, warn
 from neurozoo.preprocessing import SpeechPower, speech_segments
@@ -39,6 +39,7 @@ class Fold:
         contrasts: For a selection by speech power, each subject's (trials, channels) contrast of speech with rest.
         implant_part: The part of the implant that is used, such as `shaft A`. It is empty if all channels are used.
         origin: A hash of the trials and the split, before a decoder's entry made any change to them.
+        val_is_named: Whether a column of the table marks the validation trials, so that they must never train.
     """
 
     cohort: Cohort
@@ -48,6 +49,7 @@ class Fold:
     contrasts: dict[str, pd.DataFrame] = field(default_factory=dict)
     implant_part: str = ""
     origin: str = ""
+    val_is_named: bool = False
 
     @cached_property
     def key(self) -> str:
@@ -71,6 +73,11 @@ class Fold:
 
         train, val, test = rows("train", subjects), rows("val", subjects), rows("test", [tested])
         return replace(self, cohort=cohort, split=replace(self.split, train=train, val=val, test=test, subject=tested))
+
+    def without_validation(self) -> "Fold":
+        """This fold, with its validation trials among the training trials."""
+        split = self.split
+        return replace(self, split=replace(split, train=np.union1d(split.train, split.val), val=split.val[:0]))
 
     @property
     def selects_by_training(self) -> bool:
@@ -117,7 +124,7 @@ class Fold:
             tables = (selection.measure(self.cohort, rows, names, target) for target in self.split.targets)
             return [table["improvement"].to_numpy() for table in tables]
 
-        best = np.max(cached_arrays(["contribution", self.key, subjects, names], measure), axis=0)
+        best = np.max(cached_arrays(["channel contribution", self.key, subjects, names], measure), axis=0)
         chosen = [name for name, improvement in zip(names, best, strict=True) if improvement >= TIERS[selection.tier]]
         if not chosen:
             raise NoChannelError(
@@ -202,4 +209,5 @@ def _split_cohort(cohort: Cohort, recipe: Recipe) -> Iterator[Fold]:
         fold = Fold(cohort, replace(split, train=train, val=val, test=test), fingerprints, selection, contrasts)
         if split.subject is not None:
             fold = fold.for_subjects([split.subject], split.subject)
-        yield replace(fold, origin=replace(fold, selection=None).key)
+        val_is_named = recipe.protocol == "column" and names_validation(fold.cohort.labels(str(recipe.column)))
+        yield replace(fold, origin=replace(fold, selection=None).key, val_is_named=val_is_named)

@@ -1,27 +1,30 @@
 """The list of runs: decoder x subject x fold x seed, at every point of the grid."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, product
+from statistics import fmean
 
 from neurozoo.data.cohort import Cohort
 from neurozoo.datasets import load_dataset
+from neurozoo.decoders.closed_form import ClosedForm
 from neurozoo.decoders.parts.seen_trials import trial_hashes
 from neurozoo.decoders.task import Task
-from neurozoo.errors import NeurozooError
+from neurozoo.errors import NeurozooError, listing
 from neurozoo.external.code_hash import code_digest
 from neurozoo.preprocessing.region_means import region_means
 from neurozoo.pretrained.fine_tuning import starting_point, weights_digest
 from neurozoo.settings import Json
 from neurozoo.storage import digest, slug
 from neurozoo.sweep.planning.cache import PlanningCache, TrialsKey, trials_key
+from neurozoo.sweep.planning.corrections import corrections
 from neurozoo.sweep.planning.folds import Fold, NoChannelError, make_folds
 from neurozoo.sweep.recipe.grid import ConfiguredDecoder, GridPoint, expand_grid
 from neurozoo.sweep.recipe.schema import MAX_RUNS
 from neurozoo.sweep.recipe.sentences import Sentences
 from neurozoo.sweep.results.records import PlannedRun, RunSettings
 
-# Raise this when a change to the zoo or its training makes stored results unfit for reuse.
+# Raise this when a change makes every stored result unfit for reuse. For some of them, see corrections.py.
 REVISION = 1
 
 
@@ -40,6 +43,7 @@ class Run:
         task: What the decoder is built for, or the reason why the fold has no channel.
         sentences: How the test trials are decoded as sentences, if they are.
         keep_checkpoint: Whether the fitted decoder is saved.
+        val_is_used: Whether the recipe asks for validation trials, or chooses among the settings of a grid by them.
     """
 
     decoder: ConfiguredDecoder
@@ -51,6 +55,25 @@ class Run:
     task: Task | NoChannelError
     sentences: Sentences | None = None
     keep_checkpoint: bool = False
+    val_is_used: bool = True
+
+    @property
+    def refits(self) -> bool:
+        """Whether the decoder is solved again, with the validation trials too, once those have been scored."""
+        is_spare = len(self.fold.split.val) > 0 and not (self.fold.val_is_named or self.sentences)
+        is_solved = issubclass(self.decoder.architecture.module, ClosedForm) and self.decoder.training.freeze != "all"
+        return is_spare and is_solved
+
+    @property
+    def withholds(self) -> bool:
+        """Whether validation trials are kept from training although nothing is chosen by them."""
+        chooses = self.decoder.training.patience or self.decoder.architecture.module.gives_sentences or self.sentences
+        is_needed = chooses or self.val_is_used or self.fold.val_is_named or self.decoder.training.freeze == "all"
+        return len(self.fold.split.val) > 0 and not (is_needed or self.refits)
+
+    def without_validation(self) -> "Run":
+        fold = self.fold.without_validation()
+        return replace(self, fold=fold, task=fold.task(self.decoder.task_form))
 
     @property
     def label(self) -> str:
@@ -68,6 +91,8 @@ class Run:
         }
         if self.sentences:
             settings["sentences"] = self.sentences.to_json()
+        if names := corrections(self.decoder, self.fold) + ["refit"] * self.refits:
+            settings["corrections"] = names
         return settings
 
     @property
@@ -128,6 +153,19 @@ def plan(values: Json, data: Cohort | None = None) -> list[Run]:
     return runs
 
 
+def withheld_note(runs: Sequence[Run]) -> str:
+    """How many validation trials the networks do not train on, for no other reason than to show their scores."""
+    withholding = [run for run in runs if run.withholds]
+    if not withholding:
+        return ""
+    n_withheld = round(fmean(len(run.fold.split.val) for run in withholding))
+    names = listing(list(dict.fromkeys(run.decoder.label for run in withholding)))
+    return (
+        f"In a fold, about {n_withheld} validation trials give only the learning curve and the validation scores of "
+        f"{names}. Set val_fraction to 0 to train on those trials too."
+    )
+
+
 def _decoder_runs(
     point: GridPoint, decoder: ConfiguredDecoder, folds: list[Fold], cache: PlanningCache
 ) -> Iterator[Run]:
@@ -166,6 +204,7 @@ def _decoder_runs(
                 task,
                 recipe.sentences,
                 recipe.keep_checkpoints,
+                val_is_used=bool(point.grid_values) or "val_fraction" in recipe.model_fields_set,
             )
 
 

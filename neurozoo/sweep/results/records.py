@@ -38,6 +38,7 @@ class RunSettings(TypedDict):
     seed: int
     control: str
     sentences: NotRequired[Json]
+    corrections: NotRequired[list[str]]  # of results that earlier versions got wrong
 
 
 class Score(TypedDict):

@@ -72,11 +72,15 @@ def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None,
     cohort, split = fold.cohort, fold.split
     with _seeded(run.seed), tracked(run, wandb) as tracker:
         decoder = fit_decoder(run, device, logger=tracker.logger, resume=resume, keep_progress=True)
-        tested = list(decoder.evaluate(cohort, split.test, split.train))
+        validated = list(decoder.evaluate(cohort, split.val, split.train)) if len(split.val) else []
+        trained_rows = split.train
+        if run.refits:
+            whole = run.without_validation()
+            decoder, trained_rows = fit_decoder(whole, device), whole.fold.split.train
+        tested = list(decoder.evaluate(cohort, split.test, trained_rows))
         probabilities = np.concatenate([evaluation.probabilities for evaluation in tested], axis=1)
         if not np.isfinite(probabilities).all():
             raise NeurozooError("Training diverged: the test predictions are not finite. Try a lower 'lr'.")
-        validated = list(decoder.evaluate(cohort, split.val, split.train)) if len(split.val) else []
         test_scores, val_scores = (
             score_subjects(cohort, split.test, tested),
             score_subjects(cohort, split.val, validated),
