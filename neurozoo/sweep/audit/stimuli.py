@@ -1,0 +1,98 @@
+"""Test trials whose sentence or sound was also in training."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from neurozoo.data.cohort import Cohort
+from neurozoo.data.labels import find_column
+from neurozoo.data.overlap import chains
+from neurozoo.data.sentence_splits import sentence_key
+from neurozoo.storage import stable_digest
+from neurozoo.sweep.audit.findings import AuditedFold, Finding
+from neurozoo.targets.features import WORD_COLUMNS
+
+MIN_SHARE = 0.01  # Fewer repeats than this cannot move a score by more than a point.
+SKETCH_SIZE = 512  # This many values of a track stand for it.
+SAME_STEPS = 0.9  # Two tracks hold one sound if their steps from sample to sample correlate this well.
+
+_MATCHING_ADVICE = (
+    "Matching can then succeed by remembering the response to each one, with no knowledge of sound. Set 'group' to a "
+    "column that names the stimulus, so that the test holds only new ones."
+)
+_SENTENCE_ADVICE = (
+    "A decoder can learn a sentence by heart, so new sentences may score worse. Keep each sentence in one part of the "
+    "split, as 'group: auto' does within a subject."
+)
+
+
+def repeated_stimuli(folds: Sequence[AuditedFold]) -> Iterator[Finding]:
+    """A finding for each subject whose test stimuli were trained on. The folds share their trials and condition."""
+    first = folds[0]
+    if first.cohort.ragged or any(fold.gives_sentences for fold in folds):
+        for target in first.split.targets[:1]:
+            keys = [sentence_key(text or "") or None for text in first.cohort.labels(target)]
+            yield from _repeats(folds, {"sentence": _codes(keys)}, _SENTENCE_ADVICE)
+    if matched := [fold for fold in folds if fold.matches_stimuli]:
+        yield from _repeats(matched, _stimulus_codes(first.cohort), _MATCHING_ADVICE)
+
+
+def _repeats(folds: Sequence[AuditedFold], stimuli: dict[str, np.ndarray], advice: str) -> Iterator[Finding]:
+    """`stimuli` gives a number per row, or -1, for each way of telling stimuli apart. The first that repeats counts."""
+    cohort = folds[0].cohort
+    repeated: dict[str, list[np.ndarray]] = defaultdict(list)
+    for fold in folds:
+        test = fold.split.test
+        for kind, codes in stimuli.items():
+            repeated[kind].append(test[(codes[test] >= 0) & np.isin(codes[test], codes[fold.split.train])])
+    located = {kind: cohort.locate(np.unique(np.concatenate(rows))) for kind, rows in repeated.items()}
+    for subject, tested in cohort.locate(np.unique(np.concatenate([fold.split.test for fold in folds]))).items():
+        for kind, rows in located.items():
+            if (count := len(rows.get(subject, ()))) >= MIN_SHARE * len(tested):
+                message = f"In {count} of {len(tested)} test trials, the {kind} also occurs in training. {advice}"
+                yield Finding("stimulus", subject, message, folds[0].condition)
+                break
+
+
+def _codes(keys: Sequence[str | None] | np.ndarray) -> np.ndarray:
+    return np.asarray(pd.factorize(np.array(keys, dtype=object))[0])
+
+
+def _stimulus_codes(cohort: Cohort) -> dict[str, np.ndarray]:
+    """The stimuli by the content of each track, by the content of the sound files, and by the word."""
+    stimuli = {}
+    for name in next(iter(cohort.values())).tracks:
+        if all(name in trials.tracks for trials in cohort.values()):
+            tracks = [track for trials in cohort.values() for track in trials.tracks[name]]
+            stimuli[f"sound (the track {name!r})"] = _track_codes(tracks)
+    columns = [column for trials in cohort.values() for column in trials.table.columns]
+    if find_column(columns, "audio"):
+        paths = cohort.labels("audio")
+        digests = {path: stable_digest(Path(path)) for path in set(paths) if path and Path(path).is_file()}
+        stimuli["sound (the file in 'audio')"] = _codes([digests.get(path) for path in paths])
+    if word := next((name for name in WORD_COLUMNS if find_column(columns, name)), None):
+        stimuli[f"value of {word!r}"] = _codes(cohort.labels(word))
+    return stimuli
+
+
+def _track_codes(tracks: Sequence[np.ndarray]) -> np.ndarray:
+    """A number per track, equal for tracks that differ only in level, offset or a little noise. Silence gets -1."""
+    sketches = np.zeros((len(tracks), SKETCH_SIZE), dtype=np.float32)
+    for sketch, track in zip(sketches, tracks, strict=True):
+        steps = np.nan_to_num(np.diff(track)).ravel()
+        # The places are spread over the sounding part, so silence before or after it does not matter.
+        if len(sounding := np.flatnonzero(steps)):
+            steps = steps[sounding[0] : sounding[-1] + 1]
+            places = np.linspace(0, len(steps) - 1, min(len(steps), SKETCH_SIZE)).round().astype(int)
+            sketch[: len(places)] = steps[places] / np.abs(steps).max()
+    norms = np.linalg.norm(sketches, axis=1, keepdims=True)
+    sketches /= np.where(norms > 0, norms, 1)
+    pairs = []
+    for start in range(0, len(sketches), 500):
+        alike = sketches[start : start + 500] @ sketches[: start + 500].T >= SAME_STEPS
+        rows = np.flatnonzero(alike.any(axis=1))
+        pairs.append(np.column_stack([start + rows, alike[rows].argmax(axis=1)]))
+    return np.where(norms[:, 0] > 0, chains(np.concatenate(pairs), len(tracks)), -1)
