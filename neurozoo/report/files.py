@@ -28,6 +28,7 @@ EXPORTS = ("md", "tex", "svg", "pdf", "png")
 def write_outputs(sweep: Sweep, out: Path, test: str = "wilcoxon", metric: str | None = None) -> list[Section]:
     """Write the CSV tables and `report.html` of a sweep into `out`, and return the sections of the report."""
     write_csv(sweep.results, out / "results.csv")
+    write_csv(sweep.findings, out / "audit.csv")
     sections = list(sections_of(sweep, test, metric))
     parts_by_file = {
         "statistics.csv": [section.statistics for section in sections],

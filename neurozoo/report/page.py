@@ -11,6 +11,8 @@ from neurozoo.report.style import as_svg, with_pinyin
 from neurozoo.storage import write_text
 from neurozoo.sweep.results.sweep import Sweep
 
+MAX_FINDINGS = 10  # that are shown without a click
+
 
 def write_page(sweep: Sweep, sections: Sequence[Section], path: Path) -> None:
     """Write the sections of a sweep, with its recipe and the versions that ran it, as one HTML file."""
@@ -19,6 +21,8 @@ def write_page(sweep: Sweep, sections: Sequence[Section], path: Path) -> None:
     page = environment.get_template("page.html").render(
         sweep=sweep,
         sections=sections,
+        findings=list(sweep.findings.itertuples()),
+        max_findings=MAX_FINDINGS,
         recipes={
             title: yaml.safe_dump(recipe, allow_unicode=True, sort_keys=False, default_flow_style=None, width=10_000)
             for title, recipe in sweep.recipes.items()

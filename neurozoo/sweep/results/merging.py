@@ -4,6 +4,8 @@ import copy
 from collections import defaultdict
 from collections.abc import Sequence
 
+import pandas as pd
+
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.storage import digest
 from neurozoo.sweep.results.sweep import FinishedRun, Sweep, UnfinishedRun
@@ -40,6 +42,8 @@ def merged(sweeps: Sequence[Sweep]) -> Sweep:
     result.title, result.planned = " + ".join(result.recipes), list(runs.values())
     result.done = [run for run in runs.values() if "scores" in run]
     result.unfinished = [run for run in runs.values() if "scores" not in run]
+    result.audited = all(sweep.audited for sweep in sweeps)
+    result.findings = pd.concat([sweep.findings for sweep in sweeps]).drop_duplicates(ignore_index=True)
     return result
 
 

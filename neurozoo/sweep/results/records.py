@@ -20,12 +20,22 @@ class PlannedRun(TypedDict):
     data_notes: NotRequired[list[str]]  # what the data set says that a reader of the scores must know
 
 
+class StoredFinding(TypedDict):
+    """Something other than the brain that predicts the test labels, as the audit reports it."""
+
+    check: str
+    subject: str
+    message: str
+    condition: str
+
+
 class StoredPlan(TypedDict):
     """The content of `sweep.json`."""
 
     title: str
     recipe: Json
     runs: list[PlannedRun]
+    audit: NotRequired[list[StoredFinding]]  # early sweeps were not audited
 
 
 class RunSettings(TypedDict):

@@ -2,7 +2,7 @@
 
 import shutil
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,10 +14,10 @@ from neurozoo.checkpoints.folder import read_checkpoint
 from neurozoo.errors import NeurozooError
 from neurozoo.settings import Json
 from neurozoo.storage import NewerFormatError, digest, file_digest, new_folder, read_record, write_record
-from neurozoo.sweep.results.records import PlannedRun, RunRecord, StoredPlan
+from neurozoo.sweep.results.records import PlannedRun, RunRecord, StoredFinding, StoredPlan
 
 VERSION = 1
-OUTPUTS = ("results.csv", "statistics.csv", "comparisons.csv", "sentences.csv", "report.html")
+OUTPUTS = ("results.csv", "statistics.csv", "comparisons.csv", "sentences.csv", "audit.csv", "report.html")
 _REPORT_MARK = ".neurozoo-report"
 
 
@@ -70,12 +70,18 @@ class Store:
                 (self.folder / _REPORT_MARK).touch()
             yield
 
-    def write_plan(self, title: str, recipe: Json, runs: list[PlannedRun]) -> None:
-        write_record(self.folder / "sweep.json", "sweep", VERSION, {"title": title, "recipe": recipe, "runs": runs})
+    def write_plan(
+        self, title: str, recipe: Json, runs: list[PlannedRun], findings: Sequence[StoredFinding] = ()
+    ) -> None:
+        content = {"title": title, "recipe": recipe, "runs": runs, "audit": list(findings)}
+        write_record(self.folder / "sweep.json", "sweep", VERSION, content)
 
     def read_plan(self) -> StoredPlan:
         stored = read_record(self.folder / "sweep.json", "sweep", VERSION)
-        return {"title": stored["title"], "recipe": stored["recipe"], "runs": stored["runs"]}
+        plan: StoredPlan = {"title": stored["title"], "recipe": stored["recipe"], "runs": stored["runs"]}
+        if "audit" in stored:
+            plan["audit"] = stored["audit"]
+        return plan
 
     def write_result(self, name: str, outcome: Outcome) -> None:
         record = outcome.record

@@ -22,6 +22,7 @@ from neurozoo.sweep.results.store import Store
 
 COLUMNS = ["decoder", "subject", "fold", "seed", "metric", "value", "chance", "target", "condition"]
 COLUMNS += ["control", "trials", "simulated", "runs_done", "runs_planned"]
+FINDING_COLUMNS = ["check", "subject", "message", "condition"]
 _LOSS_COLUMNS = ["epoch", "train_loss", "val_loss"]
 _RUN_COLUMNS = ("decoder", "condition", "fold", "seed", "simulated")
 
@@ -69,6 +70,8 @@ class Sweep:
         plan = store.read_plan()
         self.title, self.recipe, self.planned = plan["title"], plan["recipe"], plan["runs"]
         self.recipes = {self.title: self.recipe}
+        self.audited = "audit" in plan
+        self.findings = pd.DataFrame(plan.get("audit", []), columns=FINDING_COLUMNS)
         self.done: list[FinishedRun] = []
         self.unfinished: list[UnfinishedRun] = []
         for run in self.planned:
