@@ -20,6 +20,10 @@ class TextTooLongWarning(NeurozooWarning):
     """The warning that some sentences have more tokens than their trials have frames."""
 
 
+class AuditWarning(NeurozooWarning):
+    """The warning that something other than the brain may explain a sweep's scores."""
+
+
 def warn(message: str, category: type[NeurozooWarning] = NeurozooWarning) -> None:
     """Give a `NeurozooWarning`."""
     warnings.warn(message, category, stacklevel=3)

@@ -17,10 +17,12 @@ from neurozoo.settings import Json, lists_keywords, plain
 from neurozoo.sweep.executors.dispatch import run_missing
 from neurozoo.sweep.executors.job import Resources, stop_on_full_disk
 from neurozoo.sweep.executors.slurm import check_idle
-from neurozoo.sweep.planning.plan import Run, plan
+from neurozoo.sweep.planning.auditing import audit_runs, with_findings
+from neurozoo.sweep.planning.plan import Run, plan, summaries
 from neurozoo.sweep.recipe.files import find_recipe, read_recipe
 from neurozoo.sweep.recipe.overrides import with_overrides
 from neurozoo.sweep.recipe.schema import Recipe, normalised
+from neurozoo.sweep.results.records import StoredFinding
 from neurozoo.sweep.results.store import OUTPUTS, Store
 from neurozoo.sweep.results.sweep import Sweep
 from neurozoo.training.devices import find_device
@@ -191,15 +193,22 @@ def run_sweep(
     tracking = {"project": os.environ.get("WANDB_PROJECT", "neurozoo"), "group": title, "dir": str(out.resolve())}
     cluster = values.get("slurm", {}) if slurm else None
     resources = Resources(device=device, jobs=jobs, threads=threads, slurm=cluster, wandb=tracking if wandb else None)
+    findings = audit_runs(runs, strict=values.get("audit") == "strict")
+    stored_findings = [
+        StoredFinding(
+            check=finding.check, subject=finding.subject, message=finding.message, condition=finding.condition
+        )
+        for finding in findings
+    ]
     store, recipe = Store(out), json.loads(json.dumps(values, default=_describe_value))
     with store.claimed(), stop_on_full_disk(out):
         check_idle(store)
         store.tidy()
-        store.write_plan(title, recipe, [run.summary() for run in runs])
+        store.write_plan(title, recipe, summaries(runs), stored_findings)
         for stale in OUTPUTS:  # they describe the plan before this one
             (out / stale).unlink(missing_ok=True)
         try:
-            run_missing(runs, store, resources, progress)
+            run_missing(with_findings(runs, findings), store, resources, progress)
         finally:
             sweep = Sweep(out)
             if report:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib.util import find_spec
@@ -16,12 +17,13 @@ from neurozoo.data.labels import as_list, as_text, distinct
 from neurozoo.data.splits import Split
 from neurozoo.datasets.registry import is_prepared
 from neurozoo.decoders.registry import find_architecture
-from neurozoo.errors import NeurozooError, listing
+from neurozoo.errors import AuditWarning, NeurozooError, listing
 from neurozoo.io.reading import Reading
 from neurozoo.language.english.shipped import EnglishRecipe
 from neurozoo.language.mandarin.ngram_decoder import NgramDecoder
 from neurozoo.pretrained.fine_tuning import starting_point
 from neurozoo.settings import Json, Settings
+from neurozoo.sweep.planning.auditing import audit_runs, describe
 from neurozoo.sweep.planning.plan import Run, plan
 from neurozoo.sweep.recipe.dotted_keys import decoder_labels
 from neurozoo.sweep.recipe.files import SHIPPED, find_recipe, is_recipe_name, read_recipe
@@ -73,10 +75,12 @@ def train(
     is_main_process = int(os.environ.get("RANK") or os.environ.get("LOCAL_RANK") or 0) == 0
     # If it is interrupted, the same command goes on from this folder.
     progress_folder = out.with_name(f"{out.name}.unfinished-{final_run.name[-8:]}")
+    findings = audit_runs(runs, strict=values.get("audit") == "strict")
     scores = _held_out_scores(values, runs, device, progress_folder) if score and is_main_process else {}
     trained = fit_decoder(final_run, device, devices=devices, resume=progress_folder / "fit")
     if is_main_process:
         card = {key: values.get(key, "") for key in ("description", "licence", "note")}
+        card["audit"] = [describe(finding) for finding in findings]
         data_text = values.get("credit", "")
         if trained.config.freeze != "all":
             fold = final_run.fold
@@ -145,7 +149,9 @@ def _run_on_all_trials(runs: list[Run]) -> Run:
 
 
 def _held_out_scores(values: Json, runs: list[Run], device: str, folder: Path) -> dict[str, str]:
-    sweep = run_sweep("scores", values, runs, folder / "scores", device, report=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AuditWarning)  # the user has been told
+        sweep = run_sweep("scores", values, runs, folder / "scores", device, report=False)
     if sweep.unfinished:
         raise NeurozooError("\n".join([f"{sweep.status}, so nothing was saved:", *sweep.problems]))
     protocol = f"{values.get('protocol', 'within_subject')}, {len(runs)} held-out runs"

@@ -14,6 +14,7 @@ SIMULATED_WARNING = (
     "**Trained on simulated data.** This checkpoint shows the workflow, and will not decode a real brain. "
     "Its scores say nothing about real brains either."
 )
+AUDIT_WARNING = "**The audit has findings.** Something other than the brain may explain this checkpoint's scores."
 
 
 class Card(Settings):
@@ -26,7 +27,10 @@ class Card(Settings):
         scores: What was measured, mapped to its value. After `Trainer.test`, the logged scores are used.
         command: The command that made it.
         note: Anything that a reader of the scores should know.
+        audit: The findings of the audit, which are reasons why the scores may be too high.
     """
+
+    _later_fields = ("audit",)
 
     description: str = ""
     data: str = ""
@@ -34,6 +38,7 @@ class Card(Settings):
     scores: dict[str, float | str] = Field(default_factory=dict)
     command: str = ""
     note: str = ""
+    audit: list[str] = Field(default_factory=list)
 
 
 def markdown_text(value: object) -> str:
@@ -49,6 +54,8 @@ def model_card(record: Json, n_parameters: int) -> str:
         "---\nlibrary_name: neurozoo\n---",
         f"# {markdown_text(record['architecture'])}",
         SIMULATED_WARNING if simulated else "",
+        AUDIT_WARNING if card.audit else "",
+        "\n".join(f"- {markdown_text(finding)}" for finding in card.audit),
         markdown_text(card.description),
         _bullets({"Parameters": f"{n_parameters:,}", **_task_facts(record["task"])}),
         f"## Data\n\n{markdown_text(card.data) or 'Not stated.'}",

@@ -38,16 +38,19 @@ def bench(
     ] = None,
     slurm: Annotated[bool, typer.Option("--slurm", help="Submit the runs as a SLURM job array, and wait.")] = False,
     wandb: Annotated[bool, typer.Option("--wandb", help="Also log each run to Weights & Biases.")] = False,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="List the runs, and train nothing.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List and audit the runs, and train nothing.")] = False,
 ) -> None:
     """Run a recipe's missing runs, and print the leaderboard."""
     from neurozoo.api.benchmark import plan_recipe, run_sweep
+    from neurozoo.sweep.planning.auditing import audit_runs
 
     overrides = parse_assignments(assignments)
     title, values, runs = plan_recipe(recipe, data, decoders or [], overrides, trial)
     out = out or Path("runs", title)
     if dry_run:
         _print_plan(runs, out)
+        if not audit_runs(runs, strict=values.get("audit") == "strict"):
+            typer.echo("The audit found nothing.")
         return
     try:
         sweep = run_sweep(title, values, runs, out, device, wandb, jobs=jobs, threads=threads, slurm=slurm)
@@ -79,6 +82,9 @@ def _print_sweep(sweep: "Sweep") -> None:
         print_table(table.header, table.rows, table.chance)
     if sweep.done:
         typer.echo("\n".join([LEGEND, *sweep.notes]))
+    if len(sweep.findings):
+        checks = ", ".join(sweep.findings["check"].unique())
+        typer.echo(f"These scores may be too high, because the audit has findings ({checks}). Read audit.csv.")
     for problem in sweep.problems:
         typer.echo(f"Failed: {problem}", err=True)
     typer.echo(f"{sweep.status}. See {sweep.folder / 'report.html'} and {sweep.folder / 'results.csv'}.")

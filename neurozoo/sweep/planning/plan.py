@@ -44,6 +44,7 @@ class Run:
         sentences: How the test trials are decoded as sentences, if they are.
         keep_checkpoint: Whether the fitted decoder is saved.
         val_is_used: Whether the recipe asks for validation trials, or chooses among the settings of a grid by them.
+        findings: What the audit says of this run's trials, for the card of its checkpoint.
     """
 
     decoder: ConfiguredDecoder
@@ -56,6 +57,7 @@ class Run:
     sentences: Sentences | None = None
     keep_checkpoint: bool = False
     val_is_used: bool = True
+    findings: tuple[str, ...] = ()
 
     @property
     def refits(self) -> bool:
@@ -153,11 +155,17 @@ def plan(values: Json, data: Cohort | None = None) -> list[Run]:
     return runs
 
 
-def withheld_note(runs: Sequence[Run]) -> str:
-    """How many validation trials the networks do not train on, for no other reason than to show their scores."""
-    withholding = [run for run in runs if run.withholds]
-    if not withholding:
-        return ""
+def summaries(runs: Sequence[Run]) -> list[PlannedRun]:
+    """The runs as `sweep.json` lists them. Those that withhold validation trials get a note that says how many."""
+    planned = [run.summary() for run in runs]
+    if withholding := {place: run for place, run in enumerate(runs) if run.withholds}:
+        note = _withheld_note(list(withholding.values()))
+        for place in withholding:
+            planned[place].setdefault("data_notes", []).append(note)
+    return planned
+
+
+def _withheld_note(withholding: Sequence[Run]) -> str:
     n_withheld = round(fmean(len(run.fold.split.val) for run in withholding))
     names = listing(list(dict.fromkeys(run.decoder.label for run in withholding)))
     return (

@@ -17,7 +17,7 @@ from neurozoo.training.settings import Training
 
 MAX_GRID = 10_000
 
-_FIXED_KEYS = ("decoders", "seeds", "controls", "grid", "conditions", "metric", "description", "note", "slurm")
+_FIXED_KEYS = ("decoders", "seeds", "controls", "grid", "conditions", "metric", "audit", "description", "note", "slurm")
 
 
 @dataclass(frozen=True)

@@ -55,6 +55,8 @@ class Recipe(Protocol):
             within each subject.
         metric: The metric by which the tables rank decoders. It is `accuracy`, `top5`, `balanced_accuracy` or `f1`.
             For sentences it is `wer`, `cer`, `per` or `ler`.
+        audit: What happens if something other than the brain predicts the test labels. With `warn`, the findings are
+            reported and the sweep runs. With `strict`, nothing is trained.
         grid: Dotted keys, each with a list of values, such as `{"lr": [0.001, 0.01]}`. Every combination is run.
         conditions: Named groups of dotted keys that change together, such as
             `{"listening": {"where.task": "listening"}}`. Every condition is run.
@@ -82,6 +84,7 @@ class Recipe(Protocol):
     seeds: NonNegativeInt | list[NonNegativeInt] = 1
     controls: list[Literal["shuffled_labels"]] = Field(default_factory=list)
     metric: Literal["accuracy", "top5", "balanced_accuracy", "f1", "wer", "cer", "per", "ler"] = "accuracy"
+    audit: Literal["warn", "strict"] = "warn"
     grid: dict[str, list[object]] = Field(default_factory=dict)
     conditions: dict[str, Json] = Field(default_factory=dict)
 

@@ -124,5 +124,6 @@ def _model_card(run: Run, test_scores: list[Score]) -> Json:
     means = pd.DataFrame(test_scores).groupby(["target", "metric"], sort=False)["value"].mean()
     return {
         "description": f"{run.label}, fold {run.fold.split.fold}, seed {run.seed}. {run.condition}",
+        "audit": list(run.findings),
         "scores": {f"test {metric} of {target}": value for (target, metric), value in means.items()},
     }
