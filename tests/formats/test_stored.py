@@ -12,7 +12,9 @@ import neurozoo as nz
 from neurozoo.checkpoints import folder as checkpoint_folder
 from neurozoo.checkpoints import trainer_file
 from neurozoo.data import cohort, trials_format
+from neurozoo.storage import digest
 from neurozoo.sweep.executors import job
+from neurozoo.sweep.planning.plan import REVISION
 from neurozoo.sweep.results import store as sweep_store
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -83,10 +85,10 @@ def test_sweep(path):
 
 
 @samples("resumable")
-def test_a_stored_sweep_resumes_without_redoing_a_run(path, monkeypatch):
+def test_a_stored_sweep_redoes_only_the_runs_that_a_correction_changes(path, monkeypatch):
     """If this fails, something that feeds the names of runs has changed, and users would lose their results."""
-    folder, executed = Path(shutil.copytree(path, "sweep")), []
-    monkeypatch.setattr(job, "execute", lambda run, *options: executed.append(run.name))
+    folder, executed, execute = Path(shutil.copytree(path, "sweep")), [], job.execute
+    monkeypatch.setattr(job, "execute", lambda run, *options: executed.append(run) or execute(run, *options))
     callbacks = ["random_shift", "noise", "channel_mask", "time_mask", "mixup", "swa", "tta"]
     decoders = [
         "linear",
@@ -97,11 +99,15 @@ def test_a_stored_sweep_resumes_without_redoing_a_run(path, monkeypatch):
     subject = {"01": nz.Cohort.load(SAMPLES / "cohort-1")["01"]}
     options = {"folds": 2, "max_folds": 1, "controls": ["shuffled_labels"], "progress": False}
     results = nz.benchmark(decoders, subject, "word", out=folder, **options)
-    assert executed == []
+    assert [run.label.split()[0] for run in executed] == ["linear"] * 2 + ["ridge_retrieval"] * 2
+    for run in executed:  # these lost their validation trials, and nothing else about them has changed
+        settings = {key: value for key, value in run.settings.items() if key != "corrections"}
+        assert list((path / "runs").glob(f"*-{digest([REVISION, run.fold.key, settings])}"))
     stored_runs = sorted(run.name for run in (path / "runs").iterdir())
-    assert sorted(run.name for run in (folder / "runs").iterdir()) == stored_runs and len(stored_runs) == 8
+    assert set(stored_runs) <= {run.name for run in (folder / "runs").iterdir()} and len(stored_runs) == 8
     stored = pd.read_csv(path / "results.csv", dtype={"subject": str}, keep_default_na=False)
-    pd.testing.assert_frame_equal(results[stored.columns], stored, check_dtype=False, atol=1e-6)
+    reused = [table[table["decoder"].str.match("eegnet|tuned")].reset_index(drop=True) for table in (results, stored)]
+    pd.testing.assert_frame_equal(reused[0][stored.columns], reused[1], check_dtype=False, atol=1e-6)
 
 
 @samples("checkpoint")
