@@ -99,7 +99,8 @@ def _checkpoint_reading(decoder: str) -> dict[str, object]:
     start = starting_point(find_architecture(decoder))
     if start is None or start.task.reading is None:
         return {}
-    return {"window": start.task.reading.window, "preprocess": start.task.preprocess}
+    ragged = {"ragged": True} if start.task.reading.ragged else {}
+    return {"window": start.task.reading.window, "preprocess": start.task.preprocess, **ragged}
 
 
 def _with_event_labels(run: Run, labels: list[str]) -> Run:

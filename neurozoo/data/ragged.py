@@ -20,10 +20,11 @@ _RELEASE_BYTES = 2**24
 
 def unequal_lengths(what: str, lengths: np.ndarray) -> NeurozooError:
     """The error for something that cannot work on ragged trials."""
+    advice = "For sentences, use a decoder whose name ends in _ctc. Otherwise, pad" if what == "A classifier" else "Pad"
     return NeurozooError(
         f"{what} needs trials of one length, but these trials are ragged: each keeps its own length, from "
-        f"{lengths.min()} to {lengths.max()} samples. For sentences, use a decoder whose name ends in _ctc. Otherwise, "
-        "pad the trials with `trials.padded()`, or read them without 'ragged'."
+        f"{lengths.min()} to {lengths.max()} samples. {advice} the trials with `trials.padded()`, "
+        "or read them without 'ragged'."
     )
 
 

@@ -127,11 +127,15 @@ class BaseDecoder(LightningModule):
         cohort = as_cohort(data)
         task = self.task.named_by(cohort, split, as_list(target), self.task_form(self.config))
         if task is not self.task:
+            self._check_network_suits(task)
             self.task, self.config = task, self.config.replace(trunk="shared")
             self._write_hparams()
         module = self.datamodule_class(cohort, split, task, batch_size or self.config.batch_size, seed, num_workers)
         self.extra_inputs.attach(module, self.arguments, self.config)
         return module
+
+    def _check_network_suits(self, task: Task) -> None:
+        """The place to refuse a `task` for which a network made from bare sizes could not be saved."""
 
     def learn_from(self, data: SplitDataModule) -> None:
         """Compute what is taken from the training trials before the first step."""

@@ -14,6 +14,7 @@ from torch.nn import functional as F
 from neurozoo.callbacks import KeepBest
 from neurozoo.callbacks.named import build_callbacks
 from neurozoo.data.cohort import Cohort, as_cohort
+from neurozoo.data.labels import as_text
 from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
 from neurozoo.decoders.architecture import Architecture
@@ -24,8 +25,9 @@ from neurozoo.decoders.batches.sentences import SentenceDataModule, sentence_tok
 from neurozoo.decoders.batches.signals import Signals
 from neurozoo.decoders.evaluation import CLOSED_VOCABULARY, Evaluation, token_metric
 from neurozoo.decoders.parts.framing import Framing, best_path, frames_needed, too_short
-from neurozoo.decoders.parts.language_inputs import LanguageInputs, known_words, word_search
+from neurozoo.decoders.parts.language_inputs import LanguageInputs, check_word_search, known_words, word_search
 from neurozoo.decoders.parts.modes import evaluating, n_processes
+from neurozoo.decoders.parts.progress_files import ProgressFiles
 from neurozoo.decoders.parts.recordings import FIXED_OPTIONS, Signal
 from neurozoo.decoders.task import Task, TaskForm
 from neurozoo.errors import NeurozooError, TextTooLongWarning, listing, warn
@@ -41,6 +43,7 @@ from neurozoo.training.settings import SEQUENCE_KEYS, Training
 
 _EXAMPLE_SAMPLES = 256
 _TUNING_SENTENCES = 100
+_UNNAMED_SUBJECT = "(unnamed subject)"
 
 
 class SequenceDecoder(BaseDecoder):
@@ -86,6 +89,15 @@ class SequenceDecoder(BaseDecoder):
             raise NeurozooError(f"The decoder takes (batch, {self.task.n_channels}, times); got {tuple(x.shape)}.")
         fields = {"x": x, "lengths": lengths, "session": session}
         return self._logits(self.prepare({name: value for name, value in fields.items() if value is not None}))[0]
+
+    def _check_network_suits(self, task: Task) -> None:
+        with torch.random.fork_rng(devices=[]):
+            rebuilt = type(self)(self.architecture, task, self.arguments, self.config)
+        if [p.shape for p in rebuilt.network.parameters()] != [p.shape for p in self.network.parameters()]:
+            raise NeurozooError(
+                f"The size of {self.architecture.name} depends on the sampling rate, and it was not made for "
+                f"{task.sfreq:g} Hz. Give create_decoder sfreq={task.sfreq:g}, or the trials themselves."
+            )
 
     def _example_input(self) -> Tensor:
         return self.scaler.noise(min(self.task.n_times, _EXAMPLE_SAMPLES))
@@ -190,6 +202,9 @@ class SequenceDecoder(BaseDecoder):
         logits, n_frames = self._logits(self.prepare(batch))
         return [trial[:count].float().softmax(dim=1) for trial, count in zip(logits, n_frames, strict=True)]
 
+    def _before_fit(self, data: SplitDataModule, progress: ProgressFiles, trainer: Json) -> None:
+        check_word_search(self.task.sentence_form, self.config)
+
     def _after_fit(self, data: SplitDataModule) -> None:
         if len(data.split.val):
             self.choose_search_weights(data.cohort, data.split.val)
@@ -204,9 +219,11 @@ class SequenceDecoder(BaseDecoder):
         Returns:
             The weights. Those that the setting `search` gives stay as they are.
         """
-        cohort = as_cohort(data)
+        cohort = self._in_session(data, None)
         texts = cohort.labels(self.task.sentence_column)
         rows = np.flatnonzero(pd.notna(texts)) if rows is None else np.asarray(rows)
+        if not len(rows):
+            raise NeurozooError("The weights of the search are chosen on trials that have a text, but there are none.")
         rows = rows[:: -(-len(rows) // _TUNING_SENTENCES)]
         form = self.task.sentence_form.replace(search_weights={})
         search = word_search(form, self.config)
@@ -232,7 +249,7 @@ class SequenceDecoder(BaseDecoder):
         Returns:
             The decoder itself.
         """
-        cohort, form = self._in_session(as_cohort(trials), session), self.task.sentence_form
+        cohort, form = self._in_session(trials, session), self.task.sentence_form
         names = set(form.session_names(cohort))
         if len(names) != 1 or not self.scaler.fitted:
             raise NeurozooError(
@@ -259,7 +276,15 @@ class SequenceDecoder(BaseDecoder):
         """The search that turns this decoder's frames into words, with the weights chosen on its validation trials."""
         return word_search(self.task.sentence_form, self.config)
 
-    def _in_session(self, cohort: Cohort, session: str | None) -> Cohort:
+    def _in_session(self, data: Trials | Cohort, session: str | None, subject: str | None = None) -> Cohort:
+        """The trials as a cohort whose subjects and session column say which layer each trial gets."""
+        cohort = as_cohort(data)
+        if self.task.sentence_form.pooled and isinstance(data, Trials):
+            subject = as_text(subject) or data.info.get("subject")
+            first, slash, rest = str(session).partition("/")
+            if slash and subject in (None, first):
+                subject, session = first, rest or None
+            cohort = Cohort({subject or _UNNAMED_SUBJECT: data})  # the usual default id may be a trained subject's
         if session is None:
             return cohort
         if self.task.sentence_form.session_column is None:
@@ -283,7 +308,7 @@ class SequenceDecoder(BaseDecoder):
 
     def session_number(self, trials: Trials, session: str | None) -> int:
         """Give the number, for `frames_of`, of the `session` of these `trials`. An unseen session is warned of."""
-        cohort = self._in_session(as_cohort(trials), session)
+        cohort = self._in_session(trials, session)
         self._warn_of_unseen_sessions(cohort)
         return int(self.task.session_numbers(cohort)[0])
 
@@ -292,14 +317,21 @@ class SequenceDecoder(BaseDecoder):
         names = self.task.sentence_form.session_names(cohort)[(numbers == UNSEEN) | ~trained[numbers]]
         if trained.sum() > 1 and len(names):
             unseen = listing(dict.fromkeys(name or "(not named)" for name in names))
+            keywords = "'subject' and 'session'" if self.task.sentence_form.pooled else "'session'"
             warn(
                 f"The decoder was not trained on the session {unseen}, so it uses the mean of its sessions' layers. "
-                "Name a known one with 'session', or adapt to the new one with calibrate."
+                f"Name a known one with {keywords}, or adapt to the new one with calibrate."
             )
 
     @lists_keywords(Reading, without=FIXED_OPTIONS)
     def emissions(
-        self, trials: Signal | Cohort, events: Events = None, *, session: str | None = None, **options: Any
+        self,
+        trials: Signal | Cohort,
+        events: Events = None,
+        *,
+        session: str | None = None,
+        subject: str | None = None,
+        **options: Any,
     ) -> list[pd.DataFrame]:
         """Give the probability of each token in each frame. Each trial is run alone, and channels are matched by name.
 
@@ -308,6 +340,7 @@ class SequenceDecoder(BaseDecoder):
             events: For a recording, a row per sentence with its onset and duration. Without them, the recording's own
                 are used.
             session: The session that all these trials are of. Without it, each trial's session column says.
+            subject: Whose trials or recording it is, for a decoder of several subjects. A cohort says so itself.
             options: For a recording, `electrodes` and any of the reading options below.
 
         Returns:
@@ -316,7 +349,7 @@ class SequenceDecoder(BaseDecoder):
         if isinstance(trials, Mapping) and events is None and not options:
             cohort = self._in_session(as_cohort(trials), session)
         else:
-            cohort = self._in_session(as_cohort(self.read(trials, events, **options)), session)
+            cohort = self._in_session(self.read(trials, events, **options), session, subject)
         self._warn_of_unseen_sessions(cohort)
         return self._emissions(cohort)
 
@@ -327,6 +360,7 @@ class SequenceDecoder(BaseDecoder):
         events: Events = None,
         *,
         session: str | None = None,
+        subject: str | None = None,
         search: CtcDecoder | None = None,
         **options: Any,
     ) -> list[str]:
@@ -337,11 +371,13 @@ class SequenceDecoder(BaseDecoder):
             events: For a recording, a row per sentence with its onset and duration. Without them, the recording's own
                 are used.
             session: The session that all these trials are of. Without it, each trial's session column says.
+            subject: Whose trials or recording it is, for a decoder of several subjects. A cohort says so itself.
             search: Another search than the decoder's own, such as `decoder.search.with_words(["Okafor"])`.
             options: For a recording, `electrodes` and any of the reading options below.
         """
         search = search or self.search
-        return [search.decode(frames)[0].text for frames in self.emissions(trials, events, session=session, **options)]
+        emissions = self.emissions(trials, events, session=session, subject=subject, **options)
+        return [search.decode(frames)[0].text for frames in emissions]
 
     def predict(self, *arguments: object, **keywords: object) -> pd.DataFrame:
         """Refuse any `arguments` and `keywords`, since a sentence has no classes. Use `transcribe` or `emissions`."""

@@ -45,14 +45,14 @@ class Transcriber:
             raise NeurozooError(f"'every' must be 0.001 s or more, and 'pause' above 0; got {every} and {pause}.")
         self._name, self._decoder, self._step, self._pause = name, decoder, every or _USUAL_STEP, pause
         stored = stored_reading(decoder.task)
-        self._window = None if stored.window == "duration" else stored.window
+        # A fixed window is counted from a marker.
+        self._window = stored.window if stored.window != "duration" and source.has_markers else None
         trained_labels = () if source.chosen else [*stored.labels, *stored.labels.values()]
         self._labels, self._uses_markers = set(labels or trained_labels), source.has_markers
         self._signal = SignalBuffer(name, decoder.task, source, subject, LONGEST_SENTENCE)
         output = self._signal.output
         silence = Trials(np.zeros((1, len(output.channels), 1)), output.sfreq, channels=output.channels)
-        silence.info["subject"] = subject or "s01"
-        self._session = decoder.session_number(fitted_to_task(silence, decoder.task, None, "The stream"), session)
+        self._session = decoder.session_number(fitted_to_task(silence, decoder.task, subject, "The stream"), session)
         self._picks = positions_of(decoder.task.channels or [], silence.channel_names)
         self._check_causal()
         self._search = decoder.search.incremental()
@@ -146,7 +146,7 @@ class Transcriber:
 
     def _end_of_sentence(self) -> int:
         assert self._sentence is not None
-        seconds = self._window[1] - self._window[0] if self._window and self._uses_markers else self._sentence.duration
+        seconds = self._window[1] - self._window[0] if self._window else self._sentence.duration
         end = self._start + round(min(seconds or LONGEST_SENTENCE, LONGEST_SENTENCE) * self._signal.output.sfreq)
         return min(end, self._start_of(self._waiting[0])) if self._waiting and not seconds else end
 

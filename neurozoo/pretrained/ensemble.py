@@ -97,7 +97,7 @@ class Ensemble:
             trials: `Trials`, a cohort, an MNE Raw, or the path of a recording.
             events: For a recording, a row per sentence with its onset and duration.
             session: The session that all these trials are of. Without it, each trial's session column says.
-            options: For a recording, `electrodes` and any of the reading options below.
+            options: `subject`, and for a recording `electrodes` and any of the reading options below.
         """
         return list(self.transcript(trials, events, session, options)[1])
 
@@ -115,7 +115,7 @@ class Ensemble:
         table, members = self._read(data, events, options)
         emissions = []
         for decoder, (trials, rows) in zip(self.decoders, members, strict=True):
-            frames = decoder.emissions(trials, session=session)
+            frames = decoder.emissions(trials, session=session, subject=options.get("subject"))
             emissions.append([frames[row] for row in rows])
         searches = searches or [decoder.search for decoder in self.decoders]
         return table, [agreed_sentence(self.decoders, searches, frames) for frames in zip(*emissions, strict=True)]

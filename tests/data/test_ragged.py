@@ -158,7 +158,7 @@ def test_padding_centres_each_trial():
     ],
 )
 def test_what_needs_one_length_says_what_to_do(use):
-    with pytest.raises(nz.NeurozooError, match=r"needs trials of one length.*_ctc.*padded\(\)"):
+    with pytest.raises(nz.NeurozooError, match=r"needs trials of one length.*samples\. Pad .*padded\(\)"):
         use(trials_of(arrays_of()))
 
 

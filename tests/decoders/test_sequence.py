@@ -1,5 +1,6 @@
 import itertools
 import math
+from pathlib import Path
 
 import lightning
 import numpy as np
@@ -232,3 +233,85 @@ def test_the_users_vocabulary_and_weights_reach_the_search(sentence_decoder, sen
     assert "lm_weight" not in decoder.choose_search_weights(sentences[:5]) and decoder.search.search.lm_weight == 0.25
     with pytest.raises(nz.NeurozooError, match="never starts a download"):
         nz.create_decoder("conv_ctc_small", sentences, "text", language_model="hf:someone/model")
+
+
+def test_a_decoder_of_several_subjects_uses_the_layers_of_the_one_that_is_named(make_sentences):
+    cohort = nz.Cohort({"s01": make_sentences(8), "s02": make_sentences(8, seed=1)})
+    decoder = nz.create_decoder("conv_ctc_small", cohort, "text", lr=0.05, **TINY).fit(cohort, everything(cohort.table))
+    trial, expected = cohort["s02"][:1], decoder.emissions(cohort)[8]
+    for names in ({"subject": "s02"}, {"session": "s02/monday"}, {"subject": "s02", "session": "monday"}):
+        assert decoder.emissions(trial, **names)[0].equals(expected)
+    assert not decoder.emissions(trial, subject="s01")[0].equals(expected)
+    assert nz.Ensemble([decoder]).transcribe(trial, subject="s02") == [decoder.search.decode(expected)[0].text]
+    with pytest.warns(nz.NeurozooWarning, match="unnamed subject.*'subject'"):
+        decoder.emissions(trial)
+    assert decoder.calibrate(cohort["s02"], "s02/friday", epochs=1).task.sentences.sessions[-1] == "s02/friday"
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"search": {"lm_wieght": 1}}, "lm_wieght"),
+        ({"language_model": "missing.arpa"}, "does not exist"),
+        ({"language_model": "sentence.english", "units": "mandarin", "token_column": "tokens"}, "cannot decode"),
+    ],
+)
+def test_a_mistake_in_the_search_is_refused_before_training(settings, message, sentences):
+    trials = sentences.replace(table=sentences.table.assign(tokens="b a"))
+    decoder = nz.create_decoder("conv_ctc_small", trials, "text", **TINY, **settings)
+    with pytest.raises(nz.NeurozooError, match=message):
+        decoder.fit(trials, everything(trials))
+    assert not decoder.history
+
+
+def test_files_of_words_lose_nothing_and_are_found_from_any_folder(sentences):
+    Path("words.txt").write_text("we\nxiomara S IY OW M AA R AH\n")
+    Path("model.arpa").touch()
+    settings = {"vocabulary": "words.txt", "language_model": "model.arpa"}
+    config = nz.create_decoder("conv_ctc_small", sentences, "text", **settings).config
+    assert config.pronunciations == {"xiomara": "S IY OW M AA R AH"} and config.vocabulary == ["we", "xiomara"]
+    assert Path(config.language_model) == Path("model.arpa").resolve()
+    with pytest.raises(nz.NeurozooError, match="holds no word"):
+        nz.create_decoder("conv_ctc_small", sentences, "text", vocabulary=[])
+
+
+def test_search_weights_need_trials(sentence_decoder, sentences):
+    with pytest.raises(nz.NeurozooError, match="there are none"):
+        sentence_decoder.choose_search_weights(sentences, [])
+
+
+def test_bare_sizes_for_another_rate_are_refused_before_training(sentences, sentence_split):
+    faster, sizes = sentences.replace(sfreq=200.0), {"n_channels": 16, "n_classes": 41}
+    with pytest.raises(nz.NeurozooError, match="sfreq=200"):
+        nz.create_decoder("conv_ctc_small", **sizes).datamodule(faster, sentence_split)
+    decoder = nz.create_decoder("conv_ctc_small", **sizes, sfreq=200)
+    decoder.datamodule(faster, sentence_split)
+    assert decoder.copy_on_cpu().network.stride == 4
+
+
+def test_a_trial_shorter_than_a_users_filters_gives_one_frame(sentences):
+    decoder = nz.create_decoder(TokensFirst, sentences, "text").eval()
+    assert [decoder(torch.ones(1, 16, n_times)).shape[1] for n_times in (1, 8, 9, 11)] == [1, 1, 1, 2]
+
+
+class LazyWithLengths(nn.Module):
+    def __init__(self, n_channels, n_classes, divisor=2):
+        super().__init__()
+        self.head, self.divisor = nn.LazyLinear(n_classes), divisor
+
+    def forward(self, x, lengths):
+        return self.head(x.transpose(1, 2)[:, ::2]), lengths / self.divisor
+
+
+class FramesFirst(TokensFirst):
+    def forward(self, x):
+        return super().forward(x).permute(2, 0, 1)
+
+
+def test_a_users_network_is_told_what_is_wrong_with_its_output(sentences):
+    trials = sentences[:8]
+    assert nz.create_decoder(LazyWithLengths, trials, "text", epochs=1).fit(trials, everything(trials)).history
+    with pytest.raises(nz.NeurozooError, match="number of frames, and not of samples"):
+        nz.create_decoder(LazyWithLengths, trials, "text", divisor=1)
+    with pytest.raises(nz.NeurozooError, match=r"must give logits of shape \(batch, frames, 41\)"):
+        nz.create_decoder(FramesFirst, trials, "text")

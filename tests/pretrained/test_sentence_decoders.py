@@ -113,3 +113,29 @@ def test_the_train_command_on_a_recording(recording, cli):
     assert [len(frames) for frames in nz.load_pretrained("new").emissions("day_raw.fif", "day.csv")] == [
         round(seconds * 50) - 4 for seconds in recording[1]["duration"]
     ]
+
+
+def test_fine_tuning_at_the_shell_keeps_trials_ragged(recording, cli):
+    common = ["--events", "day.csv", "--target", "text", "--set", "epochs=1", "--no-score"]
+    cli("train", "day_raw.fif", *common, "--set", "ragged=true", "--decoder", "gru_ctc_small", "--out", "first")
+    recording[1].assign(onset=recording[1]["onset"] - 0.1).to_csv("day.csv", index=False)  # trials that it has not seen
+    assert cli("train", "day_raw.fif", *common, "--decoder", "first", "--out", "second")[0] == 0
+    assert nz.load_pretrained("second").task.reading.ragged
+
+
+def test_a_decoder_of_padded_trials_takes_a_longer_sentence(recording):
+    raw, events = recording
+    padded = nz.read_trials(raw, events=events)
+    decoder = nz.create_decoder("conv_ctc_small", padded, "text")
+    trials = decoder.read(raw, events.assign(duration=[*events["duration"][:2], 4]))
+    assert list(trials.lengths) == [padded.n_times, padded.n_times, 200]
+    assert all(np.array_equal(trials.signals[row], padded.signals[row]) for row in (0, 1))
+
+
+def test_live_without_markers_a_pause_ends_the_sentence_of_a_fixed_window(recording, sentence_decoder):
+    decoder = sentence_decoder.copy_on_cpu()
+    decoder.task = decoder.task.replace(reading={"window": (0, 2)})
+    with torch.no_grad():
+        decoder.network.head.bias[0] += 1
+    items = Session(decoder, Replay(recording[0]), pause=2, session="monday")
+    assert len([item for item in items if item.final]) == len(TEXTS)

@@ -8,6 +8,7 @@ from torch import nn
 
 import neurozoo as nz
 from neurozoo.sweep.planning.plan import plan
+from neurozoo.sweep.recipe.overrides import with_overrides
 from neurozoo.sweep.recipe.schema import normalised
 
 CONV = {"name": "conv_ctc_small", "width": 32, "depth": 2, "lr": 0.02}
@@ -87,3 +88,11 @@ def test_continuous_mandarin_on_the_simulator():
     results = nz.run_recipe("continuous_mandarin", overrides=overrides, progress=False).set_index("metric")
     assert list(results.index) == ["cer", "per"] and results["simulated"].all()
     assert results["value"]["cer"] < 0.5 * results["chance"]["cer"]
+
+
+def test_files_of_words_are_found_beside_the_recipe(sentences):
+    Path("study").mkdir()
+    Path("study/words.txt").write_text("tea T EY")
+    values = {"decoders": CONV | {"pronunciations": "words.txt"}, "target": "text", "vocabulary": "words.txt"}
+    training = plan(with_overrides(values, Path("study")), nz.Cohort({"s": sentences}))[0].decoder.training
+    assert training.vocabulary == ["tea"] and training.pronunciations == {"tea": "T EY"}

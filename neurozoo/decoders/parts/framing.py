@@ -1,5 +1,6 @@
 """Calling any sequence network in one way, and finding out how many frames it gives."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -8,6 +9,7 @@ from torch import Tensor, nn
 
 from neurozoo.decoders.parts.modes import evaluating
 from neurozoo.errors import NeurozooError
+from neurozoo.layers.frames import padded_to
 from neurozoo.settings import arguments_of
 
 _PROBE_SAMPLES = (600, 1000)
@@ -17,25 +19,42 @@ class Framing:
     """How one network takes trials and gives frames.
 
     A network whose `forward` takes `lengths` gives (logits, frames of each trial), and minds the padding itself.
-    Any other gives logits alone, as (batch, frames, tokens) or (batch, tokens, frames).
+    Any other gives logits alone, as (batch, frames, tokens) or (batch, tokens, frames). A trial that is too short
+    for its filters gets zeros at its end.
     """
 
     def __init__(self, network: nn.Module, n_channels: int, n_tokens: int, name: str) -> None:
         self.takes_lengths = "lengths" in arguments_of(network.forward)[0]
         self._n_tokens, self._name, self._tokens_first = n_tokens, name, False
+        self._shortest = 1
         if not self.takes_lengths:
             shapes = [self._probe(network, torch.zeros(1, n_channels, n_times)) for n_times in _PROBE_SAMPLES]
             self._tokens_first = all(shape[1] == n_tokens for shape in shapes)
+            self._shortest = bisect_left(
+                range(_PROBE_SAMPLES[0]),
+                True,
+                lo=1,
+                key=lambda n: self._accepts(network, torch.zeros(1, n_channels, n)),
+            )
+        elif any(map(nn.parameter.is_lazy, network.parameters())):  # one call gives lazy layers their sizes
+            with torch.no_grad(), evaluating(network):
+                self(network, torch.zeros(1, n_channels, _PROBE_SAMPLES[0]), torch.tensor(_PROBE_SAMPLES[:1]))
+
+    def _accepts(self, network: nn.Module, x: Tensor) -> bool:
+        try:
+            return self._probe(network, x).numel() > 0
+        except NeurozooError:
+            return False
 
     def _probe(self, network: nn.Module, x: Tensor) -> torch.Size:
         try:
             with torch.no_grad(), torch.random.fork_rng(devices=[]), evaluating(network):
                 logits = network(x)
-        except RuntimeError as error:
+        except (RuntimeError, IndexError, ValueError) as error:
             raise NeurozooError(
                 f"{self._name} fails on a trial of {x.shape[2]} samples ({error}). {self._advice}"
             ) from error
-        if not isinstance(logits, Tensor) or logits.ndim != 3:
+        if not isinstance(logits, Tensor) or logits.ndim != 3 or len(logits) != len(x):
             raise self._wrong_output(logits)
         return logits.shape
 
@@ -58,13 +77,19 @@ class Framing:
             output = network(x, lengths=lengths)
             if not isinstance(output, tuple) or len(output) != 2:
                 raise self._wrong_output(output)
-            logits, n_frames = output
+            logits, n_frames = output[0], torch.as_tensor(output[1], device=x.device).long()
         else:
+            x, lengths = padded_to(x, lengths, self._shortest)
             logits = network(x).transpose(1, 2) if self._tokens_first else network(x)
             padding_frames = (x.shape[2] - lengths) * logits.shape[1] // x.shape[2]
             n_frames = logits.shape[1] - padding_frames
         if logits.ndim != 3 or logits.shape[2] != self._n_tokens:
             raise self._wrong_output(logits)
+        if self.takes_lengths and n_frames.max() > logits.shape[1]:
+            raise NeurozooError(
+                f"{self._name} gave {logits.shape[1]} frames, but says that a trial has {int(n_frames.max())}. "
+                "Beside the logits, it must return each trial's number of frames, and not of samples."
+            )
         return logits, n_frames
 
 

@@ -1,6 +1,11 @@
 """What a sequence decoder needs beyond trials: pronunciations, and a language model to search words with."""
 
+from pathlib import Path
+
+import pandas as pd
+
 from neurozoo.callbacks.named import CALLBACKS
+from neurozoo.checkpoints.catalogue import list_checkpoints
 from neurozoo.checkpoints.hub import HUB_PREFIX
 from neurozoo.data.cohort import Cohort
 from neurozoo.decoders.batches.sentences import SentenceDataModule
@@ -10,7 +15,7 @@ from neurozoo.errors import NeurozooError
 from neurozoo.language.ctc.decoder import CtcDecoder
 from neurozoo.language.english.pronunciations import read_entries, read_pronunciations
 from neurozoo.language.factory import frame_decoder, frame_decoder_key
-from neurozoo.language.tokens import LANGUAGE_MODELS
+from neurozoo.language.tokens import LANGUAGE_MODELS, TOKENS
 from neurozoo.settings import Json
 from neurozoo.training.settings import Training
 
@@ -27,11 +32,16 @@ class LanguageInputs(ExtraInputs):
                 "A 'language_model' must be on this machine, so that a checkpoint never starts a download. "
                 "Load it with load_pretrained, save it in a folder, and name that folder."
             )
-        pronunciations = {
-            word: " ".join(phonemes) for word, phonemes in read_pronunciations(config.pronunciations).items()
-        }
-        vocabulary = None if config.vocabulary is None else list(read_entries(config.vocabulary))
-        return config.replace(pronunciations=pronunciations, vocabulary=vocabulary)
+        model = config.language_model
+        if model and model not in list_checkpoints() and Path(model).exists():
+            model = str(Path(model).resolve())  # so that a checkpoint finds it from any working folder
+        allowed = {} if config.vocabulary is None else read_entries(config.vocabulary)
+        if config.vocabulary is not None and not allowed:
+            raise NeurozooError("The 'vocabulary' holds no word. To allow all words, leave it out.")
+        spoken = {word: variants[0] for word, variants in allowed.items() if variants}
+        spoken |= read_pronunciations(config.pronunciations)
+        pronunciations = {word: " ".join(phonemes) for word, phonemes in spoken.items()}
+        return config.replace(pronunciations=pronunciations, vocabulary=list(allowed) or None, language_model=model)
 
     def digest(self, cohort: Cohort, task: Task, arguments: Json, config: Training) -> str:
         return frame_decoder_key(_language_model(task.sentence_form, config))
@@ -57,3 +67,16 @@ def word_search(form: SentenceForm, config: Training) -> CtcDecoder:
     if config.vocabulary:
         search = search.with_vocabulary(config.vocabulary)
     return search.with_search(**form.search_weights | config.search)
+
+
+def check_word_search(form: SentenceForm, config: Training) -> None:
+    """Try the user's changes to the search, so that a mistake in them does not show only after training."""
+    if not (config.language_model or config.pronunciations or config.vocabulary or config.search):
+        return
+    search, tokens = word_search(form, config), TOKENS[form.units]
+    try:
+        search.incremental().feed(pd.DataFrame(columns=tokens))
+    except NeurozooError as error:
+        raise NeurozooError(
+            f"The language model {_language_model(form, config)} cannot decode the units {form.units!r}. {error}"
+        ) from None

@@ -139,6 +139,8 @@ def _from_recording(source: Source, task: Task, events: Events, subject: str | N
     if bad := [raw.ch_names[place] for place in places if raw.ch_names[place] in raw.info["bads"]]:
         warn(f"{session.name}: the decoder needs channels that are marked bad, and uses them: {listing(bad)}.")
     table = _trained_events(session.events, stored, chosen=events is not None)
+    # A sentence may be longer than those that the decoder's training trials were padded to.
+    any_length = task.sentences is not None and stored.window == "duration"
     trials = cut_trials(
         raw,
         table,
@@ -146,11 +148,20 @@ def _from_recording(source: Source, task: Task, events: Events, subject: str | N
         task.preprocess,
         channels,
         session.name,
-        stored.pad_to,
+        None if any_length else stored.pad_to,
         picks=places,
-        ragged=stored.ragged,
+        ragged=any_length,
     )
+    if any_length and stored.pad_to:
+        trials = _centred_between_zeros(trials, task.n_times)
     return fitted_to_task(trials, task, subject, session.name)
+
+
+def _centred_between_zeros(trials: Trials, n_times: int) -> Trials:
+    """Trials that are shorter than `n_times` are padded to it. Longer ones stay as they are."""
+    extras = np.maximum(n_times - trials.lengths, 0).tolist()
+    padded = [np.pad(trials.signals[row], [(0, 0), (n // 2, n - n // 2)]) for row, n in enumerate(extras)]
+    return trials.replace(signals=padded)
 
 
 def _from_windows(trials: Trials, task: Task, subject: str | None) -> Trials:

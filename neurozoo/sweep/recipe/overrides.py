@@ -12,6 +12,8 @@ from neurozoo.sweep.recipe.dotted_keys import decoder_labels, with_setting
 from neurozoo.sweep.recipe.schema import normalised
 from neurozoo.sweep.recipe.shrinking import shrink_for_trial
 
+_WORD_FILES = ("pronunciations", "vocabulary", "language_model")
+
 
 def with_overrides(
     values: Json,
@@ -55,7 +57,18 @@ def _resolve_paths(values: Json, folder: Path) -> Json:
     for entry in values.get("decoders", []):
         if isinstance(entry["name"], str):
             entry["name"] = _resolve_decoder_path(entry["name"], folder)
-    return values
+    return {key: _resolve_word_files(key, value, folder) for key, value in values.items()}
+
+
+def _resolve_word_files(key: str, value: object, folder: Path) -> object:
+    """These settings may stand at the top of a recipe, in a decoder's entry, or in a condition."""
+    if key.rpartition(".")[2] in _WORD_FILES:
+        return str((folder / value).resolve()) if isinstance(value, str) and (folder / value).exists() else value
+    if key == "decoders" and isinstance(value, list):
+        return [_resolve_word_files("", entry, folder) for entry in value]
+    if isinstance(value, dict):
+        return {name: _resolve_word_files(str(name), inner, folder) for name, inner in value.items()}
+    return value
 
 
 def _resolve_decoder_path(name: str, folder: Path) -> str:
