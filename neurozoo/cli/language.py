@@ -15,26 +15,29 @@ Corpus = Annotated[Path, typer.Argument(help="A text file of Chinese sentences."
 
 @app.command()
 def train(
-    text: Corpus,
+    text: Annotated[
+        Path, typer.Argument(help="A text file of Chinese or English sentences, or an ARPA file of English words.")
+    ],
     out: Annotated[Path, typer.Option(help="The folder for the model.")],
     words: Annotated[
-        Path | None, typer.Option(help="A word list. Each line has a word, and may have its count after it.")
+        Path | None,
+        typer.Option(help="A word list. Each line has a word, and perhaps its count (Chinese) or phonemes (English)."),
     ] = None,
     card: Annotated[
         Path | None, typer.Option(help="A text file for the model card, with the data's origin and licence.")
     ] = None,
     assignments: Assignments = None,
 ) -> None:
-    """Train an n-gram model for the joint search, on a CPU."""
+    """Train an n-gram model on a CPU, or convert one from the ARPA format."""
     from neurozoo.checkpoints.folder import check_destination
     from neurozoo.io.text import read_text
-    from neurozoo.language import NgramDecoder
+    from neurozoo.language.text_training import train_from_file
 
     check_destination(out)
     credit = read_text(card, 1_000_000) if card else ""
-    decoder = NgramDecoder.train(text, words, **parse_assignments(assignments, ("text", "words")))
+    decoder, summary = train_from_file(text, words, parse_assignments(assignments, ("text", "words")))
     decoder.save_pretrained(out, credit)
-    typer.echo(f"Saved {len(decoder.model.tokens) - 1:,} n-grams from {decoder.about['clauses']:,} clauses in {out}.")
+    typer.echo(f"Saved {summary} in {out}.")
 
 
 @app.command("post-train")
@@ -66,22 +69,36 @@ def post_train(
 @app.command()
 def decode(
     tables: Annotated[
-        list[Path], typer.Argument(help="The tables of probabilities: of initials, of finals, and optionally of tones.")
+        list[Path],
+        typer.Argument(
+            help="The tables of probabilities: of CTC frames, or else of initials, finals and optionally tones."
+        ),
     ],
-    decoder: Annotated[str, typer.Option(help="The sentence decoder: ngram, ime, llm or remote.")] = "ngram",
+    decoder: Annotated[
+        str, typer.Option(help="The sentence decoder: ngram, ime, llm, remote, or ctc for frames.")
+    ] = "ngram",
     model: Annotated[
-        str | None, typer.Option(help="The decoder's model. For ngram, the default is sentence.mandarin.")
+        str | None,
+        typer.Option(
+            help="The decoder's model. The default is sentence.mandarin, or sentence.english for English frames."
+        ),
     ] = None,
     n_best: Annotated[int, typer.Option(help="How many of the best readings to give for each sentence.")] = 1,
     words: Annotated[
-        Path | None, typer.Option(help="A word list to use in place of the open lexicon. It cannot be used with ngram.")
+        Path | None,
+        typer.Option(help="A word list to use in place of the open lexicon. With ngram, it is only for frames."),
     ] = None,
     tones: Annotated[bool, typer.Option("--tones", help="Use the tones of a table with a `target` column.")] = False,
     out: Annotated[Path | None, typer.Option(help="Also write the sentences to this CSV file.")] = None,
     assignments: Assignments = None,
 ) -> None:
-    """Turn tables of probabilities, with a row per character, into sentences."""
+    """Turn tables of probabilities, with a row per frame or per character, into sentences."""
+    from neurozoo.language.frame_files import decode_frame_files, holds_frames
     from neurozoo.language.probability_files import decode_files
 
     settings = parse_assignments(assignments, ("name",)) | drop_unset(model=model or None)
-    print_frame(decode_files(tables, decoder, settings, n_best, words, tones), out, inputs=tables)
+    if decoder == "ctc" or (decoder == "ngram" and not tones and holds_frames(tables[0])):
+        sentences = decode_frame_files(tables, settings, n_best, words)
+    else:
+        sentences = decode_files(tables, decoder, settings, n_best, words, tones)
+    print_frame(sentences, out, inputs=tables)

@@ -11,6 +11,7 @@ from neurozoo.checkpoints.catalogue import find_checkpoint, names_checkpoint
 from neurozoo.checkpoints.folder import Checkpoint, read_checkpoint
 from neurozoo.errors import NeurozooError
 from neurozoo.io.text import check_file
+from neurozoo.language.ctc.arpa import is_arpa_name
 from neurozoo.language.ctc.decoder import CtcDecoder
 from neurozoo.language.english.decoder import KIND as ENGLISH_KIND
 from neurozoo.language.english.decoder import EnglishDecoder
@@ -239,7 +240,7 @@ def _find_frame_model(model: str | os.PathLike[str]) -> Checkpoint | Path:
     name = os.fspath(model)
     if not names_checkpoint(name):
         path = Path(name).expanduser()
-        if path.suffix.lower() in (".arpa", ".gz", ".lm") or path.is_file():
+        if is_arpa_name(path) or path.is_file():
             check_file(path)
             return path
     checkpoint = read_checkpoint(find_checkpoint(model))

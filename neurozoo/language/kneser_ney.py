@@ -24,7 +24,7 @@ class TokenStream(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """The nodes of the tree of n-grams: the last token, log-probability, number of children and log back-off of each."""
+    """The last token, log-probability, number of children and log back-off of each node in the tree of n-grams."""
 
     tokens: np.ndarray
     logs: np.ndarray

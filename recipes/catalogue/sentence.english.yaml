@@ -5,7 +5,7 @@ language:
   dictionary: cmudict-en-us.dict.gz
   notice: LICENSE
   notice_ends_before: WebRTC VAD code
-  max_ngrams: 3000000
+  max_ngrams: 2200000
   unseen_probability: 1.0e-8
   card: |
     ## Data and licence

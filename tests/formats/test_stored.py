@@ -20,7 +20,7 @@ VERSIONS = {
     "cohort": cohort.VERSION,
     "sweep": sweep_store.VERSION,
     "checkpoint": trainer_file.VERSION,
-    **dict.fromkeys(("pretrained", "ngram", "llm"), checkpoint_folder.VERSION),
+    **dict.fromkeys(("pretrained", "ngram", "english", "llm"), checkpoint_folder.VERSION),
 }
 
 
@@ -92,6 +92,14 @@ def test_pretrained(path):
 def test_ngram(path):
     (best,) = nz.load_pretrained(path).decode({"m": [0.6, 0.4], "b": [0.4, 0.6]}, {"a": [1, 1]})
     assert (best.text, best.score) == ("妈八", pytest.approx(-4.4417, abs=1e-3))
+
+
+@samples("english")
+def test_english(path):
+    frames = pd.DataFrame({"<blank>": [0.1, 0.1], "|": [0, 0], "N": [0.9, 0], "OW": [0, 0.9]})
+    first, second = nz.load_pretrained(path).decode(frames, n_best=2)
+    assert (first.text, second.text) == ("no", "know")
+    assert first.score == pytest.approx(-2.2868, abs=1e-3)
 
 
 @samples("llm")

@@ -42,6 +42,11 @@ class _Section:
         return _Section(np.r_[self.tokens, tokens], np.r_[self.logs, logs], np.r_[self.backoffs, backoffs])
 
 
+def is_arpa_name(path: Path) -> bool:
+    """Whether a file is named as ARPA files usually are."""
+    return path.suffix.lower() in (".arpa", ".lm", ".gz")
+
+
 def read_arpa(path: Path, rename: Callable[[str], str | None] = str.lower) -> tuple[list[str], Ngrams]:
     """Read a plain or gzipped ARPA file, and give its words, the commonest first, and its n-grams.
 

@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from neurozoo.language.ctc.ngrams import Ngrams
 from neurozoo.language.ctc.tree import LexiconTree
@@ -39,20 +40,26 @@ _MIXER = 0x2545F4914F6CDD1D
 _TINY = 1e-290
 
 
+def _inner(function: Function) -> Function:
+    """Compile a function only as a part of its callers, which takes less time and memory."""
+    return cast(Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
 def _compiled(function: Function) -> Function:
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(**options)(function))
 
 
-@_compiled
+@_inner
 def _mix(key: int, value: int) -> int:
     key = (key + value + 1) * _MIXER
     return (key ^ (key >> 32)) * _MIXER
 
 
-@_compiled
+@_inner
 def _follow(model: Ngrams, records: np.ndarray, record: int, word: int, row: int) -> tuple[float, int]:
     """Write the record of `word` after `record` into `row`. Give its log-probability, and the new context."""
     node = 1 + word
@@ -80,7 +87,7 @@ def _follow(model: Ngrams, records: np.ndarray, record: int, word: int, row: int
     return log, context
 
 
-@_compiled
+@_inner
 def _find_slot(prefixes: np.ndarray, table: np.ndarray, history: int, node: int) -> int:
     """The slot of the hash table that holds this prefix, or else the free one where it belongs."""
     slot = (_mix(history, node) >> 32) & (len(table) - 1)
@@ -89,7 +96,7 @@ def _find_slot(prefixes: np.ndarray, table: np.ndarray, history: int, node: int)
     return slot
 
 
-@_compiled
+@_inner
 def _kth_largest(values: np.ndarray, count: int, k: int) -> float:
     """The kth largest of the first `count` values, counting from 1. They are reordered."""
     low, high = 0, count - 1
@@ -110,7 +117,7 @@ def _kth_largest(values: np.ndarray, count: int, k: int) -> float:
     return values[k - 1]
 
 
-@_compiled
+@_inner
 def _extend(
     frame: np.ndarray,
     tree: LexiconTree,
@@ -160,12 +167,15 @@ def _extend(
                 mass, history, node, word, context = path_mass, source.history, child, -1, source.context
                 if place < stop:
                     word, node = tree.words[place], 0
-                    log, context = _follow(model, records, np.int64(source.record), word, len(records) - 1)
-                    mass, history = mass * math.exp(min(lm_weight * log + word_bonus, 200.0)), _mix(history, word)
+                    log, context = _follow(model, records, np.int64(source.record), np.int64(word), len(records) - 1)
+                    mass, history = (
+                        mass * math.exp(min(lm_weight * log + word_bonus, 200.0)),
+                        _mix(history, np.int64(word)),
+                    )
                 rank = mass * forecasts[node]
                 if rank < cutoff:
                     continue
-                slot = _find_slot(candidates, table, history, node)
+                slot = _find_slot(candidates, table, history, np.int64(node))
                 if table[slot] < 0:
                     if count == len(candidates):
                         continue
@@ -183,7 +193,7 @@ def _extend(
     return count
 
 
-@_compiled
+@_inner
 def _mark_leaders(candidates: np.ndarray, count: int, table: np.ndarray) -> int:
     """Mark the best of each group of prefixes that have the same future, and give the number of groups."""
     n_leaders = 0
@@ -205,7 +215,7 @@ def _mark_leaders(candidates: np.ndarray, count: int, table: np.ndarray) -> int:
     return n_leaders
 
 
-@_compiled
+@_inner
 def _select(
     candidates: np.ndarray, count: int, least_share: float, beam: np.ndarray, table: np.ndarray, ranks: np.ndarray
 ) -> int:
@@ -303,9 +313,12 @@ def conclude(
             score, history, record, word = math.log(source.blank + source.token), source.history, source.record, -1
             if place >= 0:
                 word = tree.words[place]
-                score += lm_weight * _follow(model, records, np.int64(source.record), word, scratch)[0] + word_bonus
-                history, record = _mix(history, word), scratch
-            score += lm_weight * _follow(model, records, record, model.end, scratch + 1)[0]
+                score += (
+                    lm_weight * _follow(model, records, np.int64(source.record), np.int64(word), scratch)[0]
+                    + word_bonus
+                )
+                history, record = _mix(history, np.int64(word)), scratch
+            score += lm_weight * _follow(model, records, np.int64(record), model.end, scratch + 1)[0]
             slot = _find_slot(sentences, table, history, np.int64(0))
             if table[slot] >= 0:
                 sentence = sentences[table[slot]]

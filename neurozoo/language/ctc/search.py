@@ -24,14 +24,14 @@ class CtcSearch(Settings):
 
     lm_weight: float = Field(1.0, ge=0, le=20)
     word_bonus: float = Field(0.0, ge=-50, le=50)
-    blank_penalty: float = Field(0.0, ge=-50, le=50)
+    blank_penalty: float = Field(1.0, ge=-50, le=50)
     beam_size: int = Field(256, ge=1, le=100_000)
     beam_margin: float = Field(22.0, gt=0)
 
 
 def word_forecasts(tree: LexiconTree, lm_weight: float) -> np.ndarray:
     """What the n-gram model may give the word that each node begins. It guides the pruning, and is in no score."""
-    return np.exp(np.maximum(lm_weight * (tree.best_logs - tree.best_logs[0]), -80), dtype=np.float32)
+    return np.maximum(tree.shares**lm_weight, 1e-35, dtype=np.float32)
 
 
 class Beam:

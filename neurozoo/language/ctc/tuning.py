@@ -34,7 +34,7 @@ def best_weights(
     directions = [*((name,) for name in _RANGES), ("lm_weight", "word_bonus")]
     directions = [names for names in directions if not set(names) & set(fixed)]
     best = start
-    for size in (1.0, 1.0, 0.5):
+    for size in (1.0, 2.0, 0.5):  # the long steps cross stretches where the errors do not change
         for names in directions:
             for step in (size, -size):
                 before = best

@@ -1,6 +1,5 @@
 """English sentences from the frames of any CTC network."""
 
-import gzip
 import math
 import os
 import re
@@ -23,15 +22,13 @@ from neurozoo.language.english.pronunciations import (
     MAX_BYTES,
     MAX_LENGTH,
     RULES_FILE,
-    Dictionary,
-    Pronunciation,
-    load_pairs,
     look_up,
     read_entries,
     save_pairs,
 )
 from neurozoo.language.english.text import PHONEMES, words_of
 from neurozoo.language.english.training import Text, estimate, read_sentences
+from neurozoo.language.english.word_list import WordList
 from neurozoo.language.hypothesis import Hypothesis
 from neurozoo.storage import write_text
 
@@ -39,7 +36,7 @@ KIND = "english"
 PUNCTUATION = frozenset('.,?!;:-"()')
 ADDED_WORD_LOG = math.log(1e-5)  # about as common as the word at rank 6,000
 _LETTERS = frozenset(string.ascii_lowercase + "'")
-_NGRAMS_FILE, _WORDS_FILE = "ngrams.npz", "words.txt.gz"
+_NGRAMS_FILE = "ngrams.npz"
 
 
 class EnglishDecoder(CtcDecoder):
@@ -51,29 +48,12 @@ class EnglishDecoder(CtcDecoder):
 
     Args:
         model: The n-gram model.
-        words: The written form of each token of the model.
+        words: The word and the pronunciations of each token of the model.
         search: The settings of the search. Use `with_search` to change them.
-        pronunciations: The words that the decoder may write, with their pronunciations. By default these are all the
-            words of the model, as the CMU dictionary says them or else as they are guessed.
     """
 
+    words: WordList
     _full_stop = "."
-
-    def __init__(
-        self,
-        model: Ngrams,
-        words: Sequence[str],
-        search: CtcSearch | None = None,
-        pronunciations: Mapping[str, Sequence[Pronunciation]] | None = None,
-    ) -> None:
-        super().__init__(model, words, search)
-        if pronunciations is None:
-            pronunciations = {word: look_up(word) for word in words if _is_word(word)}
-        if not pronunciations:
-            raise NeurozooError("The vocabulary is empty. The decoder needs at least one English word.")
-        self.pronunciations = (
-            pronunciations if isinstance(pronunciations, Dictionary) else Dictionary.of(pronunciations)
-        )
 
     @classmethod
     def from_arpa(cls, path: str | os.PathLike[str], pronunciations: Words | None = None) -> Self:
@@ -114,7 +94,8 @@ class EnglishDecoder(CtcDecoder):
     @classmethod
     def _with_entries(cls, model: Ngrams, words: Sequence[str], pronunciations: Words | None) -> Self:
         entries = {} if pronunciations is None else read_entries(pronunciations)
-        return cls(model, words, None, {word: entries.get(word) or look_up(word) for word in words if _is_word(word)})
+        said = ((word, entries.get(word) or look_up(word) if _is_word(word) else []) for word in words)
+        return cls(model, WordList.of(said))
 
     def with_vocabulary(self, words: Words) -> Self:
         """Allow only some words. Those that the model lacks are added, as by `with_words`.
@@ -125,11 +106,19 @@ class EnglishDecoder(CtcDecoder):
         Returns:
             A new decoder.
         """
+        source = "The vocabulary"
         if isinstance(words, str | os.PathLike):
-            words = read_text(Path(words).expanduser(), MAX_BYTES).splitlines()
-        allowed = dict.fromkeys(word for line in words for word in self._split(str(line)))
-        known = self.with_words({word: None for word in allowed if word not in self._numbers})
-        return known._changed(known.model, known.words, Dictionary.of({word: known._say(word) for word in allowed}))
+            source, words = str(words), read_text(Path(words).expanduser(), MAX_BYTES).splitlines()
+        allowed = dict.fromkeys(word for line in words for word in self._split(str(line)) if _is_word(word))
+        if not allowed:
+            raise NeurozooError(f"{source} holds no English words. The decoder needs at least one.")
+        unknown_words = [word for word in allowed if word not in self._numbers]
+        known = self.with_words(unknown_words) if unknown_words else self
+        entries = (
+            (word, [tuple(variant.split()) for variant in variants] or look_up(word)) if word in allowed else (word, [])
+            for word, *variants in known.words.rows()
+        )
+        return self._changed(known.model, WordList.of(entries))
 
     def with_words(self, words: Words) -> Self:
         """Add words, such as family names. Each gets a probability of at least 1 in 100,000 without context.
@@ -142,18 +131,12 @@ class EnglishDecoder(CtcDecoder):
         Returns:
             A new decoder.
         """
-        entries = read_entries(words)
-        new_words = [word for word in entries if word not in self._numbers]
-        logs = dict.fromkeys(range(len(self.words), len(self.words) + len(new_words)), ADDED_WORD_LOG)
-        for token in (self._numbers[word] for word in entries if word in self._numbers):
-            logs[token] = max(float(self.model.unigrams[token]), ADDED_WORD_LOG)
-        said = {
-            word: list(dict.fromkeys([*variants, *self.pronunciations.get(word, ())])) or look_up(word)
-            for word, variants in entries.items()
-        }
-        pronunciations = Dictionary({**self.pronunciations.entries, **Dictionary.of(said).entries})
-        model = self.model.with_unigrams(logs) if logs else self.model
-        return self._changed(model, [*self.words, *new_words], pronunciations)
+        entries, logs, unigrams = self.words.entries(), {}, self.model.unigrams
+        for word, variants in read_entries(words).items():
+            token = self._numbers.get(word, len(entries))
+            logs[token] = max(float(unigrams[token]), ADDED_WORD_LOG) if word in entries else ADDED_WORD_LOG
+            entries[word] = list(dict.fromkeys([*variants, *entries.get(word, ())]) or look_up(word))
+        return self._changed(self.model.with_unigrams(logs), WordList.of(entries.items()))
 
     def save_pretrained(self, path: str | os.PathLike[str], card: str = "") -> None:
         """Save the decoder, with its vocabulary and its settings, as a folder that `load_pretrained` opens.
@@ -169,12 +152,12 @@ class EnglishDecoder(CtcDecoder):
         content = {"search": self.search.to_json(), "card": {"description": description}}
         with new_checkpoint(path, KIND, content) as folder:
             self.model.save(folder / _NGRAMS_FILE)
-            (folder / _WORDS_FILE).write_bytes(gzip.compress("\n".join(self.words).encode(), mtime=0))
-            save_pairs(folder / DICTIONARY_FILE, self.pronunciations.entries)
+            self.words.save(folder / DICTIONARY_FILE)
             if letter_rules:
                 save_pairs(folder / RULES_FILE, letter_rules)
+            n_words = sum(len(row) > 1 for row in self.words.rows())
             summary = (
-                f"# {description[:-1]}\n\nA {self.model.order}-gram model of {len(self.pronunciations):,} words, with "
+                f"# {description[:-1]}\n\nA {self.model.order}-gram model of {n_words:,} words, with "
                 f"{len(self.model.tokens) - 1:,} n-grams. Stretches of its training text can be read back from it."
             )
             write_text(folder / CARD, f"{summary}\n\n{card}".strip() + "\n")
@@ -190,19 +173,14 @@ class EnglishDecoder(CtcDecoder):
             The decoder, with the vocabulary and the settings that it was saved with.
         """
         search = CtcSearch(**read_checkpoint(folder, KIND).record["search"])
-        model = Ngrams.load(Path(folder, _NGRAMS_FILE))
-        words = gzip.decompress(Path(folder, _WORDS_FILE).read_bytes()).decode().split("\n")
-        return cls(model, words, search, Dictionary(load_pairs(Path(folder, DICTIONARY_FILE))))
+        return cls(Ngrams.load(Path(folder, _NGRAMS_FILE)), WordList.load(Path(folder, DICTIONARY_FILE)), search)
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
         return {word: token for token, word in enumerate(self.words)}
 
-    def _say(self, word: str) -> Sequence[Pronunciation]:
-        return self.pronunciations.get(word) or look_up(word)
-
-    def _changed(self, model: Ngrams, words: Sequence[str], pronunciations: Dictionary) -> Self:
-        changed = type(self)(model, words, self.search, pronunciations)
+    def _changed(self, model: Ngrams, words: WordList) -> Self:
+        changed = type(self)(model, words, self.search)
         changed._rescoring = self._rescoring
         return changed
 
@@ -212,24 +190,24 @@ class EnglishDecoder(CtcDecoder):
         for name in units:
             if name not in (PHONEMES if in_phonemes else _LETTERS):
                 raise NeurozooError(
-                    f"The frames have the unknown column {name!r:.40}. The columns must be {BLANK!r}, {GAP!r} for the gap "
-                    "between words, and either ARPAbet phonemes without stress, such as 'AH', or lower-case letters "
-                    "and punctuation. Phonemes and letters cannot be mixed."
+                    f"The frames have the unknown column {name!r:.40}. The columns must be {BLANK!r}, {GAP!r} for the "
+                    "gap between words, and either ARPAbet phonemes without stress, such as 'AH', or lower-case "
+                    "letters and punctuation. Phonemes and letters cannot be mixed."
                 )
         if GAP not in columns:
             raise NeurozooError(f"The frames have no column {GAP!r}. Give that name to the gap between words.")
         return [GAP if name in PUNCTUATION else name for name in columns]
 
     def _spellings(self, tokens: Sequence[str]) -> Iterator[tuple[int, Sequence[str]]]:
-        entries, in_letters, has_apostrophe = self.pronunciations.entries, _LETTERS & set(tokens), "'" in tokens
-        for token, word in enumerate(self.words):
-            if word in entries and in_letters:
+        in_letters, has_apostrophe = not _LETTERS.isdisjoint(tokens), "'" in tokens
+        for token, (word, *variants) in enumerate(self.words.rows()):
+            if not in_letters:
+                for variant in variants:
+                    yield token, variant.split()
+            elif variants:
                 letters = word if _LETTERS.issuperset(word) else "".join(words_of(word))
                 if letters := letters if has_apostrophe else letters.replace("'", ""):
                     yield token, letters
-            elif word in entries:
-                for variant in entries[word].split("\t"):
-                    yield token, variant.split()
 
     def _hypothesis(self, words: Sequence[int], score: float) -> Hypothesis:
         return Hypothesis(" ".join(self.words[word] for word in words), [], score)

@@ -12,8 +12,8 @@ from neurozoo.errors import NeurozooError
 from neurozoo.io.text import read_text
 from neurozoo.language.english.letter_rules import apply_rules
 from neurozoo.language.english.text import PHONEMES, words_of
+from neurozoo.language.english.word_list import Pronunciation
 
-Pronunciation = tuple[str, ...]
 Entries = str | os.PathLike[str] | Mapping[str, str | Sequence[str] | None] | Iterable[str]
 """Words, each with or without a pronunciation: a file, its lines, or a mapping."""
 
@@ -32,10 +32,6 @@ class Dictionary(Mapping[str, Sequence[Pronunciation]]):
     def __init__(self, entries: Mapping[str, str]) -> None:
         self.entries = entries
 
-    @classmethod
-    def of(cls, pronunciations: Mapping[str, Sequence[Pronunciation]]) -> "Dictionary":
-        return cls({word: "\t".join(map(" ".join, variants)) for word, variants in pronunciations.items()})
-
     def __getitem__(self, word: str) -> list[Pronunciation]:
         return [tuple(variant.split()) for variant in self.entries[word].split("\t")]
 
@@ -50,9 +46,9 @@ class Dictionary(Mapping[str, Sequence[Pronunciation]]):
 
 
 def load_pairs(path: Path) -> dict[str, str]:
-    """Read a file that `save_pairs` wrote."""
+    """Read the text before and after the first tab of each line that has one."""
     with gzip.open(path, "rt", encoding="utf-8") as lines:
-        return dict(line[:-1].split("\t", 1) for line in lines)
+        return dict(line[:-1].split("\t", 1) for line in lines if "\t" in line)
 
 
 def save_pairs(path: Path, pairs: Mapping[str, str]) -> None:

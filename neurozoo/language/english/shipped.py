@@ -4,14 +4,17 @@ import gzip
 import math
 from pathlib import Path
 
+from pydantic import Field, PositiveInt
+
 from neurozoo.errors import NeurozooError
 from neurozoo.io.text import check_file, decode_all, read_text
 from neurozoo.language.ctc.arpa import read_arpa
 from neurozoo.language.ctc.pruning import STEP, pruned
 from neurozoo.language.english.decoder import EnglishDecoder
 from neurozoo.language.english.letter_rules import learn_rules
-from neurozoo.language.english.pronunciations import MAX_BYTES, Pronunciation, parse_entries
+from neurozoo.language.english.pronunciations import MAX_BYTES, parse_entries
 from neurozoo.language.english.text import words_of
+from neurozoo.language.english.word_list import Pronunciation, WordList
 from neurozoo.settings import Settings
 
 
@@ -20,7 +23,7 @@ class EnglishRecipe(Settings):
 
     Attributes:
         arpa: The ARPA file.
-        dictionary: The pronouncing dictionary, in the CMU format and compressed with gzip. Its words are the vocabulary.
+        dictionary: The vocabulary with its pronunciations, in the CMU format and compressed with gzip.
         notice: The file with the licence of both, which is copied to the model card.
         notice_ends_before: If the file goes on with the licences of other things, the words with which they begin.
         max_ngrams: The most n-grams to keep.
@@ -32,8 +35,8 @@ class EnglishRecipe(Settings):
     dictionary: str
     notice: str
     notice_ends_before: str | None = None
-    max_ngrams: int = 3_000_000
-    unseen_probability: float = 1e-8
+    max_ngrams: PositiveInt
+    unseen_probability: float = Field(1e-8, gt=1e-11, lt=1)
     card: str = ""
 
     def train(self, folder: Path, out: Path, command: str) -> None:
@@ -53,7 +56,8 @@ class EnglishRecipe(Settings):
         model = model.with_unigrams(dict.fromkeys(range(len(words), len(words) + len(unseen)), log))
         card = f"{self.card}\n## Notice\n\n```text\n{notice.strip()}\n```\n\n## Command\n\n    {command}"
         rules = learn_rules({word: variants[0] for word, variants in entries.items()})
-        EnglishDecoder(model, [*words, *unseen], pronunciations=entries)._save(out, card, rules)
+        word_list = WordList.of((word, entries.get(word, [])) for word in [*words, *unseen])
+        EnglishDecoder(model, word_list)._save(out, card, rules)
 
 
 def _read_dictionary(path: Path) -> dict[str, list[Pronunciation]]:

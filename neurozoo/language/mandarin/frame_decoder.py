@@ -19,7 +19,7 @@ from neurozoo.language.mandarin.ngram_model import BOUNDARY, NgramModel
 from neurozoo.language.mandarin.syllables import FINALS, INITIALS, PARTS
 from neurozoo.settings import Json
 
-DEFAULT_SEARCH = CtcSearch(lm_weight=0.9, word_bonus=2.0, beam_size=128, beam_margin=14.0)
+DEFAULT_SEARCH = CtcSearch(lm_weight=0.9, word_bonus=1.0, blank_penalty=0.0, beam_size=128, beam_margin=14.0)
 _COLUMNS = (BLANK, *INITIALS, *FINALS)
 
 

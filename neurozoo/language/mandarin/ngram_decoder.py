@@ -102,7 +102,7 @@ class NgramDecoder(SentenceDecoder):
         frames = as_frame(initials, "frame")
         if tones is not None or BLANK not in frames.columns:
             raise NeurozooError(
-                f"Give a table of initials and a table of finals, or else only a table of frames with a column {BLANK!r}."
+                f"Give a table of initials and a table of finals, or only a table of frames with a column {BLANK!r}."
             )
         return self.for_frames.decode(frames, n_best)
 
