@@ -17,7 +17,7 @@ import numpy as np
 import neurozoo as nz
 from neurozoo import language
 from neurozoo.language import CandidateDecoder, Evidence, LanguageModel, LocalModel, Rescored, TwoStage
-from neurozoo.language.llm.rescoring import log_probabilities
+from neurozoo.language.causal_model import log_probabilities
 
 STRENGTHS = {"85% and 80%": (3.055, 3.037), "60% and 50%": (2.163, 2.098)}
 TESTED, TUNED = 100, 60

@@ -35,6 +35,10 @@ def test_the_example_with_a_plain_trainer(project):
     assert run_example(project / "docs/decoders.md")["probabilities"].sum(axis=1).tolist() == pytest.approx([1] * 40)
 
 
+def test_the_example_with_english_frames(project):
+    assert run_example(project / "docs/english.md")["hypotheses"][0].text == "i think so"
+
+
 def test_a_new_architecture_in_15_lines(project):
     page = project / "docs/own-architecture.md"
     assert len([line for line in block(page).splitlines() if line]) <= 15

@@ -1,4 +1,4 @@
-"""From the probabilities that classifiers give to whole sentences."""
+"""From the probabilities that classifiers or CTC networks give to whole sentences."""
 
 import lazy_loader
 

@@ -1,5 +1,6 @@
 from .calibration import Calibration as Calibration
 from .ctc.decoder import CtcDecoder as CtcDecoder
+from .ctc.decoder import IncrementalCtc as IncrementalCtc
 from .ctc.search import CtcSearch as CtcSearch
 from .english.decoder import EnglishDecoder as EnglishDecoder
 from .english.text import PHONEMES as PHONEMES

@@ -54,7 +54,7 @@ class _WithLanguageModel(Method):
     device: str = "auto"
 
     def _key(self, model: str | Path) -> str:
-        from neurozoo.language.llm.model import locate, model_digest
+        from neurozoo.language.causal_model import locate, model_digest
 
         return model_digest(locate(model, self.download))
 

@@ -61,7 +61,7 @@ def read_arpa(path: Path, rename: Callable[[str], str | None] = str.lower) -> tu
             head = stream.read(4_000_000)
             encoding = guess_encoding(head[: head.rfind(b"\n") + 1] or head)
             stream.seek(0)
-            text = io.TextIOWrapper(stream, encoding)  # type: ignore[type-var]
+            text = io.TextIOWrapper(stream, encoding)
             written, sections = _parse(path, enumerate(iter(lambda: text.readline(_MAX_LINE), ""), 1))
     except (OSError, EOFError, zlib.error, UnicodeError) as error:
         raise NeurozooError(f"{path} cannot be read as an ARPA file: {error}. It may be damaged.") from None

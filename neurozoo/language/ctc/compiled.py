@@ -36,6 +36,8 @@ PREFIX = np.dtype(
         ("leads", "i8"),  # whether it is the best prefix with this context and node
     ]
 )
+# Each width of integer that a function is called with would be compiled separately.
+_wide = cast(Callable[[int], int], np.int64)
 _MIXER = 0x2545F4914F6CDD1D
 _TINY = 1e-290
 
@@ -146,7 +148,7 @@ def _extend(
             prefix.blank, prefix.token = mass * frame[0], prefix.token * frame[prefix.last]
         prefix.rank = (prefix.blank + prefix.token) * forecasts[prefix.node]
         cutoff = max(cutoff, prefix.rank * least_share)
-        prefix.slot = _find_slot(candidates, table, prefix.history, np.int64(prefix.node))
+        prefix.slot = _find_slot(candidates, table, prefix.history, _wide(prefix.node))
         table[prefix.slot] = index
     count, next_check = n_beam, 3 * len(beam)
     for index in range(n_beam):
@@ -167,15 +169,15 @@ def _extend(
                 mass, history, node, word, context = path_mass, source.history, child, -1, source.context
                 if place < stop:
                     word, node = tree.words[place], 0
-                    log, context = _follow(model, records, np.int64(source.record), np.int64(word), len(records) - 1)
+                    log, context = _follow(model, records, _wide(source.record), _wide(word), len(records) - 1)
                     mass, history = (
                         mass * math.exp(min(lm_weight * log + word_bonus, 200.0)),
-                        _mix(history, np.int64(word)),
+                        _mix(history, _wide(word)),
                     )
                 rank = mass * forecasts[node]
                 if rank < cutoff:
                     continue
-                slot = _find_slot(candidates, table, history, np.int64(node))
+                slot = _find_slot(candidates, table, history, _wide(node))
                 if table[slot] < 0:
                     if count == len(candidates):
                         continue
@@ -199,7 +201,7 @@ def _mark_leaders(candidates: np.ndarray, count: int, table: np.ndarray) -> int:
     n_leaders = 0
     for index in range(count):
         prefix = candidates[index]
-        slot = (_mix(np.int64(prefix.context) << 32, np.int64(prefix.node)) >> 32) & (len(table) - 1)
+        slot = (_mix(_wide(prefix.context) << 32, _wide(prefix.node)) >> 32) & (len(table) - 1)
         while table[slot] >= 0 and (
             candidates[table[slot]].context != prefix.context or candidates[table[slot]].node != prefix.node
         ):
@@ -283,7 +285,7 @@ def advance(
             prefix.blank, prefix.token = max(prefix.blank * scale, _TINY), prefix.token * scale
             prefix.rank *= scale
             if prefix.word >= 0:
-                _follow(model, records, np.int64(prefix.record), np.int64(prefix.word), n_records)
+                _follow(model, records, _wide(prefix.record), _wide(prefix.word), n_records)
                 prefix.record, prefix.word, n_records = n_records, -1, n_records + 1
         n_used, log_scale = n_used + 1, log_scale - math.log(scale)
     return n_used, n_beam, n_records, log_scale
@@ -313,13 +315,10 @@ def conclude(
             score, history, record, word = math.log(source.blank + source.token), source.history, source.record, -1
             if place >= 0:
                 word = tree.words[place]
-                score += (
-                    lm_weight * _follow(model, records, np.int64(source.record), np.int64(word), scratch)[0]
-                    + word_bonus
-                )
-                history, record = _mix(history, np.int64(word)), scratch
-            score += lm_weight * _follow(model, records, np.int64(record), model.end, scratch + 1)[0]
-            slot = _find_slot(sentences, table, history, np.int64(0))
+                score += lm_weight * _follow(model, records, _wide(source.record), _wide(word), scratch)[0] + word_bonus
+                history, record = _mix(history, _wide(word)), scratch
+            score += lm_weight * _follow(model, records, _wide(record), model.end, scratch + 1)[0]
+            slot = _find_slot(sentences, table, history, _wide(0))
             if table[slot] >= 0:
                 sentence = sentences[table[slot]]
                 sentence.rank = max(sentence.rank, score) + math.log1p(math.exp(-abs(sentence.rank - score)))

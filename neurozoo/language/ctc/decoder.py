@@ -22,7 +22,7 @@ from neurozoo.language.hypothesis import Hypothesis, check_n_best
 from neurozoo.settings import lists_keywords
 
 if TYPE_CHECKING:
-    from neurozoo.language.llm.model import LanguageModel
+    from neurozoo.language.causal_model import CausalModel
 
 Words = str | os.PathLike[str] | Mapping[str, str | Sequence[str] | None] | Iterable[str]
 UNKNOWN_LOG = math.log(1e-10)
@@ -47,7 +47,6 @@ class CtcDecoder(ABC):
         search: The settings of the search. Use `with_search` to change them.
     """
 
-    _sentence_form: ClassVar[Callable[[str], str]]  # how a causal language model expects a sentence to be written
     _full_stop: ClassVar[str]
 
     def __init__(self, model: Ngrams, words: Sequence[str], search: CtcSearch | None = None) -> None:
@@ -95,7 +94,7 @@ class CtcDecoder(ABC):
 
     def with_rescoring(
         self,
-        model: "str | os.PathLike[str] | LanguageModel",
+        model: "str | os.PathLike[str] | CausalModel",
         weight: float = 0.5,
         depth: int = 20,
         download: bool = False,
@@ -113,14 +112,13 @@ class CtcDecoder(ABC):
         Returns:
             A new decoder.
         """
-        from neurozoo.language.llm.model import LanguageModel
-        from neurozoo.language.llm.rescoring import log_probabilities
+        from neurozoo.language.causal_model import CausalModel, load_network, log_probabilities
 
         check_n_best(depth)
         if not 0 <= weight <= 1:
             raise NeurozooError(f"The weight of the rescoring model must be from 0 to 1; got {weight!r}.")
-        loaded = model if isinstance(model, LanguageModel) else LanguageModel.load(model, download, device)
-        written, full_stop = type(self)._sentence_form, self._full_stop
+        loaded = model if isinstance(model, CausalModel) else CausalModel(*load_network(model, download, device)[:2])
+        written, full_stop = self._sentence_form, self._full_stop
         changed = copy.copy(self)
         changed._rescoring = _Rescoring(
             lambda texts: log_probabilities(loaded, list(map(written, texts)), full_stop=full_stop), weight, depth
@@ -221,6 +219,11 @@ class CtcDecoder(ABC):
     @abstractmethod
     def _tokens_of(self, word: str) -> Sequence[int]:
         """The tokens of the n-gram model that are written as this word."""
+
+    @staticmethod
+    def _sentence_form(text: str) -> str:
+        """The text as a causal language model expects a sentence to be written."""
+        return text
 
     def _ngram_log(self, text: str) -> float:
         """The n-gram model's log-probability of a sentence, in its likeliest reading."""

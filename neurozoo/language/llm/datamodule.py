@@ -10,8 +10,9 @@ from torch.utils.data import DataLoader
 
 from neurozoo.data.mandarin.sentences import syllables_of
 from neurozoo.errors import NeurozooError
+from neurozoo.language.causal_model import left_padded
 from neurozoo.language.llm.generation import LocalModel, letter_ids
-from neurozoo.language.llm.model import LanguageModel, left_padded
+from neurozoo.language.llm.model import LanguageModel
 from neurozoo.language.llm.prompts import PICKS
 from neurozoo.language.llm.settings import PostTraining, Stage
 from neurozoo.language.llm.synthetic import CandidateGenerator

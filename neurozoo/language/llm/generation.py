@@ -10,7 +10,8 @@ from torch import Tensor
 from neurozoo.data.mandarin.labels import simplified
 from neurozoo.data.mandarin.sentences import han_only
 from neurozoo.errors import NeurozooError
-from neurozoo.language.llm.model import LanguageModel, left_padded
+from neurozoo.language.causal_model import left_padded
+from neurozoo.language.llm.model import LanguageModel
 from neurozoo.language.llm.prompts import LETTERS, PICKS
 from neurozoo.language.mandarin.candidates import Options
 

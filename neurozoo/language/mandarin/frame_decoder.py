@@ -105,7 +105,3 @@ class MandarinFrameDecoder(CtcDecoder):
 
     def _tokens_of(self, word: str) -> Sequence[int]:
         return self._readings.get(word, [])
-
-    @staticmethod
-    def _sentence_form(text: str) -> str:
-        return text

@@ -1,11 +1,10 @@
 import numpy as np
 
-from neurozoo.language import SYLLABLES, LanguageModel, LocalModel
-from neurozoo.language.llm import model as model_module
+from neurozoo.language import SYLLABLES, LanguageModel, LocalModel, causal_model
 
 
 def test_an_untrained_model_still_gives_valid_answers_in_any_batch(qwen, monkeypatch):
-    monkeypatch.setattr(model_module, "has_bf16", lambda device: False)
+    monkeypatch.setattr(causal_model, "has_bf16", lambda device: False)
     model, rng = LanguageModel.load(qwen), np.random.default_rng(0)
     sets = [rng.choice(SYLLABLES, (count, length)).tolist() for count, length in [(3, 1), (20, 4), (7, 9), (4, 2)]]
     picks, texts = LocalModel(model).rank(sets), LocalModel(model).correct(sets)

@@ -13,8 +13,8 @@ from neurozoo.language import (
     PostTrainer,
     PostTraining,
     PostTrainingData,
+    causal_model,
 )
-from neurozoo.language.llm import model as model_module
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +23,7 @@ def fit_and_merge(make_qwen, toy_corpus, tmp_path_factory):
     def run(tied, train_head):
         """A model after a short fit in single precision, with its logits before and after the merge."""
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(model_module, "has_bf16", lambda device: False)
+            patch.setattr(causal_model, "has_bf16", lambda device: False)
             model = LanguageModel.load(make_qwen(tied, chat=tied))
         model.expand_vocabulary()
         first_embeddings = model.network.get_input_embeddings().weight.clone()
@@ -45,7 +45,7 @@ def fit_and_merge(make_qwen, toy_corpus, tmp_path_factory):
 
 @pytest.mark.parametrize(("tied", "train_head"), [(True, True), (True, False), (False, True), (False, False)])
 def test_merging_and_reloading_keep_the_logits(fit_and_merge, tied, train_head, monkeypatch):
-    monkeypatch.setattr(model_module, "has_bf16", lambda device: False)
+    monkeypatch.setattr(causal_model, "has_bf16", lambda device: False)
     fit = fit_and_merge(tied, train_head)
     model = fit.model
     assert all(len(model.encode(model.prompts.spell(syllable))) == 1 for syllable in SYLLABLES)
@@ -59,11 +59,13 @@ def test_merging_and_reloading_keep_the_logits(fit_and_merge, tied, train_head, 
 
 RELOAD = """
 import sys, torch
-from neurozoo.language.llm import model as model_module
+from neurozoo.language import causal_model
 
-model_module.has_bf16 = lambda device: False
+from neurozoo.language import LanguageModel
+
+causal_model.has_bf16 = lambda device: False
 for number, folder in enumerate(sys.argv[1:]):
-    model = model_module.LanguageModel.load(folder)
+    model = LanguageModel.load(folder)
     ids = model.prompt_ids(model.prompts.translation(["wo", "ai", "mao"]))
     torch.save(model.network(torch.tensor([ids])).logits, f"logits-{number}.pt")
 """
