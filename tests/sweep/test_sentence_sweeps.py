@@ -10,6 +10,7 @@ import neurozoo as nz
 from neurozoo.sweep.planning.plan import plan
 from neurozoo.sweep.recipe.overrides import with_overrides
 from neurozoo.sweep.recipe.schema import normalised
+from neurozoo.sweep.running.shuffled_labels import shuffle_labels
 
 CONV = {"name": "conv_ctc_small", "width": 32, "depth": 2, "lr": 0.02}
 
@@ -96,3 +97,10 @@ def test_files_of_words_are_found_beside_the_recipe(sentences):
     values = {"decoders": CONV | {"pronunciations": "words.txt"}, "target": "text", "vocabulary": "words.txt"}
     training = plan(with_overrides(values, Path("study")), nz.Cohort({"s": sentences}))[0].decoder.training
     assert training.vocabulary == ["tea"] and training.pronunciations == {"tea": "T EY"}
+
+
+def test_the_shuffled_control_leaves_each_signal_in_its_session():
+    table = {"text": list("abcdefghijkl"), "Session": [1] * 6 + [2] * 6}
+    cohort = nz.Cohort({"s": nz.Trials([np.ones((1, 4))] * 12, 50.0, table)})
+    shuffled = shuffle_labels(cohort, nz.Split(np.arange(12), [], []), 0, "session")["s"].table
+    assert list(shuffled["Session"]) == table["Session"] and list(shuffled["text"]) != table["text"]

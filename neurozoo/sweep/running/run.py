@@ -60,7 +60,7 @@ def fit_decoder(run: Run, device: str = "auto", **fit_options: Any) -> BaseDecod
     with _seeded(run.seed), warnings.catch_warnings():
         decoder: BaseDecoder = run.decoder.architecture.decoder(task, run.decoder.arguments, run.decoder.training)
         if run.control:
-            cohort = shuffle_labels(cohort, split, run.seed)
+            cohort = shuffle_labels(cohort, split, run.seed, task.sentences.session_column if task.sentences else None)
             warnings.simplefilter("ignore", TextTooLongWarning)  # a shuffled sentence may well be
         decoder.fit(cohort, split, accelerator=device, **fit_options)
     return decoder.to(find_device(device))

@@ -10,7 +10,7 @@ from neurozoo.sweep.recipe.schema import normalised
 @pytest.mark.parametrize("name", nz.list_recipes())
 def test_every_shipped_recipe_validates(name):
     values = normalised(read_recipe(find_recipe(name)))
-    if values["dataset"]["name"] != "simulated":
+    if values["dataset"]["name"] not in ("simulated", "simulated_sentences"):
         values = with_setting(values, "dataset.root", ".")
     assert values["description"] and all(point.decoders for point in expand_grid(values))
 
