@@ -38,8 +38,13 @@ def read_frames(path: Path, **reading: str | None) -> dict[str, pd.DataFrame]:
 
 
 def _token_columns(table: Table) -> list[str]:
+    """A column with a long name and no numbers holds remarks. One with numbers is kept, to be reported as unknown."""
+    named = [column for column in table.cells if column in table.header]
     return [
-        column for column in table.cells if column in table.header and column not in _SENTENCE_COLUMNS + _OTHER_COLUMNS
+        column
+        for column in named
+        if column not in _SENTENCE_COLUMNS + _OTHER_COLUMNS
+        and (len(column) <= len("blank") or table.cells[column].str.match("[0-9]", na=False).any())
     ]
 
 

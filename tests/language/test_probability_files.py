@@ -24,7 +24,7 @@ def test_bad_files_at_the_shell(cli, sure):
         (["decode", "i.csv", "f.csv"], "i.csv and f.csv, sentence 1: Row 2 of the initials has NaN"),
         (["decode", "f.csv"], "Give a table each"),
         (["decode", "f.csv", "f.csv"], "Unknown initial 'a'"),
-        (["train", "english.txt", "--out", "model"], "english.txt holds no Chinese"),
+        (["train", "english.txt", "--out", "model", "--set", "language=mandarin"], "english.txt holds no Chinese"),
         (["train", "english.txt", "--out", "."], "holds something else"),
         (["post-train", "english.txt", "--out", "model"], "is not on this machine"),
     ]:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from functools import cached_property
 from pathlib import Path
 
 from neurozoo.checkpoints.folder import CARD, new_checkpoint, read_checkpoint
@@ -41,6 +40,7 @@ class NgramDecoder(SentenceDecoder):
         self.model, self.search, self.about = model, search or Search(), about or {}
         self._syllables = syllable_numbers(model)
         self._frame_settings: Json = {}
+        self._frame_decoder: CtcDecoder | None = None
 
     @classmethod
     @lists_keywords(Smoothing)
@@ -77,10 +77,11 @@ class NgramDecoder(SentenceDecoder):
         changed._frame_settings = self._frame_settings
         return changed
 
-    @cached_property
+    @property
     def for_frames(self) -> CtcDecoder:
         """The same model as a decoder of the frames of a CTC network. That search has settings of its own."""
-        return MandarinFrameDecoder(self.model, self._frame_settings, self._save)
+        self._frame_decoder = self._frame_decoder or MandarinFrameDecoder(self.model, self._frame_settings, self._save)
+        return self._frame_decoder
 
     def decode(
         self, initials: Table, finals: Table | None = None, n_best: int = 1, tones: Table | None = None

@@ -59,10 +59,7 @@ def test_merging_and_reloading_keep_the_logits(fit_and_merge, tied, train_head, 
 
 RELOAD = """
 import sys, torch
-from neurozoo.language import causal_model
-
-from neurozoo.language import LanguageModel
-
+from neurozoo.language import LanguageModel, causal_model
 causal_model.has_bf16 = lambda device: False
 for number, folder in enumerate(sys.argv[1:]):
     model = LanguageModel.load(folder)
