@@ -131,14 +131,17 @@ def flashlight(arpa, words, columns, lm_weight):
 def run_system(system, arpa, sentences):
     import resource
 
+    # For handwriting, the peer has the weight of the published baseline. For phonemes, it has ours.
+    columns = LETTERS if "a" in sentences[0][0] else SOUNDS
+    lm_weight = 3.0 / math.log(10) if columns is LETTERS else nz.language.CtcSearch().lm_weight
     if system == "flashlight-text":
         with arpa.open(encoding="utf-8") as lines:
             unigrams = "".join(iter(lines.readline, "\\2-grams:\n")).partition("\\1-grams:")[2].split("\n")
         words = [word for line in unigrams for word in line.split()[1:2] if words_of(word) == [word]]
-        # For handwriting, the peer has the weight of the published baseline. For phonemes, it has ours.
-        columns = LETTERS if "a" in sentences[0][0] else SOUNDS
-        lm_weight = 3.0 if columns is LETTERS else nz.language.CtcSearch().lm_weight * math.log(10)
-        scores = measure(flashlight(arpa, words, columns, lm_weight), sentences)
+        scores = measure(flashlight(arpa, words, columns, lm_weight * math.log(10)), sentences)
+    elif system == "the peer's weights":
+        decoder = nz.language.frame_decoder(arpa).with_search(lm_weight=lm_weight, blank_penalty=0)
+        scores = measure(ours(decoder), sentences)
     else:
         decoder = nz.language.frame_decoder(arpa if system == "neurozoo" else system)
         scores = measure(ours(decoder), sentences)
@@ -152,11 +155,11 @@ def peer(data, count):
         arpa = Path(folder, "en-us.arpa")
         with gzip.open(data / "english/en-us.arpa.gz") as source, arpa.open("wb") as target:
             shutil.copyfileobj(source, target)
-        for system in ("sentence.english", "neurozoo", "flashlight-text"):
+        for system in ("sentence.english", "neurozoo", "the peer's weights", "flashlight-text"):
             for name, sentences in sets.items():
                 with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
                     error, ms, peak = pool.submit(run_system, system, arpa, sentences).result()
-                print(f"{system:17} {name:12} {error:.2%}, {ms:.1f} ms, peak {peak:.0f} MB", flush=True)
+                print(f"{system:18} {name:12} {error:.2%}, {ms:.1f} ms, peak {peak:.0f} MB", flush=True)
 
 
 def length(data, count):
