@@ -12,7 +12,10 @@ val_fraction: 0.1  # whole sentences, on which the weights of the word search ar
 metric: wer
 closed_vocabulary: true
 decoders:
-  - {name: conv_ctc, width: 128, depth: 6, stride: 3, dropout: 0.1, epochs: 50, lr: 0.004}
+  - {name: conv_ctc, width: 128, depth: 6, stride: 3, dropout: 0.15, epochs: 50, lr: 0.004}
 callbacks:
+  noise: {kind: gaussian, amount: 0.3}
   channel_offset: {sd: 0.3}
+  channel_mask: {p: 1, rate: 0.05}
+  time_mask: {spans: 8, length: 0.03}
 controls: [shuffled_labels]
