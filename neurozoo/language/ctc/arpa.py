@@ -42,6 +42,11 @@ class _Section:
         return _Section(np.r_[self.tokens, tokens], np.r_[self.logs, logs], np.r_[self.backoffs, backoffs])
 
 
+def is_arpa_name(path: Path) -> bool:
+    """Whether a file is named as ARPA files usually are."""
+    return path.suffix.lower() in (".arpa", ".lm", ".gz")
+
+
 def read_arpa(path: Path, rename: Callable[[str], str | None] = str.lower) -> tuple[list[str], Ngrams]:
     """Read a plain or gzipped ARPA file, and give its words, the commonest first, and its n-grams.
 
@@ -56,7 +61,7 @@ def read_arpa(path: Path, rename: Callable[[str], str | None] = str.lower) -> tu
             head = stream.read(4_000_000)
             encoding = guess_encoding(head[: head.rfind(b"\n") + 1] or head)
             stream.seek(0)
-            text = io.TextIOWrapper(stream, encoding)  # type: ignore[type-var]
+            text = io.TextIOWrapper(stream, encoding)
             written, sections = _parse(path, enumerate(iter(lambda: text.readline(_MAX_LINE), ""), 1))
     except (OSError, EOFError, zlib.error, UnicodeError) as error:
         raise NeurozooError(f"{path} cannot be read as an ARPA file: {error}. It may be damaged.") from None

@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from neurozoo.language.ctc.ngrams import Ngrams
 from neurozoo.language.ctc.tree import LexiconTree
@@ -35,24 +36,32 @@ PREFIX = np.dtype(
         ("leads", "i8"),  # whether it is the best prefix with this context and node
     ]
 )
+# Each width of integer that a function is called with would be compiled separately.
+_wide = cast(Callable[[int], int], np.int64)
 _MIXER = 0x2545F4914F6CDD1D
 _TINY = 1e-290
 
 
+def _inner(function: Function) -> Function:
+    """Compile a function only as a part of its callers, which takes less time and memory."""
+    return cast(Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
 def _compiled(function: Function) -> Function:
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(**options)(function))
 
 
-@_compiled
+@_inner
 def _mix(key: int, value: int) -> int:
     key = (key + value + 1) * _MIXER
     return (key ^ (key >> 32)) * _MIXER
 
 
-@_compiled
+@_inner
 def _follow(model: Ngrams, records: np.ndarray, record: int, word: int, row: int) -> tuple[float, int]:
     """Write the record of `word` after `record` into `row`. Give its log-probability, and the new context."""
     node = 1 + word
@@ -80,7 +89,7 @@ def _follow(model: Ngrams, records: np.ndarray, record: int, word: int, row: int
     return log, context
 
 
-@_compiled
+@_inner
 def _find_slot(prefixes: np.ndarray, table: np.ndarray, history: int, node: int) -> int:
     """The slot of the hash table that holds this prefix, or else the free one where it belongs."""
     slot = (_mix(history, node) >> 32) & (len(table) - 1)
@@ -89,7 +98,7 @@ def _find_slot(prefixes: np.ndarray, table: np.ndarray, history: int, node: int)
     return slot
 
 
-@_compiled
+@_inner
 def _kth_largest(values: np.ndarray, count: int, k: int) -> float:
     """The kth largest of the first `count` values, counting from 1. They are reordered."""
     low, high = 0, count - 1
@@ -110,7 +119,7 @@ def _kth_largest(values: np.ndarray, count: int, k: int) -> float:
     return values[k - 1]
 
 
-@_compiled
+@_inner
 def _extend(
     frame: np.ndarray,
     tree: LexiconTree,
@@ -139,7 +148,7 @@ def _extend(
             prefix.blank, prefix.token = mass * frame[0], prefix.token * frame[prefix.last]
         prefix.rank = (prefix.blank + prefix.token) * forecasts[prefix.node]
         cutoff = max(cutoff, prefix.rank * least_share)
-        prefix.slot = _find_slot(candidates, table, prefix.history, np.int64(prefix.node))
+        prefix.slot = _find_slot(candidates, table, prefix.history, _wide(prefix.node))
         table[prefix.slot] = index
     count, next_check = n_beam, 3 * len(beam)
     for index in range(n_beam):
@@ -160,12 +169,15 @@ def _extend(
                 mass, history, node, word, context = path_mass, source.history, child, -1, source.context
                 if place < stop:
                     word, node = tree.words[place], 0
-                    log, context = _follow(model, records, np.int64(source.record), word, len(records) - 1)
-                    mass, history = mass * math.exp(min(lm_weight * log + word_bonus, 200.0)), _mix(history, word)
+                    log, context = _follow(model, records, _wide(source.record), _wide(word), len(records) - 1)
+                    mass, history = (
+                        mass * math.exp(min(lm_weight * log + word_bonus, 200.0)),
+                        _mix(history, _wide(word)),
+                    )
                 rank = mass * forecasts[node]
                 if rank < cutoff:
                     continue
-                slot = _find_slot(candidates, table, history, node)
+                slot = _find_slot(candidates, table, history, _wide(node))
                 if table[slot] < 0:
                     if count == len(candidates):
                         continue
@@ -183,13 +195,13 @@ def _extend(
     return count
 
 
-@_compiled
+@_inner
 def _mark_leaders(candidates: np.ndarray, count: int, table: np.ndarray) -> int:
     """Mark the best of each group of prefixes that have the same future, and give the number of groups."""
     n_leaders = 0
     for index in range(count):
         prefix = candidates[index]
-        slot = (_mix(np.int64(prefix.context) << 32, np.int64(prefix.node)) >> 32) & (len(table) - 1)
+        slot = (_mix(_wide(prefix.context) << 32, _wide(prefix.node)) >> 32) & (len(table) - 1)
         while table[slot] >= 0 and (
             candidates[table[slot]].context != prefix.context or candidates[table[slot]].node != prefix.node
         ):
@@ -205,7 +217,7 @@ def _mark_leaders(candidates: np.ndarray, count: int, table: np.ndarray) -> int:
     return n_leaders
 
 
-@_compiled
+@_inner
 def _select(
     candidates: np.ndarray, count: int, least_share: float, beam: np.ndarray, table: np.ndarray, ranks: np.ndarray
 ) -> int:
@@ -273,7 +285,7 @@ def advance(
             prefix.blank, prefix.token = max(prefix.blank * scale, _TINY), prefix.token * scale
             prefix.rank *= scale
             if prefix.word >= 0:
-                _follow(model, records, np.int64(prefix.record), np.int64(prefix.word), n_records)
+                _follow(model, records, _wide(prefix.record), _wide(prefix.word), n_records)
                 prefix.record, prefix.word, n_records = n_records, -1, n_records + 1
         n_used, log_scale = n_used + 1, log_scale - math.log(scale)
     return n_used, n_beam, n_records, log_scale
@@ -303,10 +315,10 @@ def conclude(
             score, history, record, word = math.log(source.blank + source.token), source.history, source.record, -1
             if place >= 0:
                 word = tree.words[place]
-                score += lm_weight * _follow(model, records, np.int64(source.record), word, scratch)[0] + word_bonus
-                history, record = _mix(history, word), scratch
-            score += lm_weight * _follow(model, records, record, model.end, scratch + 1)[0]
-            slot = _find_slot(sentences, table, history, np.int64(0))
+                score += lm_weight * _follow(model, records, _wide(source.record), _wide(word), scratch)[0] + word_bonus
+                history, record = _mix(history, _wide(word)), scratch
+            score += lm_weight * _follow(model, records, _wide(record), model.end, scratch + 1)[0]
+            slot = _find_slot(sentences, table, history, _wide(0))
             if table[slot] >= 0:
                 sentence = sentences[table[slot]]
                 sentence.rank = max(sentence.rank, score) + math.log1p(math.exp(-abs(sentence.rank - score)))
