@@ -6,6 +6,7 @@ from . import online as online
 from . import preprocessing as preprocessing
 from .api.benchmark import benchmark as benchmark
 from .api.benchmark import run_recipe as run_recipe
+from .api.classifier import Classifier as Classifier
 from .checkpoints.catalogue import list_checkpoints as list_checkpoints
 from .checkpoints.catalogue import push_to_hub as push_to_hub
 from .data.cohort import Cohort as Cohort

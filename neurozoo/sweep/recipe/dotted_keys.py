@@ -1,8 +1,9 @@
 """Changing one value of a recipe through a dotted key, such as `decoders.eegnet.dropout`."""
 
+import re
 from collections.abc import Mapping
 
-from neurozoo.callbacks.named import as_mapping
+from neurozoo.callbacks.named import with_callback
 from neurozoo.decoders.registry import find_architecture
 from neurozoo.errors import NeurozooError, unknown
 from neurozoo.settings import Json
@@ -30,11 +31,18 @@ def with_setting(values: Json, key: str, value: object) -> Json:
     head, _, tail = key.partition(".")
     if head == "decoders" and tail:
         return _with_decoder_setting(values, tail, value)
-    path = [head, tail] if head in _FLAT_MAPPINGS and tail else key.split(".")
+    path = [head, tail] if head in _FLAT_MAPPINGS and tail else _split(key)
     if head in Training.model_fields:
         entries = [_set_path(entry, path, value) if head in entry else entry for entry in values.get("decoders", [])]
         values = values | {"decoders": entries}
     return normalised(_set_path(values, path, value))
+
+
+def _split(key: str) -> list[str]:
+    """The parts of a dotted key. A callback that is named as `file.py:Name` is one part."""
+    if match := re.fullmatch(r"callbacks\.(.+\.py:\w+)(.*)", key):
+        return ["callbacks", match[1], *match[2].split(".")[1:]]
+    return key.split(".")
 
 
 def _with_decoder_setting(values: Json, key: str, value: object) -> Json:
@@ -44,7 +52,7 @@ def _with_decoder_setting(values: Json, key: str, value: object) -> Json:
     if chosen is None:
         mistake = unknown("decoder", key.split(".")[0], labels)
         raise NeurozooError(f"decoders.{key}: {mistake} Write the key as decoders.NAME.SETTING.")
-    path = key.removeprefix(f"{chosen}.").split(".")
+    path = _split(key.removeprefix(f"{chosen}."))
     entries = [
         _set_path(_with_default_encoder(entry, path), path, value) if label == chosen else entry
         for entry, label in zip(values["decoders"], labels, strict=True)
@@ -65,7 +73,7 @@ def _set_path(parent: object, path: list[str], value: object) -> Json:
     key, *inner_path = path
     mapping = dict(parent) if isinstance(parent, Mapping) else {}
     if key == "callbacks" and inner_path:
-        mapping["callbacks"] = as_mapping(mapping.get("callbacks", {}))
+        return mapping | {key: with_callback(mapping.get(key, {}), inner_path[0], inner_path[1:], value)}
     if isinstance(parent, str):  # an encoder's bare name, which is about to get a setting
         mapping = {"name": parent}
     return mapping | {key: _set_path(mapping.get(key), inner_path, value) if inner_path else value}

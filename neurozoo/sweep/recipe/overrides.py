@@ -1,16 +1,18 @@
 """A recipe file with the changes that the command line asks for."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from neurozoo.checkpoints.folder import RECORD
 from neurozoo.datasets.registry import in_place_of_simulator
-from neurozoo.external.user_files import split_reference
 from neurozoo.settings import Json
 from neurozoo.sweep.recipe.dotted_keys import decoder_labels, with_setting
 from neurozoo.sweep.recipe.schema import normalised
 from neurozoo.sweep.recipe.shrinking import shrink_for_trial
+from neurozoo.user_code.files import split_reference
 
 
 def with_overrides(
@@ -55,13 +57,34 @@ def _resolve_paths(values: Json, folder: Path) -> Json:
     for entry in values.get("decoders", []):
         if isinstance(entry["name"], str):
             entry["name"] = _resolve_decoder_path(entry["name"], folder)
-    return values
+    return dict(_resolve_callback_paths(values, folder, False))
+
+
+def _resolve_callback_paths(value: Any, folder: Path, names_callbacks: bool) -> Any:
+    """Callbacks are named at the top, in a decoder's entry, in the grid and in conditions, also within dotted keys."""
+    if isinstance(value, list):
+        return [_resolve_callback_paths(item, folder, names_callbacks) for item in value]
+    if isinstance(value, dict):
+        return {
+            _resolve_callback_paths(key, folder, names_callbacks): _resolve_callback_paths(
+                item, folder, names_callbacks or key.rpartition(".")[2] == "callbacks"
+            )
+            for key, item in value.items()
+        }
+    if not isinstance(value, str):
+        return value
+    if match := re.fullmatch(r"((?:.*\.)?callbacks\.)(.+\.py:\w+)(.*)", value):
+        return match[1] + _resolve_reference(match[2], folder) + match[3]
+    return _resolve_reference(value, folder) if names_callbacks else value
+
+
+def _resolve_reference(text: str, folder: Path) -> str:
+    reference = split_reference(text)
+    return f"{folder / reference[0]}:{reference[1]}" if reference and (folder / reference[0]).is_file() else text
 
 
 def _resolve_decoder_path(name: str, folder: Path) -> str:
-    if reference := split_reference(name):
-        file, network = reference
-        if (folder / file).is_file():
-            return f"{folder / file}:{network}"
+    if split_reference(name) and not (folder / name).is_dir():
+        return _resolve_reference(name, folder)
     is_checkpoint = (folder / name / RECORD).is_file()
     return str((folder / name).resolve()) if is_checkpoint else name

@@ -11,6 +11,7 @@ from neurozoo.data.labels import as_list
 from neurozoo.data.splits import Protocol
 from neurozoo.datasets.registry import DATASETS, dataset_options, implied_name
 from neurozoo.errors import NeurozooError
+from neurozoo.external.estimators import is_estimator, with_distinct_labels
 from neurozoo.preprocessing import SpeechPower
 from neurozoo.settings import Json, Settings, check_names, entry_mapping, split_entry
 from neurozoo.sweep.channel_contribution import Contribution
@@ -148,9 +149,9 @@ def _dataset_mapping(text: str) -> dict[str, str]:
 def _decoder_mappings(decoders: object) -> list[Json]:
     entries = [entry_mapping(entry) for entry in (decoders if isinstance(decoders, list | tuple) else [decoders])]
     names = [entry.get("name") for entry in entries]
-    if not all(isinstance(name, str | Path) or callable(name) for name in names):
+    if not all(isinstance(name, str | Path) or callable(name) or is_estimator(name) for name in names):
         raise NeurozooError("Write a decoder as its name, or as a mapping such as {name: eegnet, lr: 0.01}.")
-    return entries
+    return with_distinct_labels(entries)
 
 
 def parse_recipe(values: Json) -> tuple[Recipe, Json]:
