@@ -18,7 +18,7 @@ SOURCE = "class"
 
 
 class HashedSource(str):
-    """The hash of a callback or of its class. In memory it carries that source too, and in JSON only the hash is left."""
+    """The hash of a callback or of its class. It carries that source too, but JSON keeps only the hash."""
 
     source: Portable
 

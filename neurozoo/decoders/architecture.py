@@ -1,6 +1,6 @@
 """An architecture: a way to build a network, the kind of decoder that trains it, and its default settings."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -31,6 +31,12 @@ class DecoderKind(Protocol):
 
     @property
     def gives_sentences(self) -> bool: ...
+
+    @property
+    def can_be_saved(self) -> bool: ...
+
+    @property
+    def offered_keys(self) -> tuple[str, ...]: ...
 
     def task_form(self, config: Training) -> TaskForm: ...
 
@@ -79,16 +85,30 @@ class Architecture:
         """The network's arguments and the training settings: the defaults, then each of `changes`."""
         merged: Json = {"callbacks": {}}
         for layer in (self.defaults, *changes):
-            callbacks = choose_callbacks(merged["callbacks"], layer.get("callbacks", {}))
+            may_import = layer is not self.defaults  # the defaults may be those of a checkpoint
+            callbacks = choose_callbacks(merged["callbacks"], layer.get("callbacks", {}), may_import)
             merged |= {**layer, "callbacks": callbacks}
         unused_keys = Training.model_fields.keys() - self.training_keys
         if ineffective := [key for change in changes for key in change if key in unused_keys]:
             raise NeurozooError(f"{listing(ineffective)} would have no effect on {self.name}. Leave it out.")
         training = {key: merged.pop(key) for key in Training.model_fields if key in merged}
+        merged |= self._offered_settings(training, changes)
         inputs = self.module.extra_inputs
         return inputs.complete_arguments(self._checked_arguments(merged)), inputs.complete_training(
             Training(**training)
         )
+
+    def _offered_settings(self, training: Json, changes: Sequence[Mapping[str, object]]) -> Json:
+        """The training settings that someone chose, and that a network which trains itself has arguments for."""
+        parameters, _ = arguments_of(self.build)
+        offered = {}
+        for key in (key for key in self.module.offered_keys if key in parameters):
+            default = Training.model_fields[key].default
+            value = training.get(key, default)
+            is_chosen = plain(value) != plain(default) or any(key in change for change in changes)
+            if is_chosen or parameters[key].default is parameters[key].empty:
+                offered[key] = value
+        return offered
 
     def _checked_arguments(self, arguments: Json) -> Json:
         if fixed := arguments.keys() & set(_FROM_DATA):

@@ -23,18 +23,20 @@ from neurozoo.data.labels import as_list
 from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
 from neurozoo.decoders.architecture import Architecture, Builder
-from neurozoo.decoders.batches.datamodule import SplitDataModule
+from neurozoo.decoders.batches.datamodule import SplitDataModule, module_behind
 from neurozoo.decoders.batches.fields import Batch, as_fields, scaling_sample
 from neurozoo.decoders.evaluation import Evaluation
 from neurozoo.decoders.parts.extra_inputs import ExtraInputs
+from neurozoo.decoders.parts.lightning_hooks import defines
 from neurozoo.decoders.parts.progress_files import ProgressFiles
 from neurozoo.decoders.parts.recordings import FIXED_OPTIONS, Signal, as_trials
 from neurozoo.decoders.parts.saving import save_if_faithful
 from neurozoo.decoders.parts.scale_check import warn_of_scale
-from neurozoo.decoders.parts.seen_trials import SeenTrials
+from neurozoo.decoders.parts.seen_trials import SeenTrials, signal_hash, trial_hashes, warn_of_seen
+from neurozoo.decoders.parts.untrained import is_unchanged, weight_sample
 from neurozoo.decoders.registry import stored_architecture
 from neurozoo.decoders.task import CLASSES, Task, TaskForm
-from neurozoo.errors import NeurozooError
+from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.events import Events
 from neurozoo.io.reading import Reading
 from neurozoo.layers.scaling import ChannelScaler
@@ -63,6 +65,8 @@ class BaseDecoder(LightningModule):
     training_keys: ClassVar[tuple[str, ...]]
     extra_inputs: ClassVar[ExtraInputs] = ExtraInputs()
     gives_sentences: ClassVar[bool] = False
+    can_be_saved: ClassVar[bool] = True
+    offered_keys: ClassVar[tuple[str, ...]] = ()  # training settings that the network is given too, if it names them
 
     def __init__(self, architecture: Architecture, task: Task, arguments: Json, config: Training) -> None:
         super().__init__()
@@ -71,6 +75,9 @@ class BaseDecoder(LightningModule):
         self.network = self._build_network()
         self.card, self.training_log, self.seen_trials = Card(), TrainingLog(), SeenTrials()
         self.frozen_layers: list[nn.Module] = []  # their statistics stay as they are in training
+        self._untrained_weights: list[Tensor] | None = None
+        self._tested_hashes: list[str] = []
+        self._first_epoch: int | None = None  # of a fit on the user's own loader, whose trials are noted as they pass
         self._write_hparams()
 
     @classmethod
@@ -101,6 +108,39 @@ class BaseDecoder(LightningModule):
     def evaluate(self, cohort: Cohort, rows: np.ndarray, train: np.ndarray) -> Sequence[Evaluation]:
         """Give every way in which `rows` of the `cohort` can be scored. The rows in `train` set the chance levels."""
         raise NotImplementedError
+
+    # Whether its output can be trusted
+
+    def mark_untrained(self) -> None:
+        """Note the present weights, so that a prediction with them brings a warning."""
+        self._untrained_weights = weight_sample(self.network)
+
+    def _is_untrained(self) -> bool:
+        # Any Trainer fits the scaling, but a loop of the user's own changes only the weights.
+        sample = self._untrained_weights
+        return sample is not None and not self.scaler.fitted and is_unchanged(self.network, sample)
+
+    def warn_if_untrained(self) -> None:
+        """Give a warning if nothing has trained the decoder since it was made."""
+        if self._is_untrained():
+            warn(f"This {self.architecture.name} has not been trained, so its output means nothing. Call fit first.")
+
+    def warn_if_misleading(self, cohort: Cohort, rows: np.ndarray, scored: bool = False) -> None:
+        """Give a warning if the decoder is untrained, or if a fit before its latest used some `rows` of the `cohort`.
+
+        For a decoder that was only loaded, the checkpoint's own trials bring a warning only if they are `scored`.
+        """
+        self.warn_if_untrained()
+        if scored or self.seen_trials.has_fit:
+            warn_of_seen(trial_hashes(cohort, rows), self.seen_trials.carried_over())
+
+    def _warn_of_unused_methods(self) -> None:
+        kind = type(self.networks()[0])
+        if unused := [name for name in ("training_step", "configure_optimizers") if defines(kind, name)]:
+            warn(
+                f"{self.architecture.name} is trained like any other network, without its own {listing(unused)}. "
+                "A LightningModule trains itself only if it has a training_step, and classifies one target."
+            )
 
     # Data
 
@@ -216,6 +256,7 @@ class BaseDecoder(LightningModule):
             The decoder itself.
         """
         if self.config.freeze == "all":
+            self.warn_if_misleading(as_cohort(data), split.test, scored=True)
             return self.eval()
         if self.config.patience and not len(split.val):
             raise NeurozooError("Early stopping ('patience') needs validation trials: raise val_fraction.")
@@ -261,18 +302,48 @@ class BaseDecoder(LightningModule):
 
     def setup(self, stage: str) -> None:
         self.training_log.start_clock()
+        self._first_epoch = None
         if stage == "fit" and isinstance(data := getattr(self.trainer, "datamodule", None), SplitDataModule):
             self.learn_from(data)
 
     def on_train_start(self) -> None:
-        # A fit that was given a DataLoader, and no DataModule, has learnt nothing in `setup`.
-        loader = self.trainer.train_dataloader
-        if self.scaler.fitted or not isinstance(loader, DataLoader):
-            return
-        if isinstance(data := getattr(loader.dataset, "module", None), SplitDataModule):
+        self._warn_of_unused_methods()
+        loader, data = self.trainer.train_dataloader, getattr(self.trainer, "datamodule", None)
+        # A fit that was given a DataLoader, and no DataModule of ours, has learnt nothing in `setup`.
+        if not isinstance(data, SplitDataModule) and (data := module_behind(loader)):
             self.learn_from(data)
-        else:
+        if data is not None:
+            warn_of_seen(trial_hashes(data.cohort, data.split.test), self.seen_trials.carried_over())
+            return
+        self.seen_trials.begin_fit()
+        self._first_epoch = self.current_epoch
+        if not self.scaler.fitted and isinstance(loader, DataLoader):
             self.scaler.fit(scaling_sample(loader, self.task.n_times))
+
+    def on_before_batch_transfer(self, batch: object, dataloader_idx: int) -> object:
+        if (trainer := self._trainer) is None:
+            return batch
+        if trainer.testing or trainer.predicting:
+            loaders = trainer.test_dataloaders if trainer.testing else trainer.predict_dataloaders
+            loader = loaders[dataloader_idx] if isinstance(loaders, list | tuple) else loaders
+            self._tested_hashes += _batch_hashes(batch, module_behind(loader))
+        elif trainer.training and self.current_epoch == self._first_epoch:
+            self.seen_trials.add_hashes(_batch_hashes(batch, None))
+        return batch
+
+    def on_test_start(self) -> None:
+        self._tested_hashes = []
+        self.warn_if_untrained()
+
+    def on_test_end(self) -> None:
+        warn_of_seen(self._tested_hashes, self.trained_on(), "one of its fits")
+
+    def on_predict_start(self) -> None:
+        self.on_test_start()
+
+    def on_predict_end(self) -> None:
+        if self.seen_trials.has_fit:
+            warn_of_seen(self._tested_hashes, self.seen_trials.carried_over())
 
     def on_train_epoch_start(self) -> None:
         for layer in self.frozen_layers:
@@ -312,11 +383,12 @@ class BaseDecoder(LightningModule):
 
     def on_save_checkpoint(self, checkpoint: Json) -> None:
         stamp_version(checkpoint)
-        checkpoint |= {"history": self.history, "seconds": self.seconds}
+        checkpoint |= {"history": self.history, "seconds": self.seconds, "trained_on": sorted(self.trained_on())}
 
     def on_load_checkpoint(self, checkpoint: Json) -> None:
         self.training_log.epochs = list(checkpoint.get("history", ()))
         self.training_log.seconds = checkpoint.get("seconds", 0.0)
+        self.seen_trials.inherit(checkpoint.get("trained_on", ()))
 
     # Checkpoints
 
@@ -332,7 +404,7 @@ class BaseDecoder(LightningModule):
         # The `val_` scores may be those of other weights, before averaging or early stopping.
         scores = {name: float(value) for name, value in logged.items() if name.startswith("test_")}
         fields = self.card.replace(**({"scores": scores} if scores else {}) | card)
-        record = {**self.hparams, "card": fields.to_json(), "trained_on": sorted(self.trained_on())}
+        record = {**self._stored_settings(), "card": fields.to_json(), "trained_on": sorted(self.trained_on())}
         copy = self.copy_on_cpu()
         save_if_faithful(self, copy, copy._example_input(), record, path)
 
@@ -357,12 +429,15 @@ class BaseDecoder(LightningModule):
         """Give a hash of each trial that it, or a checkpoint that it started from, trained or validated on."""
         return self.seen_trials.hashes()
 
+    def _stored_settings(self) -> Json:
+        return dict(self.hparams) | ({"untrained": True} if self._is_untrained() else {})
+
     def _example_input(self) -> Tensor:
         return self.scaler.noise(self.task.n_times)
 
     def copy_on_cpu(self) -> Self:
         """Build the decoder again from its settings and weights alone, as a loader would."""
-        return self.from_weights(self.architecture, dict(self.hparams), self.state_dict(), "The decoder's weights")
+        return self.from_weights(self.architecture, self._stored_settings(), self.state_dict(), "The decoder's weights")
 
     @classmethod
     def from_weights(cls, architecture: Architecture, stored: Json, weights: dict[str, Tensor], name: str) -> Self:
@@ -373,6 +448,8 @@ class BaseDecoder(LightningModule):
             decoder.load_state_dict(weights, strict=True)
         except RuntimeError as error:
             raise NeurozooError(f"{name} do not fit {architecture.name}. {error}") from None
+        if stored.get("untrained"):
+            decoder.mark_untrained()
         return decoder.eval()
 
     @classmethod
@@ -396,3 +473,11 @@ class BaseDecoder(LightningModule):
         decoder: Self = architecture.module.from_weights(architecture, stored, saved["state_dict"], name)
         decoder.on_load_checkpoint(saved)
         return decoder.to(map_location or "cpu").eval()
+
+
+def _batch_hashes(batch: object, module: SplitDataModule | None) -> list[str]:
+    """The hashes of the trials in a batch of one of our DataModules, or of anyone's loader if `module` is None."""
+    fields = as_fields(batch)
+    if module is not None:
+        return list(trial_hashes(module.cohort, fields["row"].numpy()))
+    return [signal_hash(trial) for trial in fields["x"].detach().float().cpu().numpy()]

@@ -150,17 +150,22 @@ class Decoder(BaseDecoder):
 
     # Predicting
 
-    @torch.inference_mode()
     def probabilities(self, data: Trials | Cohort, rows: np.ndarray | None = None) -> np.ndarray:
         """Give (rows, classes) probabilities for some `rows` of the `data`, or for all. Any `tta` setting applies."""
         cohort = as_cohort(data)
         rows = np.arange(sum(map(len, cohort.values()))) if rows is None else rows
+        self.warn_if_misleading(cohort, rows)
+        return self._probabilities(cohort, rows)
+
+    @torch.inference_mode()
+    def _probabilities(self, cohort: Cohort, rows: np.ndarray) -> np.ndarray:
         tta = self.config.callbacks.get("tta")
         with evaluating(self), nullcontext() if tta is None else TTA(**tta).applied_to(self.tta_target):
             return torch.cat([self.predict_step(batch, 0).cpu() for batch in self.batches(cohort, rows)]).numpy()
 
     def evaluate(self, cohort: Cohort, rows: np.ndarray, train: np.ndarray) -> list[Evaluation]:
-        probabilities = np.split(self.probabilities(cohort, rows), np.cumsum(self.task.sizes)[:-1], axis=1)
+        self.warn_if_misleading(cohort, rows, scored=True)
+        probabilities = np.split(self._probabilities(cohort, rows), np.cumsum(self.task.sizes)[:-1], axis=1)
         tested, trained = class_indices(cohort, self.task, rows).T, class_indices(cohort, self.task, train).T
         targets = zip(self.task.labels, self.task.labels.values(), tested, probabilities, trained, strict=True)
         return [Evaluation.of_classifier(*target) for target in targets]
@@ -215,6 +220,7 @@ class Decoder(BaseDecoder):
             options: For a recording, `electrodes` and any of the reading options below.
         """
         cohort, _ = self._read_cohort(trials, events, subject, options)
+        self.warn_if_untrained()
         embedded = []
         with evaluating(self):
             for batch in self.batches(cohort, np.arange(sum(map(len, cohort.values())))):

@@ -51,7 +51,7 @@ class EstimatorNetwork(nn.Module):
         return estimator
 
     def _probabilities(self, signals: np.ndarray) -> np.ndarray:
-        """(batch, trained classes). Without `predict_proba` they only rank the classes, and `predict` names the first."""
+        """(batch, trained classes). Without `predict_proba` they only rank the classes, with `predict`'s first."""
         if hasattr(self.estimator, "predict_proba"):
             return np.asarray(self.estimator.predict_proba(signals))
         predicted = np.eye(len(self.trained_classes))[np.asarray(self.estimator.predict(signals), dtype=int)]
@@ -102,6 +102,7 @@ class EstimatorDecoder(ClosedForm, Decoder):
     @classmethod
     def from_weights(cls, architecture: Architecture, stored: Json, weights: dict[str, Tensor], name: str) -> NoReturn:
         raise NeurozooError(
-            f"{architecture.name} is a scikit-learn estimator, so it has no checkpoint and cannot be exported. It could "
-            "be stored only as a pickle, which neurozoo never loads. The fitted estimator is decoder.network.estimator."
+            f"{architecture.name} is a scikit-learn estimator, so it has no checkpoint and cannot be exported. "
+            "It could be stored only as a pickle, which neurozoo never loads. "
+            "The fitted estimator is decoder.network.estimator."
         )

@@ -51,4 +51,7 @@ def create_decoder(
     arguments, config = architecture.settings(settings)
     form = architecture.module.task_form(config)
     task = Task(**sizes) if data is None else Task.of(as_cohort(data), as_list(target), form)
-    return architecture.decoder(task, arguments, config)
+    decoder = architecture.decoder(task, arguments, config)
+    if config.freeze != "all":
+        decoder.mark_untrained()
+    return decoder

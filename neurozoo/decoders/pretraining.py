@@ -19,7 +19,7 @@ from neurozoo.decoders.batches.datamodule import SplitDataModule
 from neurozoo.decoders.batches.fields import Batch
 from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.parts.progress_files import ProgressFiles
-from neurozoo.errors import NeurozooError
+from neurozoo.errors import NeurozooError, warn
 from neurozoo.settings import Json
 from neurozoo.training.history import TrainingLog
 from neurozoo.training.optimizers import optimizer_and_schedule
@@ -108,6 +108,11 @@ class TwoStageDecoder(Decoder):
             run_fit(stage, module, None if resume is None else Resumable(resume), options | trainer)
         self.pretraining_losses, self.training_log.seconds = stage.losses, stage.training_log.seconds
         return self
+
+    def warn_if_misleading(self, cohort: Cohort, rows: np.ndarray, scored: bool = False) -> None:
+        super().warn_if_misleading(cohort, rows, scored)
+        if self.pretraining_losses and not self.history:
+            warn(f"This {self.architecture.name} is pre-trained, but has not been trained on labels. Call fit first.")
 
     def _before_fit(self, data: SplitDataModule, progress: ProgressFiles, trainer: Json) -> None:
         second_stage_began = progress.paths and intact_progress(progress.paths["fit"])

@@ -6,7 +6,9 @@ from typing import Any, TypeVar, overload
 
 from neurozoo.decoders.architecture import Architecture, Builder, DecoderKind
 from neurozoo.decoders.classifier import Decoder
+from neurozoo.decoders.parts.lightning_hooks import defines
 from neurozoo.decoders.registry import add_architecture
+from neurozoo.decoders.self_training import SelfTrainingDecoder
 from neurozoo.decoders.sequence import SequenceDecoder
 from neurozoo.settings import arguments_of, lists_keywords
 from neurozoo.training.settings import Training
@@ -30,7 +32,14 @@ def describe_network(build: Builder, name: str | None = None, module: DecoderKin
     if name.endswith(("_ctc", "_ctc_small")) or takes_any_length:
         return Architecture(name, build, SequenceDecoder)
     architecture = Architecture(name, build, Decoder)
-    return architecture if architecture.built_in else replace(architecture, sentence_module=SequenceDecoder)
+    if architecture.built_in:
+        return architecture
+    # What a function gives is known only once it has been called.
+    inner = getattr(build, "func", build)
+    may_train_itself = not isinstance(inner, type) or defines(inner, "training_step")
+    return Architecture(
+        name, build, SelfTrainingDecoder if may_train_itself else Decoder, sentence_module=SequenceDecoder
+    )
 
 
 @overload

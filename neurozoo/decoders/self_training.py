@@ -88,7 +88,7 @@ class SelfTrainingDecoder(Decoder):
             if pair["y"].ndim == 1 or isinstance(error, torch.OutOfMemoryError):
                 raise
             raise NeurozooError(
-                f"The {method} of {self.architecture.name} failed on blended labels, which are (batch, classes) shares: "
+                f"The {method} of {self.architecture.name} failed on blended labels of shape (batch, classes): "
                 f"{error} Use a loss that takes them, such as cross_entropy, or switch off mixup."
             ) from error
 

@@ -26,9 +26,7 @@ def load_from_file(path: Path, name: str, kind: str = "decoder") -> object:
     defined = [key for key, value in vars(module).items() if getattr(value, "__module__", None) == module.__name__]
     if not name:
         what = "network" if kind == "decoder" else kind
-        raise NeurozooError(
-            f"Say which {what} in the file to use, as in {path}:{defined[-1] if defined else 'MyNet'}."
-        )
+        raise NeurozooError(f"Say which {what} in the file to use, as in {path}:{defined[-1] if defined else 'MyNet'}.")
     if not hasattr(module, name):
         raise NeurozooError(f"{path}: {unknown('name', name, defined)}")
     return getattr(module, name)

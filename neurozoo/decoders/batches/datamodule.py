@@ -81,6 +81,12 @@ class SplitDataModule(LightningDataModule):
         return self.test_dataloader()
 
 
+def module_behind(loader: object) -> SplitDataModule | None:
+    """The DataModule that made this loader, if it is one of ours."""
+    dataset = getattr(loader, "dataset", None)
+    return dataset.module if isinstance(dataset, _WholeBatches) else None
+
+
 class _WholeBatches(Dataset[Batch]):
     """It is indexed by all the rows of a batch at once."""
 

@@ -18,8 +18,9 @@ from neurozoo.training.settings import Training
 class LanguageInputs(ExtraInputs):
     def complete_training(self, config: Training) -> Training:
         """Files of words are read in here, so that a run's name covers them and a checkpoint holds them."""
-        for name in config.callbacks:
-            CALLBACKS[name].check_suits_sentences()
+        for name, callback_class in CALLBACKS.items():
+            if name in config.callbacks:
+                callback_class.check_suits_sentences()
         if config.scaling == "evoked":
             raise NeurozooError("Sentences have no mean trial, so 'scaling' cannot be evoked. Use zscore or robust.")
         if (config.language_model or "").startswith(HUB_PREFIX):
