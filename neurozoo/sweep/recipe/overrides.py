@@ -14,6 +14,8 @@ from neurozoo.sweep.recipe.schema import normalised
 from neurozoo.sweep.recipe.shrinking import shrink_for_trial
 from neurozoo.user_code.files import split_reference
 
+_WORD_FILES = ("pronunciations", "vocabulary", "language_model")
+
 
 def with_overrides(
     values: Json,
@@ -57,7 +59,8 @@ def _resolve_paths(values: Json, folder: Path) -> Json:
     for entry in values.get("decoders", []):
         if isinstance(entry["name"], str):
             entry["name"] = _resolve_decoder_path(entry["name"], folder)
-    return dict(_resolve_callback_paths(values, folder, False))
+    values = _resolve_callback_paths(values, folder, names_callbacks=False)
+    return {key: _resolve_word_files(key, value, folder) for key, value in values.items()}
 
 
 def _resolve_callback_paths(value: Any, folder: Path, names_callbacks: bool) -> Any:
@@ -81,6 +84,17 @@ def _resolve_callback_paths(value: Any, folder: Path, names_callbacks: bool) -> 
 def _resolve_reference(text: str, folder: Path) -> str:
     reference = split_reference(text)
     return f"{folder / reference[0]}:{reference[1]}" if reference and (folder / reference[0]).is_file() else text
+
+
+def _resolve_word_files(key: str, value: object, folder: Path) -> object:
+    """These settings may stand at the top of a recipe, in a decoder's entry, or in a condition."""
+    if key.rpartition(".")[2] in _WORD_FILES:
+        return str((folder / value).resolve()) if isinstance(value, str) and (folder / value).exists() else value
+    if key == "decoders" and isinstance(value, list):
+        return [_resolve_word_files("", entry, folder) for entry in value]
+    if isinstance(value, dict):
+        return {name: _resolve_word_files(str(name), inner, folder) for name, inner in value.items()}
+    return value
 
 
 def _resolve_decoder_path(name: str, folder: Path) -> str:
