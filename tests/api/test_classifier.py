@@ -10,7 +10,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import neurozoo as nz
 
-DO_NOT_APPLY = {}
+DO_NOT_APPLY = {"check_array_api_input": "The classifier takes NumPy arrays, and does not claim the array API."}
 
 
 @pytest.fixture
@@ -24,9 +24,9 @@ def as_epochs(x):
 
 @pytest.mark.slow
 def test_scikit_learns_own_checks():
-    outcomes = check_estimator(nz.Classifier("linear", sfreq=100.0, bands=0), on_fail=None, on_skip=None)
-    failed = {outcome["check_name"]: outcome["exception"] for outcome in outcomes if outcome["status"] == "failed"}
-    assert failed.keys() == DO_NOT_APPLY.keys(), failed
+    outcomes = check_estimator(nz.Classifier("linear", sfreq=100.0), on_fail=None, on_skip=None)
+    failed = {outcome["check_name"]: outcome["exception"] for outcome in outcomes if outcome["status"] != "passed"}
+    assert failed.keys() <= DO_NOT_APPLY.keys(), failed
     assert len(outcomes) > 40
 
 

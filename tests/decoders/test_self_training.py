@@ -128,7 +128,7 @@ def test_a_recipe_gives_it_the_learning_rate_that_it_asks_for():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         nz.run_recipe("recipe.yaml", out="out", progress=False)
-    assert '"train_loss": 0.25' in next(Path("out/runs").glob("*/result.json")).read_text().replace('":0', '": 0')
+    assert '"train_loss": 0.25' in next(Path("out/runs").glob("*/result.json")).read_text()
 
 
 class WithLoader(Own):

@@ -123,6 +123,14 @@ def test_a_recipe_with_workers_is_not_run_again_by_another_process(trials):
     assert set(names.split()) == {path.name for path in Path("out/runs").iterdir()}
 
 
+@pytest.mark.slow
+def test_the_example_in_the_docs(project):
+    example = {}
+    exec((project / "docs/scikit-learn.md").read_text(encoding="utf-8").split("```")[1].removeprefix("python"), example)
+    assert set(example["results"]["decoder"]) == {"linear", "CSP + LinearDiscriminantAnalysis"}
+    assert example["scores"].mean() > 0.4
+
+
 def test_what_cannot_apply_is_said(trials, split):
     with pytest.raises(nz.NeurozooError, match="epochs would have no effect on SVC"):
         runs_of([{"name": SVC(), "epochs": 3}], trials)
