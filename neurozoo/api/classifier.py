@@ -1,6 +1,6 @@
 """`Classifier`: any decoder of classes as a scikit-learn estimator."""
 
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import mne
 import numpy as np
@@ -22,7 +22,7 @@ from neurozoo.settings import Json, arguments_of, lists_keywords
 from neurozoo.training.seeds import seeded
 from neurozoo.training.settings import Training
 
-Signals = np.typing.ArrayLike | mne.BaseEpochs | Trials
+Signals: TypeAlias = np.typing.ArrayLike | mne.BaseEpochs | Trials
 
 _VAL_FRACTION = 0.2
 

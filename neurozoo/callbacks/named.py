@@ -121,8 +121,10 @@ def _name_and_settings(item: object) -> tuple[str, object]:
     if isinstance(source, str):
         return _named(source, settings or True)
     for name, callback_class in CALLBACKS.items():
-        if source is callback_class or type(source) is callback_class:
-            return name, settings if source is callback_class else source.settings() | settings
+        if source is callback_class:
+            return name, settings
+        if type(source) is callback_class:
+            return name, source.settings() | settings
     check_is_callback(source)
     return getattr(source, "__name__", type(source).__name__), {SOURCE: source, **settings}
 

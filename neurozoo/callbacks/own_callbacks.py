@@ -109,7 +109,7 @@ def _new_callback(source: Any, changes: Json) -> Callback:
     return _constructed(kind, settings | changes)
 
 
-def _constructed(kind: type[Callback], settings: Json) -> Callback:
+def _constructed(kind: Any, settings: Json) -> Callback:
     if kind.__init__ is object.__init__ or not arguments_of(kind.__init__)[1]:
         check_names(f"{kind.__name__} setting", settings, _argument_names(kind))
     try:

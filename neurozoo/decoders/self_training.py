@@ -72,7 +72,8 @@ class SelfTrainingDecoder(Decoder):
 
     def _log_for_network(self, name: str, *arguments: Any, **keywords: Any) -> None:
         self._logged_names.add(name)
-        super().log(name, *arguments, **keywords | {"batch_size": keywords.get("batch_size") or self._batch_size})
+        keywords["batch_size"] = keywords.get("batch_size") or self._batch_size
+        super().log(name, *arguments, **keywords)
 
     def log(self, name: str, *arguments: Any, **keywords: Any) -> None:
         """Log under a `name` that the network does not use. So its own `val_loss` is the one that is watched."""
@@ -127,7 +128,7 @@ class SelfTrainingDecoder(Decoder):
         for reason, methods in UNUSED_HOOKS.items():
             if unused := [method for method in methods if self._uses(method)]:
                 warn(f"These methods of {name} are not called: {listing(unused)}. {reason}.")
-        if self._uses("validation_step") and not (self.trainer.enable_validation and sum(self.trainer.num_val_batches)):
+        if self._uses("validation_step") and not (self.trainer.enable_validation and any(self.trainer.num_val_batches)):
             warn(f"The validation_step of {name} is not called, because this fit has no validation trials.")
         if keys := self._ineffective_settings():
             warn(

@@ -58,9 +58,10 @@ class EstimatorArchitecture(Architecture):
 @register_finder
 def _find_estimator(decoder: Any) -> Architecture | None:
     if inspect.isfunction(decoder) and _needs_no_sizes(decoder):
-        decoder = decoder()
-        if not is_estimator(decoder):
-            return None
+        try:
+            decoder = decoder()
+        except Exception as error:
+            raise NeurozooError(f"{decoder.__name__}() failed: {type(error).__name__}: {error}") from error
     if not is_estimator(decoder):
         return None
     from sklearn.base import clone
@@ -100,7 +101,7 @@ def with_distinct_labels(entries: list[Json]) -> list[Json]:
     for place, entry in enumerate(entries):
         if is_estimator(entry["name"]) and not inspect.isclass(entry["name"]) and not entry.get("label"):
             namesakes.setdefault(_steps_name(entry["name"]), []).append(place)
-    labels = {}
+    labels: dict[int, str] = {}
     for name, places in namesakes.items():
         if len(places) > 1:
             differences = _differences([entries[place]["name"].get_params() | entries[place] for place in places])

@@ -139,5 +139,7 @@ def test_what_cannot_apply_is_said(trials, split):
     for other in (LinearRegression(), CSP()):
         with pytest.raises(nz.NeurozooError, match="not a classifier"):
             runs_of([other], trials)
+    with pytest.raises(nz.NeurozooError, match="check_estimator"):
+        nz.check_decoder(SVC())
     with pytest.raises(nz.NeurozooError, match="pickle"):
         nz.create_decoder(SVC(), trials, "label").fit(trials, split).save_pretrained("saved")

@@ -37,6 +37,8 @@ def check_decoder(
         settings: The network's own arguments, and any of the training settings below.
     """
     resolved = find_architecture(architecture)
+    if not resolved.module.can_be_saved:
+        raise NeurozooError(f"{resolved.name} is no network. For an estimator, use scikit-learn's check_estimator.")
     kind = SequenceContract if resolved.module.gives_sentences else Contract
     contract = kind(resolved, n_channels, n_times, settings)
     checks = contract.checks()
