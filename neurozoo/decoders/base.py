@@ -324,16 +324,16 @@ class BaseDecoder(LightningModule):
         if not self.scaler.fitted and isinstance(loader, DataLoader):
             self.scaler.fit(scaling_sample(loader, self.task.n_times))
 
-    def on_before_batch_transfer(self, batch: object, dataloader_idx: int) -> object:
-        if (trainer := self._trainer) is None:
-            return batch
+    def _on_before_batch_transfer(self, batch: object, dataloader_idx: int = 0) -> object:
+        # Lightning would warn in every fit if the public hook of this name were written beside a DataModule.
+        trainer = self.trainer
         if trainer.testing or trainer.predicting:
             loaders = trainer.test_dataloaders if trainer.testing else trainer.predict_dataloaders
             loader = loaders[dataloader_idx] if isinstance(loaders, list | tuple) else loaders
             self._tested_hashes += _batch_hashes(batch, module_behind(loader))
         elif trainer.training and self.current_epoch == self._first_epoch:
             self.seen_trials.add_hashes(_batch_hashes(batch, None))
-        return batch
+        return super()._on_before_batch_transfer(batch, dataloader_idx)
 
     def on_test_start(self) -> None:
         self._tested_hashes = []
@@ -484,4 +484,5 @@ def _batch_hashes(batch: object, module: SplitDataModule | None) -> list[str]:
     fields = as_fields(batch)
     if module is not None:
         return list(trial_hashes(module.cohort, fields["row"].numpy()))
-    return [signal_hash(trial) for trial in fields["x"].detach().float().cpu().numpy()]
+    x = fields.get("x")  # the user's DataModule may yet turn the batch into tensors
+    return [signal_hash(trial) for trial in x.detach().float().cpu().numpy()] if isinstance(x, Tensor) else []

@@ -141,7 +141,7 @@ class SelfTrainingDecoder(Decoder):
         if not self.automatic_optimization or self._uses("configure_gradient_clipping"):
             keys.append("grad_clip")
         chosen = self.config.model_fields_set
-        if chosen >= set(_OPTIMIZER_KEYS):  # a checkpoint states every setting, also those that nobody chose
+        if chosen >= set(self.config.to_json()):  # a checkpoint states every setting, also those that nobody chose
             chosen = set(self.config.model_dump(exclude_defaults=True))
         return [key for key in keys if key in chosen and key not in self.arguments]
 

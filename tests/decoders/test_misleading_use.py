@@ -11,7 +11,7 @@ from torch.utils.data import DataLoader, TensorDataset
 import neurozoo as nz
 from neurozoo.data.cohort import as_cohort
 
-pytestmark = pytest.mark.filterwarnings("error::neurozoo.NeurozooWarning")
+pytestmark = pytest.mark.filterwarnings("error::neurozoo.NeurozooWarning", "error:You have overridden")
 
 
 def flat(n_channels, n_times, n_classes):

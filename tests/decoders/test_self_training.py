@@ -1,5 +1,4 @@
 import copy
-import warnings
 from pathlib import Path
 
 import lightning
@@ -14,7 +13,7 @@ from neurozoo.external.code_hash import code_digest
 from neurozoo.storage import digest
 from neurozoo.user_code.hashing import CodeWalker
 
-pytestmark = pytest.mark.filterwarnings("error::neurozoo.NeurozooWarning")
+pytestmark = pytest.mark.filterwarnings("error::neurozoo.NeurozooWarning", "error:You have overridden")
 
 
 class Layers:
@@ -96,7 +95,9 @@ def test_the_weights_are_those_of_its_own_loss_optimiser_and_schedule(trials, sp
     )
     assert decoder.history[-1]["hits"] == decoder.history[-1]["val_accuracy"] == 1
     decoder.save_pretrained("saved")
-    assert nz.load_pretrained("saved", build).predict(trials).equals(decoder.predict(trials))
+    loaded = nz.load_pretrained("saved", build)
+    assert loaded.predict(trials).equals(decoder.predict(trials))
+    assert len(loaded.fit(trials, split).network.batches) == 3
 
 
 def test_its_hooks_run_and_its_own_val_loss_is_watched(trials, split):
@@ -125,9 +126,7 @@ def test_a_recipe_gives_it_the_learning_rate_that_it_asks_for():
         "decoders: ['net.py:Net']\ntarget: word\nmax_folds: 1\nepochs: 1\nlr: 0.25\n"
         "dataset: {name: simulated, n_subjects: 1, n_words: 3, n_blocks: 6, n_shafts: 1}\n"
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        nz.run_recipe("recipe.yaml", out="out", progress=False)
+    nz.run_recipe("recipe.yaml", out="out", progress=False)
     assert '"train_loss": 0.25' in next(Path("out/runs").glob("*/result.json")).read_text()
 
 
