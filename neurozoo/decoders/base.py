@@ -326,12 +326,12 @@ class BaseDecoder(LightningModule):
 
     def _on_before_batch_transfer(self, batch: object, dataloader_idx: int = 0) -> object:
         # Lightning would warn in every fit if the public hook of this name were written beside a DataModule.
-        trainer = self.trainer
-        if trainer.testing or trainer.predicting:
+        trainer = self._trainer
+        if trainer and (trainer.testing or trainer.predicting):
             loaders = trainer.test_dataloaders if trainer.testing else trainer.predict_dataloaders
             loader = loaders[dataloader_idx] if isinstance(loaders, list | tuple) else loaders
             self._tested_hashes += _batch_hashes(batch, module_behind(loader))
-        elif trainer.training and self.current_epoch == self._first_epoch:
+        elif trainer and trainer.training and self.current_epoch == self._first_epoch:
             self.seen_trials.add_hashes(_batch_hashes(batch, None))
         return super()._on_before_batch_transfer(batch, dataloader_idx)
 
