@@ -41,9 +41,12 @@ class SettingsCallback(Callback):
 
     def settings(self) -> Json:
         """Return the arguments of the constructor, as a dict that can be saved as JSON."""
+        return plain(self._arguments())
+
+    def _arguments(self) -> Json:
         names = list(arguments_of(type(self).__init__)[0])[1:]
-        return plain({name: getattr(self, name) for name in names if hasattr(self, name)})
+        return {name: getattr(self, name) for name in names if hasattr(self, name)}
 
     def __repr__(self) -> str:
-        arguments = ", ".join(f"{name}={value!r}" for name, value in self.settings().items())
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments().items())
         return f"{type(self).__name__}({arguments})"

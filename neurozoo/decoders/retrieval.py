@@ -194,6 +194,8 @@ class RetrievalDecoder(Decoder):
     def evaluate(self, cohort: Cohort, rows: np.ndarray, train: np.ndarray) -> list[Evaluation]:
         """Decoding against templates, for each target whose classes were heard in training; and matching."""
         scoring = self.config.scoring
+        if scoring == "matching":
+            self.warn_if_misleading(cohort, rows, scored=True)
         decoded = [] if scoring == "matching" else super().evaluate(cohort, rows, train)
         if scoring == "both":
             trained = class_indices(cohort, self.task, train).T

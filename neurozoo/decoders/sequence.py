@@ -295,6 +295,7 @@ class SequenceDecoder(BaseDecoder):
     @torch.inference_mode()
     def frames_of(self, signal: Tensor, session: int = UNSEEN) -> pd.DataFrame:
         """Give the probabilities (frames, tokens) of one `signal` (channels, times) in the `session` of that number."""
+        self.warn_if_untrained()
         with evaluating(self):
             logits = self(signal[None].to(self.device), session=torch.tensor([session], device=self.device))[0]
         if not logits.isfinite().all():
@@ -351,6 +352,7 @@ class SequenceDecoder(BaseDecoder):
         else:
             cohort = self._in_session(self.read(trials, events, **options), session, subject)
         self._warn_of_unseen_sessions(cohort)
+        self.warn_if_misleading(cohort, np.arange(sum(map(len, cohort.values()))))
         return self._emissions(cohort)
 
     @lists_keywords(Reading, without=FIXED_OPTIONS)
@@ -387,6 +389,7 @@ class SequenceDecoder(BaseDecoder):
         )
 
     def evaluate(self, cohort: Cohort, rows: np.ndarray, train: np.ndarray) -> Sequence[Evaluation]:
+        self.warn_if_misleading(cohort, rows, scored=True)
         target, units = self.task.sentence_column, self.task.sentence_form.units
         tokenizer = Tokenizer(units, known_words(self.config))
         true_tokens = sentence_tokens(cohort, self.task, rows, tokenizer, self.config.token_column)

@@ -85,6 +85,7 @@ def export(decoder: Decoder, path: str | os.PathLike[str], subject: str | None =
         raise NeurozooError(f"The file to export to must end in .onnx or .pt2; got {path}.")
     if path.suffix == ".onnx" and not all(map(find_spec, ("onnx", "onnxscript", "onnxruntime"))):
         raise NeurozooError("ONNX export needs neurozoo's extra [onnx].")
+    decoder.warn_if_untrained()
     copy = decoder.copy_on_cpu()
     module, task = _Probabilities(copy.requires_grad_(False), subject).eval(), copy.task
     metadata = task.model_dump(mode="json", include={"classes", "sfreq", "tmin", "preprocess", "simulated"})

@@ -99,11 +99,10 @@ class LinearDecoder(ClosedForm, Decoder):
         self._seen: list[tuple[Tensor, Tensor]] = []
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
-        trainer, batch = self.trainer, self.prepare(batch)
+        batch = self.prepare(batch)
         with torch.autocast(self.device.type, enabled=False):
             self._seen.append((self._linear_networks()[0].forward_features(batch["x"].float()).cpu(), batch["y"].cpu()))
-            last = trainer.is_last_batch or batch_idx + 1 == trainer.num_training_batches
-            if last or trainer.global_step + 1 == trainer.max_steps:
+            if self.is_last_step(batch_idx):
                 self._solve()
         return super().training_step(batch, batch_idx)
 

@@ -136,3 +136,9 @@ def test_mistakes_are_found_before_training(trials, callbacks, message):
     Path("aug.py").write_text(FILE)
     with pytest.raises(nz.NeurozooError, match=message):
         runs_of(trials, callbacks=callbacks)
+
+
+def test_an_instance_may_hold_what_json_cannot(trials):
+    assert (
+        nz.leaderboard(nz.benchmark(flat, trials, callbacks=[Scale(-torch.ones(1), p=1)], **QUICK))["mean"].max() == 0
+    )

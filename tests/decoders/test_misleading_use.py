@@ -132,3 +132,24 @@ def test_any_way_of_training_ends_the_warning(decoder, trials, split):
     by_loop.save_pretrained("saved")
     for trained in (decoder, whole, network, by_loop, nz.load_pretrained("saved", flat)):
         assert trained.predict(trials).shape == (48, 3)
+
+
+def test_export_and_matching_say_so_too(trials, split):
+    with untrained():
+        nz.export(nz.create_decoder("linear", trials, "label", bands=0), "decoder.pt2")
+    trials = trials.replace(tracks={"audio": np.random.default_rng(0).standard_normal((48, 6400))})
+    decoder = nz.create_decoder("ridge_retrieval", trials, "label", scoring="matching")
+    with untrained():
+        decoder.evaluate(as_cohort(trials), split.test, split.train)
+
+
+def test_a_decoder_of_sentences_gives_both_warnings(sentences):
+    decoder, rows = nz.create_decoder("conv_ctc_small", sentences, "text", epochs=1, width=8), np.arange(24)
+    with untrained():
+        decoder.emissions(sentences[rows])
+    with untrained():
+        decoder.frames_of(torch.zeros(16, 50))  # as a live stream does
+    for train in (rows[:12], rows[12:]):
+        decoder.fit(sentences, nz.Split(train, [], []))
+    with leak():
+        decoder.emissions(sentences[rows[:12]])

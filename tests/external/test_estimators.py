@@ -143,3 +143,9 @@ def test_what_cannot_apply_is_said(trials, split):
         nz.check_decoder(SVC())
     with pytest.raises(nz.NeurozooError, match="pickle"):
         nz.create_decoder(SVC(), trials, "label").fit(trials, split).save_pretrained("saved")
+
+
+@pytest.mark.parametrize("settings", [{"keep_checkpoints": True}, {"class_weight": "balanced"}])
+def test_a_setting_of_the_whole_sweep_that_cannot_apply_is_said(trials, settings):
+    with pytest.warns(nz.NeurozooWarning, match="No checkpoint of SVC|no effect on any of the decoders: class_weight"):
+        assert len(nz.benchmark(SVC(), trials, max_folds=1, progress=False, **settings))

@@ -10,7 +10,7 @@ from neurozoo.datasets import load_dataset
 from neurozoo.decoders.closed_form import ClosedForm
 from neurozoo.decoders.parts.seen_trials import trial_hashes
 from neurozoo.decoders.task import Task
-from neurozoo.errors import NeurozooError, listing
+from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.external.code_hash import code_digest
 from neurozoo.preprocessing.region_means import region_means
 from neurozoo.pretrained.fine_tuning import starting_point, weights_digest
@@ -180,6 +180,8 @@ def _decoder_runs(
     architecture, recipe = decoder.architecture, point.recipe
     module, form = architecture.module, decoder.task_form
     model_hash = "" if architecture.built_in else code_digest(architecture.build)
+    if recipe.keep_checkpoints and not module.can_be_saved:
+        warn(f"No checkpoint of {decoder.label} is kept, because an estimator could be stored only as a pickle.")
     if start := starting_point(architecture):
         model_hash += weights_digest(start)
         _check_test_trials_unseen(start.trained_on(), folds)
@@ -211,7 +213,7 @@ def _decoder_runs(
                 dependency_hash,
                 task,
                 recipe.sentences,
-                recipe.keep_checkpoints,
+                recipe.keep_checkpoints and module.can_be_saved,
                 val_is_used=bool(point.grid_values) or "val_fraction" in recipe.model_fields_set,
             )
 

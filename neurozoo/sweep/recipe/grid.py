@@ -9,7 +9,7 @@ from itertools import product
 from neurozoo.decoders.architecture import Architecture
 from neurozoo.decoders.registry import find_architecture
 from neurozoo.decoders.task import TaskForm
-from neurozoo.errors import NeurozooError
+from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.settings import Json
 from neurozoo.sweep.recipe.dotted_keys import decoder_label, with_setting
 from neurozoo.sweep.recipe.schema import DecoderOptions, Recipe, parse_recipe
@@ -89,6 +89,7 @@ def _grid_point(values: Json, condition: str, condition_changes: Json, grid_valu
     for label in labels:
         if labels.count(label) > 1:
             raise NeurozooError(f"Two decoders are called {label!r}. Give each a 'label'.")
+    _warn_of_unused_settings(shared_training.keys() - grid_values.keys(), decoders)
     data_values = {}
     for key, value in grid_values.items():
         head = key.split(".")[0]
@@ -101,6 +102,13 @@ def _grid_point(values: Json, condition: str, condition_changes: Json, grid_valu
     return GridPoint(
         ", ".join(filter(None, [condition, _describe(data_values)])), recipe, decoders, shared_training, grid_values
     )
+
+
+def _warn_of_unused_settings(shared_keys: set[str], decoders: list[ConfiguredDecoder]) -> None:
+    """A setting for all decoders skips those that have no use for it, but it must not skip them all unnoticed."""
+    used_keys = {key for decoder in decoders for key in decoder.architecture.training_keys}
+    if unused := sorted(shared_keys - used_keys - {"epochs", "pretrain_epochs"}):  # a trial run sets these two itself
+        warn(f"These settings have no effect on any of the decoders: {listing(unused)}.")
 
 
 def _configure_decoder(

@@ -1,11 +1,7 @@
 """One run: fit a decoder on a fold, and score it."""
 
-import os
 import platform
-import random
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
@@ -14,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import torch
-from lightning.pytorch.utilities.seed import isolate_rng
 
 from neurozoo.decoders.base import BaseDecoder
 from neurozoo.errors import NeurozooError, TextTooLongWarning
@@ -27,6 +22,7 @@ from neurozoo.sweep.running.sentence_scores import SentenceScorer
 from neurozoo.sweep.running.shuffled_labels import shuffle_labels
 from neurozoo.sweep.running.tracking import tracked
 from neurozoo.training.devices import find_device
+from neurozoo.training.seeds import seeded
 from neurozoo.version import __version__
 
 
@@ -36,28 +32,13 @@ def versions() -> dict[str, str]:
     return {"neurozoo": __version__, "python": platform.python_version()} | {name: version(name) for name in libraries}
 
 
-@contextmanager
-def _seeded(seed: int) -> Iterator[None]:
-    """Seed every generator for the block, and leave the caller's as they were."""
-    caller_seed = os.environ.pop("PL_GLOBAL_SEED", None)  # or the Trainer would go back to that seed
-    try:
-        with isolate_rng():
-            random.seed(seed)
-            np.random.seed(seed % 2**32)
-            torch.manual_seed(seed)
-            yield
-    finally:
-        if caller_seed is not None:
-            os.environ["PL_GLOBAL_SEED"] = caller_seed
-
-
 def fit_decoder(run: Run, device: str = "auto", **fit_options: Any) -> BaseDecoder:
     """Build and train the run's decoder, and give it on the device."""
     if isinstance(run.task, Exception):
         raise run.task
     cohort, split = run.fold.cohort, run.fold.split
     task = run.fold.task(run.decoder.task_form) if run.fold.selects_by_training else run.task
-    with _seeded(run.seed), warnings.catch_warnings():
+    with seeded(run.seed), warnings.catch_warnings():
         decoder: BaseDecoder = run.decoder.architecture.decoder(task, run.decoder.arguments, run.decoder.training)
         if run.control:
             cohort = shuffle_labels(cohort, split, run.seed, task.sentences.session_column if task.sentences else None)
@@ -70,7 +51,7 @@ def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None,
     """Fit and score one run. `wandb` holds the options of `wandb.init`, and `resume` is the folder for its progress."""
     fold = run.fold
     cohort, split = fold.cohort, fold.split
-    with _seeded(run.seed), tracked(run, wandb) as tracker:
+    with seeded(run.seed), tracked(run, wandb) as tracker:
         decoder = fit_decoder(run, device, logger=tracker.logger, resume=resume, keep_progress=True)
         validated = list(decoder.evaluate(cohort, split.val, split.train)) if len(split.val) else []
         trained_rows = split.train
