@@ -65,6 +65,8 @@ class BaseDecoder(LightningModule):
     training_keys: ClassVar[tuple[str, ...]]
     extra_inputs: ClassVar[ExtraInputs] = ExtraInputs()
     gives_sentences: ClassVar[bool] = False
+    is_closed_form: ClassVar[bool] = False
+    can_match: ClassVar[bool] = False  # each trial to its own sound
     can_be_saved: ClassVar[bool] = True
     offered_keys: ClassVar[tuple[str, ...]] = ()  # training settings that the network is given too, if it names them
 

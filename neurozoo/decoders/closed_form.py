@@ -12,6 +12,8 @@ from neurozoo.errors import NeurozooError
 class ClosedForm(BaseDecoder):
     """Makes a fit start afresh and last one epoch, in which the optimiser changes nothing."""
 
+    is_closed_form = True
+
     def learn_from(self, data: SplitDataModule) -> None:
         self.seen_trials = SeenTrials()
         self.scaler.fitted.fill_(False)

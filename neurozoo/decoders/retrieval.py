@@ -130,6 +130,7 @@ class RetrievalDecoder(Decoder):
     network: Retriever
     datamodule_class = RetrievalDataModule
     extra_inputs = AudioInputs()
+    can_match = True
     training_keys = (
         *(key for key in CLASSIFIER_KEYS if key not in ("loss", "label_smoothing", "class_weight", "trunk")),
         *("scoring", "candidates"),

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from neurozoo.decoders.retrieval import RetrievalDecoder
 from neurozoo.errors import AuditWarning, NeurozooError, warn
 from neurozoo.sweep.audit.checks import audit
 from neurozoo.sweep.audit.findings import ALL_SUBJECTS, AuditedFold, Finding
@@ -54,8 +53,7 @@ def _audited_folds(runs: Sequence[Run]) -> Iterator[AuditedFold]:
         decoders = {run.decoder.label: run.decoder for run in alike}.values()
         plainest = min(decoders, key=lambda decoder: (decoder.region_means, decoder.train_subjects is not None))
         matches = any(
-            issubclass(decoder.architecture.module, RetrievalDecoder) and decoder.training.scoring != "decoding"
-            for decoder in decoders
+            decoder.architecture.module.can_match and decoder.training.scoring != "decoding" for decoder in decoders
         )
         gives_sentences = any(decoder.architecture.module.gives_sentences for decoder in decoders)
         for fold in dict.fromkeys(run.fold for run in alike if run.decoder.label == plainest.label):

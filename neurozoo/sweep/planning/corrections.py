@@ -5,7 +5,6 @@ stored run is reused.
 """
 
 from neurozoo.data.labels import column_key
-from neurozoo.decoders.retrieval import RetrievalDecoder
 from neurozoo.sweep.channel_contribution import GROUP_COLUMNS
 from neurozoo.sweep.planning.folds import Fold
 from neurozoo.sweep.recipe.grid import ConfiguredDecoder
@@ -16,7 +15,7 @@ def corrections(decoder: ConfiguredDecoder, fold: Fold) -> list[str]:
     columns = {column for trials in fold.cohort.values() for column in trials.table.columns}
     standard_names = {column_key(column) for column in columns}
     respelled = {column_key(column) for column in columns - standard_names}
-    matches = issubclass(decoder.architecture.module, RetrievalDecoder)
+    matches = decoder.architecture.module.can_match
     concerns = {
         "case of blocks": (matches or fold.selects_by_training) and respelled & set(GROUP_COLUMNS),
         "runs of one class": fold.selects_by_training and standard_names & {"run", "session"},

@@ -7,7 +7,6 @@ from statistics import fmean
 
 from neurozoo.data.cohort import Cohort
 from neurozoo.datasets import load_dataset
-from neurozoo.decoders.closed_form import ClosedForm
 from neurozoo.decoders.parts.seen_trials import trial_hashes
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError, listing, warn
@@ -63,7 +62,7 @@ class Run:
     def refits(self) -> bool:
         """Whether the decoder is solved again, with the validation trials too, once those have been scored."""
         is_spare = len(self.fold.split.val) > 0 and not (self.fold.val_is_named or self.sentences)
-        is_solved = issubclass(self.decoder.architecture.module, ClosedForm) and self.decoder.training.freeze != "all"
+        is_solved = self.decoder.architecture.module.is_closed_form and self.decoder.training.freeze != "all"
         return is_spare and is_solved
 
     @property
@@ -169,8 +168,8 @@ def _withheld_note(withholding: Sequence[Run]) -> str:
     n_withheld = round(fmean(len(run.fold.split.val) for run in withholding))
     names = listing(list(dict.fromkeys(run.decoder.label for run in withholding)))
     return (
-        f"In a fold, about {n_withheld} validation trials give only the learning curve and the validation scores of "
-        f"{names}. Set val_fraction to 0 to train on those trials too."
+        f"In a fold, about {n_withheld} validation trials are kept out of the training of {names}. The sweep uses "
+        "them only for the learning curves and the validation scores. Set val_fraction to 0 to train on them too."
     )
 
 
