@@ -6,12 +6,11 @@ from typing import get_args
 
 import numpy as np
 
-from neurozoo.sweep.audit.clues import Clue, clues_of
 from neurozoo.sweep.audit.confounds import Measurement, measure, significant
 from neurozoo.sweep.audit.findings import AuditedFold, Check, Finding
 from neurozoo.sweep.audit.shared_samples import shared_samples, sharing_pairs, tested_rows
 from neurozoo.sweep.audit.stimuli import repeated_stimuli
-from neurozoo.sweep.audit.timeline import Timeline
+from neurozoo.sweep.audit.subject_facts import SubjectFacts
 
 
 def audit(folds: Sequence[AuditedFold]) -> list[Finding]:
@@ -27,8 +26,7 @@ def audit(folds: Sequence[AuditedFold]) -> list[Finding]:
     alike_folds: dict[Hashable, list[AuditedFold]] = defaultdict(list)
     for fold in folds:
         alike_folds[fold.condition, fold.trials_key, fold.split.targets].append(fold)
-    timelines: dict[str, Timeline] = {}
-    clues: dict[str, list[Clue]] = {}
+    known: dict[str, SubjectFacts] = {}
     pairs: dict[Hashable, np.ndarray] = {}
     measurements: list[Measurement] = []
     repeats: dict[tuple[str, str, str], Finding] = {}
@@ -37,14 +35,12 @@ def audit(folds: Sequence[AuditedFold]) -> list[Finding]:
         if not len(tested):
             continue
         for subject, fingerprint in fingerprints.items():
-            if fingerprint not in timelines:
-                timelines[fingerprint] = Timeline.of(cohort[subject])
-                clues[fingerprint] = clues_of(cohort[subject], timelines[fingerprint])
-        subject_timelines = {subject: timelines[fingerprint] for subject, fingerprint in fingerprints.items()}
-        subject_clues = {subject: clues[fingerprint] for subject, fingerprint in fingerprints.items()}
-        measurements += measure(group, subject_timelines, subject_clues)
+            if fingerprint not in known:
+                known[fingerprint] = SubjectFacts.of(cohort[subject])
+        facts = {subject: known[fingerprint] for subject, fingerprint in fingerprints.items()}
+        measurements += measure(group, facts)
         if (key := (group[0].trials_key, tested.tobytes())) not in pairs:
-            pairs[key] = sharing_pairs(cohort, tested, subject_timelines)
+            pairs[key] = sharing_pairs(cohort, tested, group[0].split.targets, facts)
         for finding in (*shared_samples(group, pairs[key]), *repeated_stimuli(group)):
             repeats.setdefault((finding.check, finding.subject, finding.condition), finding)
     findings = [*significant(measurements), *repeats.values()]

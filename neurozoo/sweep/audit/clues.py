@@ -10,7 +10,6 @@ import pandas as pd
 from neurozoo.data.labels import column_key, find_column
 from neurozoo.data.trials import Trials
 from neurozoo.sweep.audit.findings import Check
-from neurozoo.sweep.audit.padding import unpadded_spans
 from neurozoo.sweep.audit.timeline import Timeline
 
 Rule = Literal["nearest", "same", "next"]
@@ -44,16 +43,16 @@ class Clue:
     column: str | None = None
 
 
-def clues_of(trials: Trials, timeline: Timeline) -> list[Clue]:
-    """All the clues that these trials hold."""
-    return [*_duration_clues(trials), *_order_clues(timeline), *_grouping_clues(trials, timeline)]
+def clues_of(trials: Trials, timeline: Timeline, spans: np.ndarray) -> list[Clue]:
+    """All the clues that these trials hold. `spans` are the (trials, 2) limits of their unpadded parts."""
+    return [*_duration_clues(trials, spans), *_order_clues(timeline), *_grouping_clues(trials, timeline)]
 
 
-def _duration_clues(trials: Trials) -> Iterator[Clue]:
+def _duration_clues(trials: Trials, spans: np.ndarray) -> Iterator[Clue]:
     if trials.ragged:
         yield Clue("duration", "The length of a trial", trials.lengths.astype(float), "nearest", _CUT_ALIKE)
         return
-    starts, stops = unpadded_spans(trials).T
+    starts, stops = spans.T
     if np.nanmax(starts) > 0 or np.nanmin(stops) < trials.n_times:
         yield Clue("duration", "The length of a trial without its padding", stops - starts, "nearest", _CUT_ALIKE)
         yield Clue("duration", "The padding before a trial", starts, "nearest", _CUT_ALIKE)

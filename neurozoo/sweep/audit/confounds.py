@@ -1,6 +1,6 @@
 """Whether duration, order or a grouping column predicts the test labels."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,8 @@ from neurozoo.data.labels import column_key
 from neurozoo.sweep.audit.clues import Clue, is_target
 from neurozoo.sweep.audit.evidence import Evidence, weigh
 from neurozoo.sweep.audit.findings import ALL_SUBJECTS, AuditedFold, Finding
-from neurozoo.sweep.audit.timeline import Timeline, site_columns
+from neurozoo.sweep.audit.subject_facts import SubjectFacts, rows_in_time, subject_numbers
+from neurozoo.sweep.audit.timeline import site_columns
 from neurozoo.sweep.audit.votes import vote_of_nearest, vote_of_same
 
 FALSE_ALARMS = 0.04  # At most this share of sweeps on clean data gets a finding from these tests.
@@ -52,16 +53,12 @@ def significant(measurements: Sequence[Measurement]) -> list[Finding]:
     return [test.finding() for test in best.values()]
 
 
-def measure(
-    folds: Sequence[AuditedFold], timelines: Mapping[str, Timeline], clues: Mapping[str, list[Clue]]
-) -> Iterator[Measurement]:
+def measure(folds: Sequence[AuditedFold], facts: dict[str, SubjectFacts]) -> Iterator[Measurement]:
     """Try every clue on every target. The folds share their trials, their targets and their condition."""
     cohort, targets, condition = folds[0].cohort, folds[0].split.targets, folds[0].condition
-    sizes = [len(trials) for trials in cohort.values()]
-    subjects = np.repeat(np.arange(len(cohort)), sizes)
-    in_time = np.lexsort([np.concatenate([timelines[subject].rank for subject in cohort]), subjects])
+    subjects, in_time = subject_numbers(facts), rows_in_time(facts)
     labels = {target: pd.factorize(cohort.labels(target))[0] for target in targets}
-    scopes = [(clue, subjects, list(cohort)) for clue in _joined(cohort, clues)]
+    scopes = [(clue, subjects, list(cohort)) for clue in _joined(cohort, facts)]
     scopes += [(clue, np.zeros_like(subjects), [ALL_SUBJECTS]) for clue in _between_subjects(cohort)]
     for clue, scope_of, scope_names in scopes:
         if is_target(clue, targets) or pd.Series(clue.values).nunique() < 2:
@@ -76,9 +73,9 @@ def measure(
                         yield Measurement(clue, name, target, condition, evidence)
 
 
-def _joined(cohort: Cohort, clues: Mapping[str, list[Clue]]) -> Iterator[Clue]:
+def _joined(cohort: Cohort, facts: dict[str, SubjectFacts]) -> Iterator[Clue]:
     """Each clue over all rows of the cohort, as numbers. It is NaN where a subject lacks it."""
-    by_name = {subject: {(clue.check, column_key(clue.name)): clue for clue in clues[subject]} for subject in cohort}
+    by_name = {subject: {(clue.check, column_key(clue.name)): clue for clue in facts[subject].clues} for subject in cohort}
     for key, clue in {key: clue for named in by_name.values() for key, clue in named.items()}.items():
         parts = [
             named[key].values if key in named else np.full(len(cohort[subject]), np.nan)

@@ -31,6 +31,8 @@ def unpadded_span(samples: np.ndarray) -> tuple[int, int]:
 
 def unpadded_spans(trials: Trials) -> np.ndarray:
     """The (trials, 2) spans between the padding. In a very large set, only some are read and the others are NaN."""
+    if trials.ragged:
+        return np.column_stack([np.zeros(len(trials)), trials.lengths])
     channels = spread(trials.n_channels, N_CHANNELS)
     count = max(MAX_VALUES // (len(channels) * trials.n_times), 200)
     spans = np.full((len(trials), 2), np.nan)

@@ -1,7 +1,8 @@
 """Test trials that hold the same stretch of recording as a trial of training or validation."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
@@ -13,24 +14,40 @@ from neurozoo.data.overlap import overlapping_rows
 from neurozoo.sweep.audit.findings import AuditedFold, Finding
 from neurozoo.sweep.audit.likeness import SKETCH_TIMES, Library, Likeness, sketch
 from neurozoo.sweep.audit.padding import MAX_VALUES, N_CHANNELS, read_channels, spread
-from neurozoo.sweep.audit.timeline import Timeline, stimulus_columns, value_codes
+from neurozoo.sweep.audit.subject_facts import SubjectFacts, rows_in_time, subject_numbers
+from neurozoo.sweep.audit.timeline import is_label_name, stimulus_columns, value_codes
 
 N_PROBES = 32  # So many test trials are compared with all others at every lag.
 MIN_PROBES = 6  # Each subject has at least so many, when subjects share a fold.
 LIBRARY_VALUES = 8_000_000  # The trials that they are compared with hold at most about this many values.
-N_NEIGHBOURS = 4  # The trials just before and after a probe are always among those.
+N_PARTNERS = 8  # So many of the trials that are most like a probe are examined.
+N_NEIGHBOURS = 4  # The trials just before and after a probe are always compared with it.
 
 # On unrelated trials, the usual score is near 3. These limits were set on simulated data.
 MIN_SCORE = 9.0
 MIN_R = 0.35
 OVER_USUAL = 3.0
-OVER_PEERS = 2.0
+OVER_PEERS = 1.8
+LONE_PAIR_R = 0.95
 COPY_R = 0.999
 
 _ADVICE = (
     "A decoder can recognise them, and so the scores may be too high. Remove copies, cut windows that do not overlap, "
     "or set 'group' to a column that keeps such trials together."
 )
+
+
+@dataclass(frozen=True, eq=False)
+class _Peers:
+    """A division of trials into sets that may have similar responses.
+
+    Attributes:
+        codes: The number of each trial's set, or -1.
+        is_certain: Whether the sets are known to be classes or stimuli. An unknown column might number copies.
+    """
+
+    codes: np.ndarray
+    is_certain: bool
 
 
 def shared_samples(folds: Sequence[AuditedFold], pairs: np.ndarray) -> Iterator[Finding]:
@@ -57,17 +74,22 @@ def tested_rows(folds: Sequence[AuditedFold]) -> np.ndarray:
     return np.unique(np.concatenate([fold.split.test for fold in folds]))
 
 
-def sharing_pairs(cohort: Cohort, tested: np.ndarray, timelines: Mapping[str, Timeline]) -> np.ndarray:
+def sharing_pairs(
+    cohort: Cohort, tested: np.ndarray, targets: Sequence[str], facts: dict[str, SubjectFacts]
+) -> np.ndarray:
     """The (pairs, 2) rows that were found to share samples. Of a large cohort, only a part is read."""
-    n_values = sum(int(trials.lengths.sum()) * trials.n_channels for trials in cohort.values())
-    exact = overlapping_rows(cohort) if n_values <= MAX_VALUES else np.empty((0, 2), dtype=np.intp)
-    return np.concatenate([exact, _alike_pairs(cohort, tested, timelines)])
+    starts = np.cumsum([0, *map(len, cohort.values())])
+    pairs = [subject.overlaps + start for subject, start in zip(facts.values(), starts, strict=False)]
+    if sum(int(trials.lengths.sum()) * trials.n_channels for trials in cohort.values()) <= MAX_VALUES:
+        pairs.append(overlapping_rows(cohort))
+    return np.concatenate([*pairs, _alike_pairs(cohort, tested, targets, facts)])
 
 
-def _alike_pairs(cohort: Cohort, tested: np.ndarray, timelines: Mapping[str, Timeline]) -> np.ndarray:
+def _alike_pairs(
+    cohort: Cohort, tested: np.ndarray, targets: Sequence[str], facts: dict[str, SubjectFacts]
+) -> np.ndarray:
     rng = np.random.default_rng(0)
-    subjects = np.repeat(np.arange(len(cohort)), [len(trials) for trials in cohort.values()])
-    in_time = np.lexsort([np.concatenate([timelines[subject].rank for subject in cohort]), subjects])
+    subjects, in_time = subject_numbers(facts), rows_in_time(facts)
     n_probes = max(N_PROBES // len(np.unique(subjects[tested])), MIN_PROBES)
     probes = _first_of_each(rng.permutation(tested), subjects, n_probes)
 
@@ -89,11 +111,11 @@ def _alike_pairs(cohort: Cohort, tested: np.ndarray, timelines: Mapping[str, Tim
     suspects = rows[np.argsort(-library.closest_without_lag(), kind="stable")]
     probes = np.union1d(probes, _first_of_each(suspects[np.isin(suspects, tested)], subjects, n_probes // 2))
 
-    kinds = [subjects[rows], *(codes[rows] for codes in _stimulus_codes(cohort, timelines))]
+    peers = [_Peers(sets.codes[rows], sets.is_certain) for sets in _peers(cohort, targets, facts)]
     pairs = [
         (rows[probe], rows[partner])
         for probe in np.searchsorted(rows, probes)
-        for partner in _partners(library.compare(probe), probe, kinds)
+        for partner in _partners(library.compare(probe), probe, peers)
     ]
     return np.array(pairs, dtype=np.intp).reshape(-1, 2)
 
@@ -112,33 +134,41 @@ def _compared_channels(cohort: Cohort) -> dict[str, np.ndarray]:
     return {subject: np.asarray(positions_of(names, trials.channel_names)) for subject, trials in cohort.items()}
 
 
-def _stimulus_codes(cohort: Cohort, timelines: Mapping[str, Timeline]) -> Iterator[np.ndarray]:
-    """For each column that may name a stimulus, a number per row. It is given within and across the subjects."""
-    tables = [trials.table[stimulus_columns(trials.table, timelines[name])] for name, trials in cohort.items()]
-    table, subjects = pd.concat(tables, ignore_index=True), pd.factorize(cohort.labels("subject"))[0]
+def _peers(cohort: Cohort, targets: Sequence[str], facts: dict[str, SubjectFacts]) -> Iterator[_Peers]:
+    """The subjects, and each target and column that may name a stimulus, both within and across the subjects."""
+    subjects = subject_numbers(facts)
+    yield _Peers(subjects, is_certain=False)
+    tables = [trials.table[stimulus_columns(trials.table, facts[name].timeline)] for name, trials in cohort.items()]
+    table = pd.concat(tables, ignore_index=True).assign(**{target: cohort.labels(target) for target in targets})
     for column in table.columns:
-        codes = value_codes(table[column])
-        yield codes
+        codes, is_certain = value_codes(table[column]), column in targets or is_label_name(column)
+        yield _Peers(codes, is_certain)
         if len(cohort) > 1:
-            yield np.where(codes < 0, -1, codes * len(cohort) + subjects)
+            yield _Peers(np.where(codes < 0, -1, codes * len(cohort) + subjects), is_certain)
 
 
-def _partners(likeness: Likeness, probe: int, kinds: Sequence[np.ndarray]) -> Iterator[int]:
-    """The trials that are more like the probe than a response of the brain can explain.
-
-    Trials of one class or stimulus resemble each other. A partner must therefore stand out from all trials, and also
-    from its peers: the other trials that have the same value in any of `kinds`.
-    """
+def _partners(likeness: Likeness, probe: int, peers: Sequence[_Peers]) -> Iterator[int]:
+    """The trials that are more like the probe than a response of the brain can explain."""
     score = likeness.score
     others = np.arange(len(score)) != probe
     if others.sum() < 2:
         return
     limit = max(MIN_SCORE, OVER_USUAL * float(np.median(score[others])))
     candidates = np.flatnonzero(others & (score > limit) & (likeness.r > MIN_R))
-    for partner in candidates[np.argsort(-score[candidates])][:20]:
-        rest = others & (np.arange(len(score)) != partner)
-        peers = (score[rest & (codes == codes[partner])] for codes in kinds if codes[partner] >= 0)
-        if likeness.r[partner] >= COPY_R or all(
-            score[partner] > OVER_PEERS * np.median(scores) for scores in peers if len(scores)
-        ):
-            yield int(partner)
+    for partner in candidates[np.argsort(-score[candidates])][:N_PARTNERS].tolist():
+        if likeness.r[partner] >= COPY_R or all(_stands_out(likeness, probe, partner, sets) for sets in peers):
+            yield partner
+
+
+def _stands_out(likeness: Likeness, probe: int, partner: int, peers: _Peers) -> bool:
+    """Whether the partner is far more like the probe than the other trials of the partner's set are."""
+    codes = peers.codes
+    if codes[partner] < 0:
+        return True
+    same_set = codes == codes[partner]
+    same_set[[probe, partner]] = False
+    scores = np.sort(likeness.score[same_set])
+    if len(scores) >= (1 if peers.is_certain else 3):
+        return bool(likeness.score[partner] > OVER_PEERS * scores[len(scores) // 2])
+    # Two trials that are alone in their class may owe their likeness to it.
+    return not (peers.is_certain and codes[probe] == codes[partner]) or bool(likeness.r[partner] >= LONE_PAIR_R)

@@ -13,11 +13,15 @@ from neurozoo.data.overlap import chains
 from neurozoo.data.sentence_splits import sentence_key
 from neurozoo.storage import stable_digest
 from neurozoo.sweep.audit.findings import AuditedFold, Finding
+from neurozoo.sweep.audit.padding import spread
 from neurozoo.targets.features import WORD_COLUMNS
 
 MIN_SHARE = 0.01  # Fewer repeats than this cannot move a score by more than a point.
 SKETCH_SIZE = 512  # This many values of a track stand for it.
-SAME_STEPS = 0.9  # Two tracks hold one sound if their steps from sample to sample correlate this well.
+# Two tracks hold one sound if they correlate at least so well, and so many standard deviations above other pairs.
+MIN_R = 0.7
+MIN_DEVIATIONS = 7.0
+COPY_R = 0.9999
 
 _MATCHING_ADVICE = (
     "Matching can then succeed by remembering the response to each one, with no knowledge of sound. Set 'group' to a "
@@ -79,20 +83,34 @@ def _stimulus_codes(cohort: Cohort) -> dict[str, np.ndarray]:
 
 
 def _track_codes(tracks: Sequence[np.ndarray]) -> np.ndarray:
-    """A number per track, equal for tracks that differ only in level, offset or a little noise. Silence gets -1."""
-    sketches = np.zeros((len(tracks), SKETCH_SIZE), dtype=np.float32)
-    for sketch, track in zip(sketches, tracks, strict=True):
-        steps = np.nan_to_num(np.diff(track)).ravel()
-        # The places are spread over the sounding part, so silence before or after it does not matter.
-        if len(sounding := np.flatnonzero(steps)):
-            steps = steps[sounding[0] : sounding[-1] + 1]
-            places = np.linspace(0, len(steps) - 1, min(len(steps), SKETCH_SIZE)).round().astype(int)
-            sketch[: len(places)] = steps[places] / np.abs(steps).max()
-    norms = np.linalg.norm(sketches, axis=1, keepdims=True)
-    sketches /= np.where(norms > 0, norms, 1)
-    pairs = []
+    """A number per track, equal for tracks that differ only in level, offset or some noise. Silence gets -1."""
+    levels, steps = np.zeros((2, len(tracks), SKETCH_SIZE), dtype=np.float32)
+    for row, track in enumerate(tracks):
+        features = np.nan_to_num(track).reshape(-1, track.shape[-1])
+        # Only the sounding part is taken, so that the silence before or after it does not matter.
+        if len(sounding := np.flatnonzero(np.diff(features).any(axis=0))):
+            features = features[:, sounding[0] : sounding[-1] + 2].astype(float)
+            levels[row] = _unit_sketch(features - features.mean(axis=1, keepdims=True))
+            steps[row] = _unit_sketch(np.diff(features))
+    # The levels withstand noise better, and the steps tell smooth tracks apart better.
+    pairs = np.concatenate([*_same_sounds(levels), *_same_sounds(steps)])
+    return np.where(levels.any(axis=1), chains(pairs, len(tracks)), -1)
+
+
+def _unit_sketch(features: np.ndarray) -> np.ndarray:
+    values = features.ravel()[spread(features.size, SKETCH_SIZE)]
+    return np.pad(values / (np.linalg.norm(values) or 1), (0, SKETCH_SIZE - len(values)))
+
+
+def _same_sounds(sketches: np.ndarray) -> Iterator[np.ndarray]:
+    """Arrays of (pairs, 2) rows, which link each sketch to the first one that holds the same sound."""
+    sample = sketches[sketches.any(axis=1)]
+    sample = sample[np.random.default_rng(0).permutation(len(sample))[:200]]
+    sizes = np.abs(sample @ sample.T)[np.triu_indices(len(sample), 1)]
+    # A quarter of normal values lie within 0.32 standard deviations of zero. Repeated sounds hardly move that quartile.
+    deviation = np.quantile(sizes, 0.25) / 0.32 if len(sizes) else 1.0
+    limit = np.clip(np.tanh(MIN_DEVIATIONS * deviation), MIN_R, COPY_R)
     for start in range(0, len(sketches), 500):
-        alike = sketches[start : start + 500] @ sketches[: start + 500].T >= SAME_STEPS
+        alike = sketches[start : start + 500] @ sketches[: start + 500].T >= limit
         rows = np.flatnonzero(alike.any(axis=1))
-        pairs.append(np.column_stack([start + rows, alike[rows].argmax(axis=1)]))
-    return np.where(norms[:, 0] > 0, chains(np.concatenate(pairs), len(tracks)), -1)
+        yield np.column_stack([start + rows, alike[rows].argmax(axis=1)])

@@ -56,7 +56,7 @@ class Timeline:
             column
             for column in table.columns
             if column not in named
-            and not _LABEL_NAME.fullmatch(column_key(column))
+            and not is_label_name(column)
             and _is_contiguous(codes[column][order])
         ]
         restarts = np.r_[True, np.diff(times[order]) < 0]
@@ -80,10 +80,46 @@ def site_columns(table: pd.DataFrame) -> list[str]:
     return _named(table, _SITE_NAME)
 
 
+def is_label_name(column: str) -> bool:
+    """Whether this is a usual name for what was heard or said, such as `word` or `stim_file`."""
+    return bool(_LABEL_NAME.fullmatch(column_key(column)))
+
+
 def stimulus_columns(table: pd.DataFrame, timeline: Timeline) -> list[str]:
-    """The columns that may describe what was heard or said: all that neither tell the time nor group the trials."""
+    """The columns that may name what was heard or said: those whose values come back at scattered times."""
     clocks = [column for pattern in _CLOCK_NAMES for column in _named(table, pattern)]
-    return [column for column in table.columns if column not in clocks + timeline.groups]
+    order = np.argsort(timeline.rank)
+    return [
+        column
+        for column in table.columns
+        if column not in clocks + timeline.groups and not _is_contiguous(value_codes(table[column])[order])
+    ]
+
+
+def overlapping_onsets(trials: Trials, seconds: np.ndarray) -> np.ndarray:
+    """The (pairs, 2) rows of which the second begins well inside the first, if each trial lasts its `seconds`.
+
+    Onsets of different recordings cannot be compared, so only rows that follow each other closely are paired, and
+    only in a table that is in time order.
+    """
+    table = trials.table
+    clock, onsets = _clock(table)
+    pairs = [np.empty((0, 2), dtype=np.intp)]
+    if clock is None or not column_key(clock).startswith("onset") or _is_shuffled(onsets):
+        return pairs[0]
+    restarts = np.r_[False, np.diff(onsets) < 0]
+    for column in _named(table, _GROUP_NAME) + _named(table, _FILE_NAME):
+        restarts[1:] |= np.diff(value_codes(table[column])) != 0
+    recordings = np.cumsum(restarts)
+    for distance in range(1, min(5, len(table))):
+        gaps = onsets[distance:] - onsets[:-distance]
+        inside = (gaps > 0) & (gaps < 0.9 * seconds[:-distance]) & (recordings[distance:] == recordings[:-distance])
+        pairs.append(np.flatnonzero(inside)[:, None] + [0, distance])
+    return np.concatenate(pairs)
+
+
+def _is_shuffled(times: np.ndarray) -> bool:
+    return bool(np.mean(np.diff(times) < 0) > 0.3)
 
 
 def _named(table: pd.DataFrame, pattern: re.Pattern[str]) -> list[str]:
@@ -104,7 +140,7 @@ def _time_order(times: np.ndarray, recordings: list[np.ndarray], seconds: float)
 
     A clock may start again in each recording. Sorting by it would then shuffle the recordings together, which shows
     as trials that follow each other impossibly fast. In that case the columns in `recordings` are sorted by first,
-    and if that does not help, the rows stay as they are.
+    and if that does not help, the rows stay as they are, unless they are plainly shuffled.
     """
     steps = np.diff(times)
     if (steps >= 0).all():
@@ -122,7 +158,7 @@ def _time_order(times: np.ndarray, recordings: list[np.ndarray], seconds: float)
         too_fast = within < min(seconds, usual_step) * 0.9
         if too_fast.mean() < 0.05 and 2 * len(within) >= len(gaps):
             return np.asarray(order)
-    return np.arange(len(times))
+    return np.asarray(order) if _is_shuffled(times) else np.arange(len(times))
 
 
 def _is_contiguous(codes: np.ndarray) -> bool:
