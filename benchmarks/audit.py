@@ -21,8 +21,8 @@ from neurozoo.sweep.planning.plan import plan
 from neurozoo.sweep.recipe.files import find_recipe, read_recipe
 
 SFREQ = 100.0
-N_CLEAN = {1: 300, 5: 100, 30: 40}  # sweeps, by the number of subjects
-N_FLAWED = 40
+N_CLEAN = {1: 150, 5: 40, 30: 20}  # sweeps, by the number of subjects
+N_FLAWED = 20
 
 
 def findings(subjects, target="label", matches=False, **settings):

@@ -7,8 +7,8 @@ from typing import get_args
 import numpy as np
 
 from neurozoo.sweep.audit.confounds import Measurement, measure, significant
-from neurozoo.sweep.audit.findings import AuditedFold, Check, Finding
-from neurozoo.sweep.audit.shared_samples import shared_samples, sharing_pairs, tested_rows
+from neurozoo.sweep.audit.findings import AuditedFold, Check, Finding, tested_rows
+from neurozoo.sweep.audit.shared_samples import shared_samples, sharing_pairs
 from neurozoo.sweep.audit.stimuli import repeated_stimuli
 from neurozoo.sweep.audit.subject_facts import SubjectFacts
 

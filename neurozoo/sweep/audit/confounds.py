@@ -75,7 +75,9 @@ def measure(folds: Sequence[AuditedFold], facts: dict[str, SubjectFacts]) -> Ite
 
 def _joined(cohort: Cohort, facts: dict[str, SubjectFacts]) -> Iterator[Clue]:
     """Each clue over all rows of the cohort, as numbers. It is NaN where a subject lacks it."""
-    by_name = {subject: {(clue.check, column_key(clue.name)): clue for clue in facts[subject].clues} for subject in cohort}
+    by_name = {
+        subject: {(clue.check, column_key(clue.name)): clue for clue in facts[subject].clues} for subject in cohort
+    }
     for key, clue in {key: clue for named in by_name.values() for key, clue in named.items()}.items():
         parts = [
             named[key].values if key in named else np.full(len(cohort[subject]), np.nan)

@@ -1,6 +1,6 @@
 """What the audit is given, and what it gives back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -60,3 +60,8 @@ class AuditedFold:
     def trials_key(self) -> tuple[tuple[str, str], ...]:
         """A key that is equal for folds of the same trials."""
         return tuple((subject, self.fingerprints[subject]) for subject in self.cohort)
+
+
+def tested_rows(folds: Sequence[AuditedFold]) -> np.ndarray:
+    """The rows that any of these folds of one cohort tests."""
+    return np.unique(np.concatenate([fold.split.test for fold in folds]))

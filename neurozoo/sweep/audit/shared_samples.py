@@ -11,8 +11,8 @@ import pandas as pd
 from neurozoo.data.channels import positions_of, shared_names
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.overlap import overlapping_rows
-from neurozoo.sweep.audit.findings import AuditedFold, Finding
-from neurozoo.sweep.audit.likeness import SKETCH_TIMES, Library, Likeness, sketch
+from neurozoo.sweep.audit.findings import AuditedFold, Finding, tested_rows
+from neurozoo.sweep.audit.likeness import MIN_VALUES, SKETCH_TIMES, Library, Likeness, sketch
 from neurozoo.sweep.audit.padding import MAX_VALUES, N_CHANNELS, read_channels, spread
 from neurozoo.sweep.audit.subject_facts import SubjectFacts, rows_in_time, subject_numbers
 from neurozoo.sweep.audit.timeline import is_label_name, stimulus_columns, value_codes
@@ -21,11 +21,13 @@ N_PROBES = 32  # So many test trials are compared with all others at every lag.
 MIN_PROBES = 6  # Each subject has at least so many, when subjects share a fold.
 LIBRARY_VALUES = 8_000_000  # The trials that they are compared with hold at most about this many values.
 N_PARTNERS = 8  # So many of the trials that are most like a probe are examined.
+N_PEERS = 10  # The response to a class is the mean of so many of its trials, those most like the probe.
 N_NEIGHBOURS = 4  # The trials just before and after a probe are always compared with it.
 
 # On unrelated trials, the usual score is near 3. These limits were set on simulated data.
 MIN_SCORE = 9.0
 MIN_R = 0.35
+IN_DETAIL = 0.65  # At least this share of the correlation must remain in the fine detail.
 OVER_USUAL = 3.0
 OVER_PEERS = 1.8
 LONE_PAIR_R = 0.95
@@ -49,6 +51,11 @@ class _Peers:
     codes: np.ndarray
     is_certain: bool
 
+    def others(self, probe: int, partner: int) -> np.ndarray:
+        """The rows in the partner's set, without the two trials themselves."""
+        rows = np.flatnonzero(self.codes == self.codes[partner])
+        return np.asarray(rows[(rows != probe) & (rows != partner)])
+
 
 def shared_samples(folds: Sequence[AuditedFold], pairs: np.ndarray) -> Iterator[Finding]:
     """A finding for each subject with a test trial that `pairs` links to a trial which the same fold's fit sees."""
@@ -69,11 +76,6 @@ def shared_samples(folds: Sequence[AuditedFold], pairs: np.ndarray) -> Iterator[
             yield Finding("overlap", subject, message, folds[0].condition)
 
 
-def tested_rows(folds: Sequence[AuditedFold]) -> np.ndarray:
-    """The rows that any of the folds tests."""
-    return np.unique(np.concatenate([fold.split.test for fold in folds]))
-
-
 def sharing_pairs(
     cohort: Cohort, tested: np.ndarray, targets: Sequence[str], facts: dict[str, SubjectFacts]
 ) -> np.ndarray:
@@ -81,8 +83,20 @@ def sharing_pairs(
     starts = np.cumsum([0, *map(len, cohort.values())])
     pairs = [subject.overlaps + start for subject, start in zip(facts.values(), starts, strict=False)]
     if sum(int(trials.lengths.sum()) * trials.n_channels for trials in cohort.values()) <= MAX_VALUES:
-        pairs.append(overlapping_rows(cohort))
+        pairs.append(_exact_pairs(cohort))
     return np.concatenate([*pairs, _alike_pairs(cohort, tested, targets, facts)])
+
+
+def _exact_pairs(cohort: Cohort) -> np.ndarray:
+    """The pairs with equal samples. Trials with few different values are left out: they can be equal by chance."""
+    pairs = overlapping_rows(cohort)
+    rows = np.unique(pairs)
+    is_varied = [
+        len(np.unique(cohort[subject].signals[number])) >= MIN_VALUES
+        for subject, numbers in cohort.locate(rows).items()
+        for number in numbers
+    ]
+    return np.asarray(pairs[np.isin(pairs, rows[np.flatnonzero(is_varied)]).all(axis=1)])
 
 
 def _alike_pairs(
@@ -115,7 +129,7 @@ def _alike_pairs(
     pairs = [
         (rows[probe], rows[partner])
         for probe in np.searchsorted(rows, probes)
-        for partner in _partners(library.compare(probe), probe, peers)
+        for partner in _partners(library, probe, peers)
     ]
     return np.array(pairs, dtype=np.intp).reshape(-1, 2)
 
@@ -147,8 +161,9 @@ def _peers(cohort: Cohort, targets: Sequence[str], facts: dict[str, SubjectFacts
             yield _Peers(np.where(codes < 0, -1, codes * len(cohort) + subjects), is_certain)
 
 
-def _partners(likeness: Likeness, probe: int, peers: Sequence[_Peers]) -> Iterator[int]:
+def _partners(library: Library, probe: int, peers: Sequence[_Peers]) -> Iterator[int]:
     """The trials that are more like the probe than a response of the brain can explain."""
+    likeness = library.compare(probe)
     score = likeness.score
     others = np.arange(len(score)) != probe
     if others.sum() < 2:
@@ -156,7 +171,17 @@ def _partners(likeness: Likeness, probe: int, peers: Sequence[_Peers]) -> Iterat
     limit = max(MIN_SCORE, OVER_USUAL * float(np.median(score[others])))
     candidates = np.flatnonzero(others & (score > limit) & (likeness.r > MIN_R))
     for partner in candidates[np.argsort(-score[candidates])][:N_PARTNERS].tolist():
-        if likeness.r[partner] >= COPY_R or all(_stands_out(likeness, probe, partner, sets) for sets in peers):
+        is_copy, lag = likeness.r[partner] >= COPY_R, int(likeness.lag[partner])
+        if not is_copy and not all(_stands_out(likeness, probe, partner, sets) for sets in peers):
+            continue
+        in_common = [
+            sets.others(probe, partner)
+            for sets in peers
+            if abs(lag) <= 1 and sets.codes[probe] == sets.codes[partner] >= 0 and (sets.is_certain or not is_copy)
+        ]
+        responses = [None, *(rows[np.argsort(-score[rows])[:N_PEERS]] for rows in in_common if len(rows) >= 3)]
+        least = max(MIN_R, IN_DETAIL * likeness.r[partner])
+        if all(library.detail_r(probe, partner, lag, rows) > least for rows in responses):
             yield partner
 
 
@@ -165,9 +190,7 @@ def _stands_out(likeness: Likeness, probe: int, partner: int, peers: _Peers) -> 
     codes = peers.codes
     if codes[partner] < 0:
         return True
-    same_set = codes == codes[partner]
-    same_set[[probe, partner]] = False
-    scores = np.sort(likeness.score[same_set])
+    scores = np.sort(likeness.score[peers.others(probe, partner)])
     if len(scores) >= (1 if peers.is_certain else 3):
         return bool(likeness.score[partner] > OVER_PEERS * scores[len(scores) // 2])
     # Two trials that are alone in their class may owe their likeness to it.

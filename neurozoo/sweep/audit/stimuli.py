@@ -1,7 +1,6 @@
 """Test trials whose sentence or sound was also in training."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,7 @@ from neurozoo.data.labels import find_column
 from neurozoo.data.overlap import chains
 from neurozoo.data.sentence_splits import sentence_key
 from neurozoo.storage import stable_digest
-from neurozoo.sweep.audit.findings import AuditedFold, Finding
+from neurozoo.sweep.audit.findings import AuditedFold, Finding, tested_rows
 from neurozoo.sweep.audit.padding import spread
 from neurozoo.targets.features import WORD_COLUMNS
 
@@ -39,47 +38,44 @@ def repeated_stimuli(folds: Sequence[AuditedFold]) -> Iterator[Finding]:
     if first.cohort.ragged or any(fold.gives_sentences for fold in folds):
         for target in first.split.targets[:1]:
             keys = [sentence_key(text or "") or None for text in first.cohort.labels(target)]
-            yield from _repeats(folds, {"sentence": _codes(keys)}, _SENTENCE_ADVICE)
+            yield from _repeats(folds, [("sentence", _codes(keys))], _SENTENCE_ADVICE)
     if matched := [fold for fold in folds if fold.matches_stimuli]:
         yield from _repeats(matched, _stimulus_codes(first.cohort), _MATCHING_ADVICE)
 
 
-def _repeats(folds: Sequence[AuditedFold], stimuli: dict[str, np.ndarray], advice: str) -> Iterator[Finding]:
-    """`stimuli` gives a number per row, or -1, for each way of telling stimuli apart. The first that repeats counts."""
+def _repeats(folds: Sequence[AuditedFold], stimuli: Iterable[tuple[str, np.ndarray]], advice: str) -> Iterator[Finding]:
+    """`stimuli` names each way of telling stimuli apart, with a number or -1 per row. The first that repeats counts."""
     cohort = folds[0].cohort
-    repeated: dict[str, list[np.ndarray]] = defaultdict(list)
-    for fold in folds:
-        test = fold.split.test
-        for kind, codes in stimuli.items():
-            repeated[kind].append(test[(codes[test] >= 0) & np.isin(codes[test], codes[fold.split.train])])
-    located = {kind: cohort.locate(np.unique(np.concatenate(rows))) for kind, rows in repeated.items()}
-    for subject, tested in cohort.locate(np.unique(np.concatenate([fold.split.test for fold in folds]))).items():
-        for kind, rows in located.items():
-            if (count := len(rows.get(subject, ()))) >= MIN_SHARE * len(tested):
-                message = f"In {count} of {len(tested)} test trials, the {kind} also occurs in training. {advice}"
+    unreported = cohort.locate(tested_rows(folds))
+    for kind, codes in stimuli:
+        repeated = [fold.split.test[np.isin(codes[fold.split.test], codes[fold.split.train])] for fold in folds]
+        rows = np.unique(np.concatenate(repeated))
+        for subject, numbers in cohort.locate(rows[codes[rows] >= 0]).items():
+            if subject in unreported and len(numbers) >= MIN_SHARE * len(unreported[subject]):
+                count = f"{len(numbers)} of {len(unreported.pop(subject))}"
+                message = f"In {count} test trials, the {kind} also occurs in training. {advice}"
                 yield Finding("stimulus", subject, message, folds[0].condition)
-                break
+        if not unreported:
+            return
 
 
 def _codes(keys: Sequence[str | None] | np.ndarray) -> np.ndarray:
     return np.asarray(pd.factorize(np.array(keys, dtype=object))[0])
 
 
-def _stimulus_codes(cohort: Cohort) -> dict[str, np.ndarray]:
-    """The stimuli by the content of each track, by the content of the sound files, and by the word."""
-    stimuli = {}
-    for name in next(iter(cohort.values())).tracks:
-        if all(name in trials.tracks for trials in cohort.values()):
-            tracks = [track for trials in cohort.values() for track in trials.tracks[name]]
-            stimuli[f"sound (the track {name!r})"] = _track_codes(tracks)
+def _stimulus_codes(cohort: Cohort) -> Iterator[tuple[str, np.ndarray]]:
+    """The stimuli by the word, by the content of the sound files, and by the content of each track."""
     columns = [column for trials in cohort.values() for column in trials.table.columns]
+    if word := next((name for name in WORD_COLUMNS if find_column(columns, name)), None):
+        yield f"value of {word!r}", _codes(cohort.labels(word))
     if find_column(columns, "audio"):
         paths = cohort.labels("audio")
         digests = {path: stable_digest(Path(path)) for path in set(paths) if path and Path(path).is_file()}
-        stimuli["sound (the file in 'audio')"] = _codes([digests.get(path) for path in paths])
-    if word := next((name for name in WORD_COLUMNS if find_column(columns, name)), None):
-        stimuli[f"value of {word!r}"] = _codes(cohort.labels(word))
-    return stimuli
+        yield "sound (the file in 'audio')", _codes([digests.get(path) for path in paths])
+    for name in next(iter(cohort.values())).tracks:
+        if all(name in trials.tracks for trials in cohort.values()):
+            tracks = [track for trials in cohort.values() for track in trials.tracks[name]]
+            yield f"sound (the track {name!r})", _track_codes(tracks)
 
 
 def _track_codes(tracks: Sequence[np.ndarray]) -> np.ndarray:

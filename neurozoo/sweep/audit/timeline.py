@@ -55,9 +55,7 @@ class Timeline:
         contiguous = [
             column
             for column in table.columns
-            if column not in named
-            and not is_label_name(column)
-            and _is_contiguous(codes[column][order])
+            if column not in named and not is_label_name(column) and _is_contiguous(codes[column][order])
         ]
         restarts = np.r_[True, np.diff(times[order]) < 0]
         for column in named:
@@ -158,7 +156,9 @@ def _time_order(times: np.ndarray, recordings: list[np.ndarray], seconds: float)
         too_fast = within < min(seconds, usual_step) * 0.9
         if too_fast.mean() < 0.05 and 2 * len(within) >= len(gaps):
             return np.asarray(order)
-    return np.asarray(order) if _is_shuffled(times) else np.arange(len(times))
+    # Rows with the same time in the same block are parts of one trial, such as its speech and its silence.
+    are_parts = any(np.ptp(codes) for codes in recordings) and np.mean(gaps == 0) > 0.3
+    return np.asarray(order) if are_parts or _is_shuffled(times) else np.arange(len(times))
 
 
 def _is_contiguous(codes: np.ndarray) -> bool:
