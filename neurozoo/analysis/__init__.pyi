@@ -6,9 +6,11 @@ from .comparison import against_chance as against_chance
 from .comparison import pairwise as pairwise
 from .contamination import acoustic_contamination as acoustic_contamination
 from .latency import speaking_listening as speaking_listening
+from .paired import compare as compare
 from .power import shaft_power as shaft_power
 from .power import topography as topography
 from .regions import imputation_correlation as imputation_correlation
 from .regions import imputed_decoding as imputed_decoding
 from .regions import region_collaboration as region_collaboration
 from .regions import region_contribution as region_contribution
+from .single_subjects import subject_scores as subject_scores

@@ -8,21 +8,29 @@ import pandas as pd
 
 from neurozoo.metrics.statistics import (
     Alternative,
-    bootstrap_interval,
     cohens_dz,
     fewest_subjects,
     holm,
+    mean_interval,
     paired_p,
     rank_biserial,
 )
-from neurozoo.sweep.results.leaderboard import ERROR_RATES, leaderboard, ranking_metric, subject_means
+from neurozoo.sweep.results.leaderboard import (
+    ERROR_RATES,
+    SWEEP_METRIC,
+    leaderboard,
+    ranking_metric,
+    subject_means,
+    with_chosen_rows,
+)
 
 
 def _by_condition_and_target(
     results: pd.DataFrame, metric: str
 ) -> Iterator[tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]]:
     """For each condition and target: its leaderboard, and its values and chance levels as subjects by decoders."""
-    board, means = leaderboard(results, metric), subject_means(results[results["metric"] == metric])
+    results = with_chosen_rows(results[results["metric"] == metric])
+    board, means = leaderboard(results, metric), subject_means(results)
     grouped = means.groupby(["condition", "target"])
     for key, ranked in board.groupby(["condition", "target"], sort=False):
         by_subject = grouped.get_group(key).groupby(["subject", "decoder"])[["value", "chance"]].mean().unstack()
@@ -35,21 +43,22 @@ def _too_few_subjects_note(subjects: int, test: str, alternative: Alternative, c
     return f"Too few subjects: {family} cannot reach p < 0.05 with fewer than {needed}." if subjects < needed else ""
 
 
-def against_chance(results: pd.DataFrame, metric: str = "accuracy", test: str = "wilcoxon") -> pd.DataFrame:
+def against_chance(results: pd.DataFrame, metric: str = SWEEP_METRIC, test: str = "wilcoxon") -> pd.DataFrame:
     """Test whether each decoder is better than chance, with a one-sided test over subjects.
 
     The folds and seeds of each subject are averaged first.
 
     Args:
         results: The results of a sweep, as `nz.benchmark` returns them.
-        metric: The metric to compare.
+        metric: The metric to compare. If you give none, it is the sweep's.
         test: The test over subjects: `wilcoxon`, `t` or `permutation`.
 
     Returns:
-        The leaderboard with further columns. `low` and `high` are the ends of a 95% bootstrap interval, and `dz` is
+        The leaderboard with further columns. `low` and `high` are the ends of a 95% t interval, and `dz` is
         Cohen's effect size. `p` is uncorrected, and `p_holm` is corrected over the decoders of one condition and
-        target, not counting controls. `mean_rank` is 1 for the best, and uses only the subjects that all of those
-        decoders have. `caution` says if there are too few subjects for the test.
+        target, not counting controls. A grid's fixed settings are corrected apart from the others. `mean_rank` is 1
+        for the best, and uses only the subjects that all of those decoders have. `caution` says if there are too few
+        subjects for the test.
     """
     tables = []
     metric = ranking_metric(results, metric)
@@ -57,32 +66,37 @@ def against_chance(results: pd.DataFrame, metric: str = "accuracy", test: str = 
     for ranked, values, chance in _by_condition_and_target(results, metric):
         is_decoder = ranked["control"] == ""
         ranks = (sign * values[ranked["decoder"][is_decoder]].dropna().round(6)).rank(axis=1, ascending=False).mean()
+        families = ranked.get("optimistic", is_decoder)
+        sizes = is_decoder.groupby(families).transform("sum").where(is_decoder, 1)
         rows = []
-        for name, corrected in zip(ranked["decoder"], is_decoder, strict=True):
+        for name, family_size in zip(ranked["decoder"], sizes, strict=True):
             gains = sign * (values[name] - chance[name]).dropna()
-            low, high = bootstrap_interval(values[name].dropna())
+            low, high = np.clip(mean_interval(values[name].dropna()), 0, np.inf if sign < 0 else 1)
             row = {"low": low, "high": high, "mean_rank": ranks.get(name, np.nan), "dz": cohens_dz(gains)}
-            caution = _too_few_subjects_note(len(gains), test, "greater", int(is_decoder.sum()) if corrected else 1)
+            caution = _too_few_subjects_note(len(gains), test, "greater", int(family_size))
             rows.append(row | {"test": test, "p": paired_p(gains, test, "greater"), "caution": caution})
         table = ranked.join(pd.DataFrame(rows, ranked.index))
-        table.insert(table.columns.get_loc("caution"), "p_holm", holm(table["p"].where(is_decoder)))
+        table.insert(
+            table.columns.get_loc("caution"), "p_holm", table["p"].where(is_decoder).groupby(families).transform(holm)
+        )
         tables.append(table)
     return pd.concat(tables, ignore_index=True)
 
 
-def pairwise(results: pd.DataFrame, metric: str = "accuracy", test: str = "wilcoxon") -> pd.DataFrame:
+def pairwise(results: pd.DataFrame, metric: str = SWEEP_METRIC, test: str = "wilcoxon") -> pd.DataFrame:
     """Compare each pair of decoders, with a two-sided test over the subjects that both have.
 
-    The folds and seeds of each subject are averaged first. Controls are left out.
+    The folds and seeds of each subject are averaged first. Controls are left out. To compare with a control, or
+    within one subject, use `compare`.
 
     Args:
         results: The results of a sweep, as `nz.benchmark` returns them.
-        metric: The metric to compare.
+        metric: The metric to compare. If you give none, it is the sweep's.
         test: The test over subjects: `wilcoxon`, `t` or `permutation`.
 
     Returns:
         A table with a row for each pair. `difference` is the score of `decoder` minus that of `other`, with a 95%
-        bootstrap interval from `low` to `high`. Cohen's `dz` and the `rank_biserial` correlation are effect sizes.
+        t interval from `low` to `high`. Cohen's `dz` and the `rank_biserial` correlation are effect sizes.
         `p` is uncorrected, and `p_holm` is corrected over the pairs of one condition and target.
     """
     tables = []
@@ -93,7 +107,7 @@ def pairwise(results: pd.DataFrame, metric: str = "accuracy", test: str = "wilco
         rows: list[dict[str, object]] = []
         for name, other in pairs:
             differences = (values[name] - values[other]).dropna().round(6)
-            low, high = bootstrap_interval(differences)
+            low, high = mean_interval(differences)
             rows.append(
                 {
                     "decoder": name,

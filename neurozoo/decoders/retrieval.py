@@ -1,6 +1,6 @@
 """Decoders that predict a sound's features, and pick the candidate whose features are most alike."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal
 
 import numpy as np
@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from neurozoo.data.cohort import Cohort
-from neurozoo.data.labels import as_list
+from neurozoo.data.labels import as_list, find_column
 from neurozoo.decoders.batches.classes import TrialsDataModule, class_indices
 from neurozoo.decoders.batches.fields import Batch
 from neurozoo.decoders.batches.signals import Signals, chunks
@@ -88,6 +88,20 @@ def _at_signal_rate(features: Features, rows: np.ndarray, n_times: int) -> Tenso
         return F.interpolate(frames, n_times, mode="area" if frames.shape[-1] > n_times else "linear")
 
     return torch.cat([stretched(features.values[item]) for item in features.index[rows]])
+
+
+def candidate_columns(cohort: Cohort, candidates: str | Sequence[str] | None) -> list[str]:
+    """The columns that the training setting `candidates` stands for."""
+    if candidates != "auto":
+        return as_list(candidates)
+    present = [column for trials in cohort.values() for column in trials.table.columns]
+    return [column for column in ("session", "block") if find_column(present, column)]
+
+
+def candidate_groups(cohort: Cohort, rows: np.ndarray, columns: list[str]) -> list[np.ndarray]:
+    """The places in `rows` of the trials that are each other's candidates."""
+    keys = [repr(key) for key in zip(*(cohort.labels(column)[rows] for column in ["subject", *columns]), strict=True)]
+    return [np.flatnonzero(np.array(keys) == key) for key in dict.fromkeys(keys)]
 
 
 class RetrievalDataModule(TrialsDataModule):
@@ -206,16 +220,7 @@ class RetrievalDecoder(Decoder):
     def _matching_evaluations(self, cohort: Cohort, rows: np.ndarray) -> list[Evaluation]:
         """Each trial against the audio of all trials in its group, its own among them."""
         features, signals = _audio_features(cohort, self.task, self.arguments["audio"]), Signals(cohort, self.task)
-        present = next(iter(cohort.values())).table.columns
-        columns = (
-            [c for c in ("session", "block") if c in present]
-            if self.config.candidates == "auto"
-            else as_list(self.config.candidates)
-        )
-        keys = [
-            repr(key) for key in zip(*(cohort.labels(column)[rows] for column in ["subject", *columns]), strict=True)
-        ]
-        groups = [np.flatnonzero(np.array(keys) == key) for key in dict.fromkeys(keys)]
+        groups = candidate_groups(cohort, rows, candidate_columns(cohort, self.config.candidates))
         self.eval()
         similarities = []
         for group in groups:

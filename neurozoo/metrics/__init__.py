@@ -1,4 +1,4 @@
-"""Scores, their chance levels, and statistical tests over subjects."""
+"""Scores, their chance levels, and statistical tests over subjects and over trials."""
 
 import lazy_loader
 

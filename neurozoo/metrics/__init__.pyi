@@ -5,6 +5,7 @@ from .scores import score as score
 from .statistics import bootstrap_interval as bootstrap_interval
 from .statistics import cliffs_delta as cliffs_delta
 from .statistics import holm as holm
+from .statistics import mean_interval as mean_interval
 from .statistics import paired_p as paired_p
 from .text import candidate_scores as candidate_scores
 from .text import character_error_rate as character_error_rate

@@ -1,24 +1,33 @@
 """Scores for picking the sound that belongs to a trial out of several candidates."""
 
 import numpy as np
-from scipy import stats
 
 
-def match_outcomes(similarity: np.ndarray, right: np.ndarray) -> dict[str, np.ndarray]:
-    """For each metric, (trials, 2): whether the trial is a hit, and the chance that it would be.
+def match_hits(similarity: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
+    """For each metric, (trials, labels): whether a candidate with that label is among the k most similar.
 
-    Both arguments are (trials, candidates); `right` marks every candidate with the trial's label. A hit
-    has one of them among the k most similar, so two right ones in 48 give top-5 a chance of 0.1995.
-    Ties count as they would if broken at random.
+    `similarity` is (trials, candidates), and `labels` numbers the candidates' labels from 0. Ties count as they
+    would if they were broken at random.
     """
-    n_candidates = similarity.shape[1]
-    best_right = np.where(right, similarity, -np.inf).max(axis=1, keepdims=True)
-    n_above, tied = (similarity > best_right).sum(axis=1), similarity == best_right
-    top_k = {"accuracy": 1, "top5": 5} if n_candidates > 5 else {"accuracy": 1}
-    outcomes = {}
-    for metric, k in top_k.items():
-        places_left = np.clip(k - n_above, 0, tied.sum(axis=1))
-        hit = stats.hypergeom.sf(0, tied.sum(axis=1), (tied & right).sum(axis=1), places_left)
-        chance = stats.hypergeom.sf(0, n_candidates, right.sum(axis=1), k)
-        outcomes[metric] = np.stack([np.nan_to_num(hit), chance], axis=1)
-    return outcomes
+    has_label = np.eye(labels.max() + 1)[labels]
+    ranked = np.sort(similarity, axis=1)
+    hits = {}
+    for metric, k in ({"accuracy": 1, "top5": 5} if len(labels) > 5 else {"accuracy": 1}).items():
+        above, tied = similarity > ranked[:, -k, None], similarity == ranked[:, -k, None]
+        places_left, n_tied = k - above.sum(axis=1, keepdims=True), tied.sum(axis=1, keepdims=True)
+        others_tied = n_tied - tied @ has_label
+        missed = (above @ has_label == 0).astype(float)
+        for place in range(k):
+            goes_to_another = np.maximum(others_tied - place, 0) / np.maximum(n_tied - place, 1)
+            missed *= np.where(place < places_left, goes_to_another, 1)
+        hits[metric] = 1 - missed
+    return hits
+
+
+def match_chance(hits: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """The chance that each trial is a hit, if its label were that of a random candidate.
+
+    This follows from the decoder's own ranking. Candidates that sound alike stand together in any ranking, so the five
+    best may hold fewer labels than five random candidates do.
+    """
+    return np.asarray(hits @ np.bincount(labels) / len(labels))

@@ -59,3 +59,16 @@ def chance_levels(train_labels: np.ndarray, test_labels: np.ndarray, n_classes: 
     values["balanced_accuracy"] = 1 / present.sum()
     values["f1"] = np.mean(2 * train_shares[present] * test_shares[present] / (train_shares + test_shares)[present])
     return {name: round(float(value), 7) for name, value in values.items()}
+
+
+def subject_chance_levels(
+    train_labels: np.ndarray, is_subject: np.ndarray, test_labels: np.ndarray, n_classes: int
+) -> dict[str, float]:
+    """The chance levels of one subject. `is_subject` marks the training trials that are this subject's.
+
+    A decoder can tell subjects apart without decoding anything, and then name each one's commonest classes. It can do
+    so even for a new subject, who may resemble a training subject. There, the test trials give the class shares.
+    """
+    shared = chance_levels(train_labels, test_labels, n_classes)
+    personal = chance_levels(train_labels[is_subject] if is_subject.any() else test_labels, test_labels, n_classes)
+    return {metric: max(level, personal[metric]) for metric, level in shared.items()}

@@ -4,7 +4,7 @@ from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import special, stats
 
 from neurozoo.settings import check_names
 
@@ -15,6 +15,8 @@ RESAMPLES = 10_000
 
 def bootstrap_interval(values: ArrayLike, confidence: float = 0.95) -> tuple[float, float]:
     """Compute a percentile bootstrap interval of the mean, from 10,000 resamples with a fixed seed.
+
+    It is too narrow for a small sample, such as ten subjects. Use `mean_interval` there.
 
     Args:
         values: The sample, such as one score for each subject.
@@ -29,6 +31,23 @@ def bootstrap_interval(values: ArrayLike, confidence: float = 0.95) -> tuple[flo
     options = {"n_resamples": RESAMPLES, "method": "percentile", "random_state": np.random.default_rng(0)}
     low, high = stats.bootstrap((sample,), np.mean, confidence_level=confidence, **options).confidence_interval
     return float(low), float(high)
+
+
+def mean_interval(values: ArrayLike, confidence: float = 0.95) -> tuple[float, float]:
+    """Compute Student's t interval of the mean. Unlike a bootstrap interval, it is wide enough for a few subjects.
+
+    Args:
+        values: The sample, such as one score for each subject.
+        confidence: The confidence level, between 0 and 1.
+
+    Returns:
+        The lower and upper end. Both are NaN if there are fewer than two values.
+    """
+    sample = np.asarray(values, dtype=float)
+    if len(sample) < 2:
+        return np.nan, np.nan
+    margin = special.stdtrit(len(sample) - 1, (1 + confidence) / 2) * sample.std(ddof=1) / np.sqrt(len(sample))
+    return float(sample.mean() - margin), float(sample.mean() + margin)
 
 
 def _round_and_sort(differences: ArrayLike) -> np.ndarray:

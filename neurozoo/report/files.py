@@ -7,6 +7,8 @@ from typing import get_args
 
 import pandas as pd
 
+from neurozoo.analysis.paired import compare_all
+from neurozoo.analysis.single_subjects import subject_statistics
 from neurozoo.data.labels import as_list
 from neurozoo.errors import NeurozooError
 from neurozoo.io.writing import write_csv
@@ -29,10 +31,14 @@ def write_outputs(sweep: Sweep, out: Path, test: str = "wilcoxon", metric: str |
     """Write the CSV tables and `report.html` of a sweep into `out`, and return the sections of the report."""
     write_csv(sweep.results, out / "results.csv")
     write_csv(sweep.findings, out / "audit.csv")
-    sections = list(sections_of(sweep, test, metric))
+    subjects, trials = subject_statistics(sweep, metric)
+    paired, notes = compare_all(sweep, trials, test, metric)
+    sections = list(sections_of(sweep, subjects, paired, test, metric))
     parts_by_file = {
         "statistics.csv": [section.statistics for section in sections],
         "comparisons.csv": [section.pairs for section in sections],
+        "subjects.csv": [subjects],
+        "paired.csv": [paired],
         "sentences.csv": [sweep.sentences],
     }
     for name, parts in parts_by_file.items():
@@ -40,7 +46,7 @@ def write_outputs(sweep: Sweep, out: Path, test: str = "wilcoxon", metric: str |
             write_csv(pd.concat(filled), out / name)
         else:  # an earlier report may have left one
             (out / name).unlink(missing_ok=True)
-    write_page(sweep, sections, out / "report.html")
+    write_page(sweep, sections, notes, out / "report.html")
     return sections
 
 

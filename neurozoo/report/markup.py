@@ -4,7 +4,7 @@ import re
 
 from neurozoo.checkpoints.card import markdown_text
 from neurozoo.data.mandarin.sentences import han_only
-from neurozoo.report.tables import Board
+from neurozoo.report.tables import NAME_COLUMNS, Board
 
 _LATEX = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {sign: f"{{{sign}}}" for sign in "[]*"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
@@ -30,8 +30,7 @@ def _escape_latex(text: str) -> str:
 
 def as_latex(table: Board, caption: str) -> str:
     header, *rows = (" & ".join(map(_escape_latex, row)) + r" \\" for row in (table.header, *_rows(table)))
-    n_name_columns = 2 if table.header[1] == "against" else 1
-    alignment = "l" * n_name_columns + "r" * (len(table.header) - n_name_columns)
+    alignment = "".join("l" if name in NAME_COLUMNS else "r" for name in table.header)
     full_caption = _escape_latex(" ".join([caption + ".", *table.notes]))
     lines = [
         r"\begin{table*}",

@@ -8,19 +8,22 @@ import yaml
 
 from neurozoo.report.sections import Section
 from neurozoo.report.style import as_svg, with_pinyin
+from neurozoo.report.tables import NAME_COLUMNS
 from neurozoo.storage import write_text
 from neurozoo.sweep.results.sweep import Sweep
 
 MAX_FINDINGS = 10  # that are shown without a click
 
 
-def write_page(sweep: Sweep, sections: Sequence[Section], path: Path) -> None:
+def write_page(sweep: Sweep, sections: Sequence[Section], notes: Sequence[str], path: Path) -> None:
     """Write the sections of a sweep, with its recipe and the versions that ran it, as one HTML file."""
     environment = jinja2.Environment(loader=jinja2.PackageLoader("neurozoo.report", "."), autoescape=True)
     environment.filters |= {"svg": as_svg, "with_pinyin": with_pinyin}
     page = environment.get_template("page.html").render(
         sweep=sweep,
         sections=sections,
+        notes=[*sweep.notes, *notes],
+        name_columns=NAME_COLUMNS,
         findings=list(sweep.findings.itertuples()),
         max_findings=MAX_FINDINGS,
         recipes={

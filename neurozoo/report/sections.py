@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from neurozoo.analysis.comparison import against_chance, pairwise
+from neurozoo.analysis.paired import MAX_COMPARED
 from neurozoo.report import figures, tables
 from neurozoo.report.sentences import Example, spread_of_examples
 from neurozoo.sweep.results.sweep import Sweep
 
-MAX_COMPARED = 20
 MAX_CONFUSIONS = 6
 MAX_DRAWN = 24  # sections with figures
 
@@ -23,6 +23,7 @@ class Section:
 
     Attributes:
         results: The rows of the sweep's results that have this condition and target.
+        subjects, paired: The rows of `subjects.csv` and `paired.csv` with this condition, target and metric.
         drawn: Whether the section has figures.
         with_curves: Whether it shows the learning curves, which all targets of a condition share.
     """
@@ -31,6 +32,8 @@ class Section:
     heading: str
     metric: str
     results: pd.DataFrame
+    subjects: pd.DataFrame
+    paired: pd.DataFrame
     test: str
     drawn: bool
     with_curves: bool
@@ -51,8 +54,11 @@ class Section:
     @cached_property
     def tables(self) -> dict[str, tables.Board]:
         boards = {"Leaderboard": tables.ranking(self.sweep, self.statistics)}
+        boards["Each subject against chance"] = tables.subjects(self.subjects, list(self.statistics["decoder"]))
         if len(self.pairs):
             boards["Pairwise comparison"] = tables.comparison(self.pairs)
+        if len(self.paired):
+            boards["Paired on the same trials"] = tables.paired(self.paired, self.test)
         boards["All metrics"] = tables.board(self.sweep, self.results, self.metric)
         return boards | {"By subject": tables.by_subject(self.results, self.metric, self.decoders[:MAX_CONFUSIONS])}
 
@@ -95,15 +101,23 @@ class Section:
         return by_title
 
 
-def sections_of(sweep: Sweep, test: str = "wilcoxon", metric: str | None = None) -> Iterator[Section]:
+def sections_of(
+    sweep: Sweep, subjects: pd.DataFrame, paired: pd.DataFrame, test: str, metric: str | None
+) -> Iterator[Section]:
+    subject_rows, paired_rows = (
+        table.groupby(["condition", "target", "metric"]).indices for table in (subjects, paired)
+    )
     seen_conditions: set[str] = set()
     for number, (heading, section_metric, results) in enumerate(sweep.boards(metric)):
-        condition = results["condition"].iloc[0]
+        condition, target = results.iloc[0][["condition", "target"]]
+        key = (condition, target, section_metric)
         yield Section(
             sweep,
             heading,
             section_metric,
             results,
+            subjects.iloc[subject_rows.get(key, [])],
+            paired.iloc[paired_rows.get(key, [])],
             test,
             drawn=number < MAX_DRAWN,
             with_curves=condition not in seen_conditions,

@@ -5,23 +5,32 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from neurozoo.data.labels import distinct
+from neurozoo.analysis.paired import ALL_SUBJECTS
+from neurozoo.data.labels import distinct, natural_key
 from neurozoo.sweep.results.leaderboard import leaderboard, subject_means
-from neurozoo.sweep.results.sweep import Sweep
+from neurozoo.sweep.results.sweep import OPTIMISTIC, Sweep
 
 LEGEND = "Mean over subjects, after averaging folds and seeds; ± is the standard deviation between subjects."
 _TESTS = {"wilcoxon": "Wilcoxon signed-rank test", "t": "paired t-test", "permutation": "sign-flip permutation test"}
 MISSING = "–"
+NAME_COLUMNS = ("decoder", "against", "subject")
+MAX_OPEN_ROWS = 24  # A longer table of subjects opens with a click.
+MAX_ROWS = 200  # of a table of subjects; its CSV file has the rest
 
 
 @dataclass(frozen=True)
 class Board:
-    """A table whose cells are text, with an optional last row of chance levels and the notes that go below it."""
+    """A table whose cells are text, with an optional last row of chance levels and the notes that go below it.
+
+    `warnings` are those of the notes that must stand out. A `folded` table opens with a click.
+    """
 
     header: list[str]
     rows: list[list[str]]
     chance: list[str] | None = None
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    folded: bool = False
 
 
 def _number(value: float, form: str = ".3f") -> str:
@@ -30,6 +39,12 @@ def _number(value: float, form: str = ".3f") -> str:
 
 def _p_value(value: float) -> str:
     return "< 0.001" if value < 0.001 else _number(value)
+
+
+def _decoder_names(table: pd.DataFrame) -> list[str]:
+    """The decoder of each row. A fixed setting of a grid is marked."""
+    marks = table["optimistic"] & (table["control"] == "") if "optimistic" in table else [False] * len(table)
+    return [f"{name} (optimistic)" if marked else name for name, marked in zip(table["decoder"], marks, strict=True)]
 
 
 def _interval(low: float, high: float) -> str:
@@ -44,7 +59,7 @@ def board(sweep: Sweep, results: pd.DataFrame, metric: str) -> Board:
     }
     rows = [
         [
-            row.decoder,
+            decoder,
             f"{row.mean:.3f}" + (f" ± {row.sd:.3f}" if row.subjects > 1 else ""),
             *(
                 f"{other['mean'][row.decoder]:.3f}" if row.decoder in other.index else ""
@@ -52,7 +67,7 @@ def board(sweep: Sweep, results: pd.DataFrame, metric: str) -> Board:
             ),
             sweep.runs_of(row.decoder, row.condition),
         ]
-        for row in ranked.itertuples()
+        for decoder, row in zip(_decoder_names(ranked), ranked.itertuples(), strict=True)
     ]
     chance = [f"{table['chance'].mean():.3f}" for table in (ranked, *other_metrics.values())]
     names = [name.replace("_", " ") for name in (metric, *other_metrics)]
@@ -62,7 +77,7 @@ def board(sweep: Sweep, results: pd.DataFrame, metric: str) -> Board:
 def ranking(sweep: Sweep, statistics: pd.DataFrame) -> Board:
     """The leaderboard with intervals and tests, from the table that `against_chance` returns."""
     rows = []
-    for row in statistics.itertuples():
+    for decoder, row in zip(_decoder_names(statistics), statistics.itertuples(), strict=True):
         parameters, seconds = sweep.cost_of(row.decoder, row.condition)
         if not row.control:
             p_value = _p_value(row.p_holm)
@@ -70,7 +85,7 @@ def ranking(sweep: Sweep, statistics: pd.DataFrame) -> Board:
             p_value = f"{_p_value(row.p)} (raw)" if np.isfinite(row.p) else _p_value(row.p)
         rows.append(
             [
-                row.decoder,
+                decoder,
                 _number(row.mean),
                 _interval(row.low, row.high),
                 _number(row.chance),
@@ -83,8 +98,17 @@ def ranking(sweep: Sweep, statistics: pd.DataFrame) -> Board:
         )
     metric = statistics["metric"].iloc[0].replace("_", " ")
     header = ["decoder", metric, "95% interval", "chance", "p", "mean rank", "parameters", "time a fit", "runs"]
-    cautions = dict.fromkeys(filter(None, statistics["caution"][statistics["control"] == ""]))
-    return Board(header, rows, notes=[_ranking_note(statistics), *cautions])
+    cautions = _cautions(statistics[statistics["control"] == ""])
+    notes = [_ranking_note(statistics), *cautions]
+    if cautions:
+        notes.append("The next table tests each subject alone, which needs no other subjects.")
+    if "optimistic" in statistics and statistics["optimistic"].any():
+        notes, cautions = [*notes, OPTIMISTIC], [*cautions, OPTIMISTIC]
+    return Board(header, rows, notes=notes, warnings=cautions)
+
+
+def _cautions(table: pd.DataFrame) -> list[str]:
+    return list(dict.fromkeys(filter(None, table["caution"])))
 
 
 def _ranking_note(statistics: pd.DataFrame) -> str:
@@ -92,11 +116,9 @@ def _ranking_note(statistics: pd.DataFrame) -> str:
     count = str(most) if fewest == most else f"{fewest} to {most}"
     noun = "subjects" if most > 1 else "subject"
     sentences = [
-        f"Mean over {count} {noun}, after averaging folds and seeds, with a bootstrap interval.",
+        f"Mean over {count} {noun}, after averaging folds and seeds, with a t interval.",
         f"p is from a one-sided {_TESTS[statistics['test'].iloc[0]]} against chance, with Holm's correction.",
     ]
-    if 1 < fewest < 6:
-        sentences.append("An interval from so few subjects is too narrow.")
     if fewest != most:
         sentences.append("The decoders were not all scored on the same subjects, so compare them in pairs.")
     return " ".join(sentences)
@@ -119,7 +141,64 @@ def comparison(pairs: pd.DataFrame) -> Board:
     ]
     note = f"Paired over subjects. p is from a two-sided {_TESTS[pairs['test'].iloc[0]]}, with Holm's correction."
     header = ["decoder", "against", "difference", "95% interval", "ahead in", "Cohen's dz", "rank-biserial", "p"]
-    return Board(header, rows, notes=[note, *dict.fromkeys(filter(None, pairs["caution"]))])
+    return Board(header, rows, notes=[note, *_cautions(pairs)], warnings=_cautions(pairs))
+
+
+def subjects(table: pd.DataFrame, decoders: list[str]) -> Board:
+    """A row for each decoder and subject, from rows of `subjects.csv`, in the order of `decoders`."""
+    places = {name: place for place, name in enumerate(decoders)}
+    keys = [(places[row.decoder], natural_key(row.subject)) for row in table.itertuples()]
+    shown = table.iloc[sorted(range(len(keys)), key=keys.__getitem__)[:MAX_ROWS]]
+    rows = [
+        [
+            decoder,
+            row.subject,
+            _number(row.value),
+            _interval(row.low, row.high),
+            _number(row.chance),
+            str(row.n_trials),
+            _p_value(row.p),
+        ]
+        for decoder, row in zip(_decoder_names(shown), shown.itertuples(), strict=True)
+    ]
+    header = ["decoder", "subject", table["metric"].iloc[0].replace("_", " "), "95% interval", "chance", "trials", "p"]
+    note = (
+        "From each subject's own test trials, which count once whatever the number of seeds. p is from a one-sided "
+        "permutation test that respects the blocks. It is not corrected for the number of rows."
+    )
+    return _long_board(header, rows, note, table, "subjects.csv")
+
+
+def paired(table: pd.DataFrame, test: str) -> Board:
+    """A row for each pair and subject, from rows of `paired.csv`."""
+    rows = []
+    for row in table.head(MAX_ROWS).itertuples():
+        sides = [(row.decoder, row.other), (row.condition, row.other_condition), (row.target, row.other_target)]
+        against = ", ".join(other for part, other in sides if other != part)
+        interval = _interval(row.low, row.high)
+        rows.append(
+            [
+                row.decoder,
+                against,
+                row.subject,
+                _number(row.difference, "+.3f"),
+                interval,
+                str(row.n_trials),
+                _p_value(row.p),
+            ]
+        )
+    note = "Each decoder against another decoder, its control, or itself in another condition or target. "
+    note += "p is from a two-sided sign-flip test of a subject's paired trials"
+    note += f", and for all subjects from a {_TESTS[test]}." if ALL_SUBJECTS in set(table["subject"]) else "."
+    header = ["decoder", "against", "subject", "difference", "95% interval", "trials", "p"]
+    return _long_board(header, rows, f"{note} It is not corrected for the number of rows.", table, "paired.csv")
+
+
+def _long_board(header: list[str], rows: list[list[str]], note: str, table: pd.DataFrame, file_name: str) -> Board:
+    notes = [note, *_cautions(table)]
+    if len(rows) < len(table):
+        notes.append(f"These are the first {len(rows)} of {len(table)} rows. {file_name} has them all.")
+    return Board(header, rows, notes=notes, warnings=_cautions(table), folded=len(rows) > MAX_OPEN_ROWS)
 
 
 def by_subject(results: pd.DataFrame, metric: str, decoders: list[str]) -> Board:
@@ -130,4 +209,4 @@ def by_subject(results: pd.DataFrame, metric: str, decoders: list[str]) -> Board
     rows = [
         [subject, *map(_number, values.loc[subject]), _number(chance[subject])] for subject in distinct(values.index)
     ]
-    return Board(["subject", *decoders, "chance"], rows)
+    return Board(["subject", *decoders, "chance"], rows, folded=True)

@@ -42,3 +42,10 @@ def test_too_few_subjects_are_said_to_be():
     (pair,) = nz.analysis.pairwise(results).itertuples()
     assert pair.subjects == 3 and "fewer than 6" in pair.caution
     assert nz.analysis.against_chance(results)["caution"].str.startswith("Too few subjects").all()
+
+
+def test_intervals_over_subjects_are_students():
+    scores = {"a": np.array([0.61, 0.72, 0.55, 0.68, 0.8, 0.59]), "b": np.array([0.6, 0.61, 0.57, 0.6, 0.7, 0.5])}
+    board, pairs = nz.analysis.against_chance(results_of(scores)), nz.analysis.pairwise(results_of(scores))
+    assert list(board.loc[0, ["low", "high"]]) == pytest.approx(stats.ttest_1samp(scores["a"], 0).confidence_interval())
+    assert list(pairs.loc[0, ["low", "high"]]) == pytest.approx(stats.ttest_rel(*scores.values()).confidence_interval())

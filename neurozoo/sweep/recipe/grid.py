@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 
+from neurozoo.data.labels import as_list
 from neurozoo.decoders.architecture import Architecture
 from neurozoo.decoders.registry import find_architecture
 from neurozoo.decoders.task import TaskForm
@@ -22,7 +23,10 @@ _FIXED_KEYS = ("decoders", "seeds", "controls", "grid", "conditions", "metric", 
 
 @dataclass(frozen=True)
 class ConfiguredDecoder:
-    """A decoder of the recipe with all its settings decided. It is not built yet."""
+    """A decoder of the recipe with all its settings decided. It is not built yet.
+
+    `split_columns` are the columns that the recipe's split follows. The statistics treat them as blocks.
+    """
 
     label: str
     architecture: Architecture
@@ -30,6 +34,7 @@ class ConfiguredDecoder:
     training: Training
     train_subjects: int | None
     region_means: bool
+    split_columns: tuple[str, ...]
 
     @property
     def task_form(self) -> TaskForm:
@@ -56,7 +61,9 @@ class GridPoint:
     def decoders_for_sentences(self) -> list[ConfiguredDecoder]:
         """The decoders for ragged trials, on which a user's network that could be either kind decodes sentences."""
         return [
-            _configure_decoder(entry, decoder.architecture.for_sentences(), self.shared_training, self.grid_values)
+            _configure_decoder(
+                entry, decoder.architecture.for_sentences(), self.recipe, self.shared_training, self.grid_values
+            )
             for entry, decoder in zip(self.recipe.decoders, self.decoders, strict=True)
         ]
 
@@ -82,7 +89,7 @@ def _grid_point(values: Json, condition: str, condition_changes: Json, grid_valu
         values = with_setting(values, key, value)
     recipe, shared_training = parse_recipe(values)
     decoders = [
-        _configure_decoder(entry, find_architecture(entry["name"]), shared_training, grid_values)
+        _configure_decoder(entry, find_architecture(entry["name"]), recipe, shared_training, grid_values)
         for entry in recipe.decoders
     ]
     labels = [decoder.label for decoder in decoders]
@@ -99,12 +106,16 @@ def _grid_point(values: Json, condition: str, condition_changes: Json, grid_valu
                 f"The grid over {key!r} would have no effect on any of the decoders. Remove it from 'grid'."
             )
     return GridPoint(
-        ", ".join(filter(None, [condition, _describe(data_values)])), recipe, decoders, shared_training, grid_values
+        ", ".join(filter(None, [condition, describe_settings(data_values)])),
+        recipe,
+        decoders,
+        shared_training,
+        grid_values,
     )
 
 
 def _configure_decoder(
-    entry: Json, architecture: Architecture, shared_training: Json, grid_values: Json
+    entry: Json, architecture: Architecture, recipe: Recipe, shared_training: Json, grid_values: Json
 ) -> ConfiguredDecoder:
     label = decoder_label(entry)
     options = DecoderOptions(**{key: value for key, value in entry.items() if key in DecoderOptions.model_fields})
@@ -123,11 +134,14 @@ def _configure_decoder(
         if key.startswith(prefix) or key.split(".")[0] in architecture.training_keys
     }
     if varied:
-        label = f"{label} [{_describe(varied)}]"
-    return ConfiguredDecoder(label, architecture, arguments, training, options.train_subjects, options.region_means)
+        label = f"{label} [{describe_settings(varied)}]"
+    split_columns = tuple(as_list(recipe.column if recipe.group in ("auto", None) else recipe.group))
+    return ConfiguredDecoder(
+        label, architecture, arguments, training, options.train_subjects, options.region_means, split_columns
+    )
 
 
-def _describe(settings: Json) -> str:
+def describe_settings(settings: Json) -> str:
     """Settings as text, such as `lr=0.01, where.task=speaking`."""
     parts = []
     for key, value in settings.items():

@@ -8,7 +8,8 @@ import pandas as pd
 
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.storage import digest
-from neurozoo.sweep.results.sweep import FinishedRun, Sweep, UnfinishedRun
+from neurozoo.sweep.results.runs import FinishedRun, UnfinishedRun
+from neurozoo.sweep.results.sweep import Sweep
 
 
 def merged(sweeps: Sequence[Sweep]) -> Sweep:
@@ -19,7 +20,7 @@ def merged(sweeps: Sequence[Sweep]) -> Sweep:
     """
     _check_same_splits(sweeps)
     result = copy.copy(sweeps[0])
-    result.recipes = {}
+    result.recipes, result.chosen_rows = {}, {}
     known_settings: dict[str, dict[str, str]] = defaultdict(dict)
     runs: dict[tuple[str, str, str], FinishedRun | UnfinishedRun] = {}
     for number, sweep in enumerate(sweeps, 1):
@@ -33,6 +34,8 @@ def merged(sweeps: Sequence[Sweep]) -> Sweep:
                 known_settings[label] |= settings
             else:
                 new_labels[label] = f"{label} ({name})"
+        for setting, chosen_row in sweep.chosen_rows.items():
+            result.chosen_rows[setting._replace(decoder=new_labels.get(setting.decoder, setting.decoder))] = chosen_row
         sweep_runs: list[FinishedRun | UnfinishedRun] = [*sweep.done, *sweep.unfinished]
         for run in map(copy.copy, sweep_runs):
             run["decoder"] = new_labels.get(run["decoder"], run["decoder"])

@@ -17,7 +17,16 @@ from neurozoo.storage import NewerFormatError, digest, file_digest, new_folder, 
 from neurozoo.sweep.results.records import PlannedRun, RunRecord, StoredFinding, StoredPlan
 
 VERSION = 1
-OUTPUTS = ("results.csv", "statistics.csv", "comparisons.csv", "sentences.csv", "audit.csv", "report.html")
+OUTPUTS = (
+    "results.csv",
+    "statistics.csv",
+    "comparisons.csv",
+    "subjects.csv",
+    "paired.csv",
+    "sentences.csv",
+    "audit.csv",
+    "report.html",
+)
 _REPORT_MARK = ".neurozoo-report"
 
 

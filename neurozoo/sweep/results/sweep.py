@@ -7,22 +7,25 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from statistics import fmean
-from typing import final
 
 import numpy as np
 import pandas as pd
 
 from neurozoo.data.labels import distinct
 from neurozoo.data.simulation_marks import mark_if_simulated
-from neurozoo.decoders.evaluation import CLOSED_VOCABULARY
+from neurozoo.decoders.evaluation import CLOSED_VOCABULARY, MATCHED
 from neurozoo.errors import listing
 from neurozoo.settings import check_names
-from neurozoo.sweep.results.records import PlannedRun, RunRecord
+from neurozoo.sweep.results.leaderboard import with_chosen_rows
+from neurozoo.sweep.results.records import PlannedRun, Score
+from neurozoo.sweep.results.runs import FinishedRun, UnfinishedRun
 from neurozoo.sweep.results.store import Store
+from neurozoo.sweep.results.tuning import CHOSEN, Choices, Labels, choose, chosen_rows, labels_of
 
 COLUMNS = ["decoder", "subject", "fold", "seed", "metric", "value", "chance", "target", "condition"]
 COLUMNS += ["control", "trials", "simulated", "runs_done", "runs_planned"]
 FINDING_COLUMNS = ["check", "subject", "message", "condition"]
+_CHOICE_COLUMNS = ["tuned_decoder", "tuned_condition", "subject", "target", "fold"]
 _LOSS_COLUMNS = ["epoch", "train_loss", "val_loss"]
 _RUN_COLUMNS = ("decoder", "condition", "fold", "seed", "simulated")
 
@@ -42,20 +45,15 @@ POOLED_ERRORS = (
     "network alone. A shuffled control shows what the language model gives without the signal."
 )
 
-
-@final
-class FinishedRun(PlannedRun, RunRecord):
-    """A planned run with its record."""
-
-    store: Store  # where its files are, which differs among the runs of merged sweeps
-    losses: np.ndarray  # (epochs, 3): the epoch, the training loss and the validation loss
-
-
-@final
-class UnfinishedRun(PlannedRun):
-    """A planned run without a result."""
-
-    cause: str | None  # why it failed, or None if it has not been run
+OPTIMISTIC = (
+    "A ranking of a grid's fixed settings by their test scores is optimistic, because the best of them was partly "
+    "lucky on the test trials."
+)
+REPORT_THE_CHOICE = f"Report the rows [{CHOSEN}]: each fold used the setting with its best validation score."
+NO_CHOICE = (
+    "Some folds could not choose a setting. For that, they need validation trials (see 'val_fraction'), and the same "
+    "test trials for every setting."
+)
 
 
 class Sweep:
@@ -70,6 +68,8 @@ class Sweep:
         plan = store.read_plan()
         self.title, self.recipe, self.planned = plan["title"], plan["recipe"], plan["runs"]
         self.recipes = {self.title: self.recipe}
+        self.metric: str = self.recipe.get("metric", "accuracy")
+        self.chosen_rows = chosen_rows(self.planned, self.recipe.get("grid", {}))
         self.audited = "audit" in plan
         self.findings = pd.DataFrame(plan.get("audit", []), columns=FINDING_COLUMNS)
         self.done: list[FinishedRun] = []
@@ -81,8 +81,9 @@ class Sweep:
                 continue
             epochs = [[epoch.get(column) for column in _LOSS_COLUMNS] for epoch in record["history"]]
             losses = np.array(epochs, dtype=float).reshape(-1, len(_LOSS_COLUMNS))
+            tested = {subject: hash(tuple(numbers)) for subject, numbers in record["split"]["test"].items()}
             del record["split"], record["task"], record["history"]  # too large to keep for every run
-            self.done.append({**run, **record, "store": store, "losses": losses})
+            self.done.append({**run, **record, "store": store, "losses": losses, "tested": tested})
 
     @property
     def simulated(self) -> bool:
@@ -122,11 +123,15 @@ class Sweep:
                     "cer and ser are error rates: less is better. Seen syllables are those of the training trials."
                 )
             for target, names in run["classes"].items():
-                if target.endswith("(matching)"):
+                if target.endswith(MATCHED):
                     notes.append(MATCHING)
                 if target not in targets_with_top5:
                     few = f"{len(names)} classes" if len(names) <= 5 else "five candidates or fewer"
                     notes.append(f"top5 is left out for {target}, which has {few}.")
+        if self.chosen_rows and self.done:
+            n_chosen = len(self.results[self.results["chosen"]].drop_duplicates(_CHOICE_COLUMNS))
+            n_needed = len(self.results[self.results["tuned_decoder"] != ""].drop_duplicates(_CHOICE_COLUMNS))
+            notes += [OPTIMISTIC, REPORT_THE_CHOICE if n_chosen else None, NO_CHOICE if n_chosen < n_needed else None]
         return list(filter(None, dict.fromkeys(notes)))
 
     def scores(self, part: str = "test") -> pd.DataFrame:
@@ -134,16 +139,45 @@ class Sweep:
         counts = {"runs_done": len(self.done), "runs_planned": len(self.planned)}
         rows = [{**run, **score, **counts} for run in self.done for score in run["scores"][part]]
         columns = [*COLUMNS, "length"] if any("length" in row for row in rows) else COLUMNS
-        return pd.DataFrame([[row.get(column) for column in columns] for row in rows], columns=columns)
+        table = pd.DataFrame([[row.get(column) for column in columns] for row in rows], columns=columns)
+        if self.metric != "accuracy":
+            table["ranked_by"] = self.metric
+        if self.chosen_rows and part == "test":
+            scores = [(run, score) for run in self.done for score in run["scores"][part]]
+            labels = [self.chosen_rows.get(labels_of(run), Labels("", "")) for run, _ in scores]
+            table["tuned_decoder"] = [label.decoder for label in labels]
+            table["tuned_condition"] = [label.condition for label in labels]
+            table["chosen"] = np.array([self._is_chosen(run, score) for run, score in scores], dtype=bool)
+        return table
+
+    @cached_property
+    def _choices(self) -> Choices:
+        return choose(self.done, self.chosen_rows, self.metric)
+
+    def _is_chosen(self, run: FinishedRun, score: Score) -> bool:
+        row = self.chosen_rows.get(setting := labels_of(run))
+        return row is not None and self._choices.get((row, score["subject"], score["target"], run["fold"])) == setting
+
+    def scores_behind(self, decoder: str, condition: str) -> Iterator[tuple[FinishedRun, list[Score]]]:
+        """The runs of a row of the leaderboard, each with those of its test scores that count for the row."""
+        for run in self._by_decoder[decoder, condition]:
+            is_fixed = labels_of(run) == (decoder, condition)
+            if scores := [score for score in run["scores"]["test"] if is_fixed or self._is_chosen(run, score)]:
+                yield run, scores
 
     @cached_property
     def results(self) -> pd.DataFrame:
         return self.scores()
 
+    @cached_property
+    def headline_results(self) -> pd.DataFrame:
+        """The results, after rows for the settings that validation chose from a grid."""
+        return with_chosen_rows(self.results)
+
     def boards(self, metric: str | None = None) -> Iterator[tuple[str, str, pd.DataFrame]]:
         """For each condition and target: a heading, the metric to rank by, and its results."""
-        metric = metric or self.recipe.get("metric", "accuracy")
-        for (condition, target), rows in self.results.groupby(["condition", "target"], sort=False):
+        metric = metric or self.metric
+        for (condition, target), rows in self.headline_results.groupby(["condition", "target"], sort=False):
             heading = target if condition in ("", f"target={target}") else f"{target}, {condition}"
             ranking_metric = metric if metric in set(rows["metric"]) else rows["metric"].iloc[0]
             yield mark_if_simulated(heading, rows["simulated"].any()), ranking_metric, rows
@@ -152,12 +186,18 @@ class Sweep:
     def _by_decoder(self) -> dict[tuple[str, str], list[FinishedRun]]:
         groups: dict[tuple[str, str], list[FinishedRun]] = defaultdict(list)
         for run in self.done:
-            groups[run["decoder"], run["condition"]].append(run)
+            for row in self._rows_of(run):
+                groups[row].append(run)
         return groups
+
+    def _rows_of(self, run: PlannedRun) -> list[Labels]:
+        """A run of a grid counts for its own setting, and for the choice among the settings."""
+        setting = labels_of(run)
+        return [setting, self.chosen_rows[setting]] if setting in self.chosen_rows else [setting]
 
     @cached_property
     def _n_unfinished(self) -> Counter[tuple[str, str]]:
-        return Counter((run["decoder"], run["condition"]) for run in self.unfinished)
+        return Counter(row for run in self.unfinished for row in self._rows_of(run))
 
     def runs_of(self, decoder: str, condition: str) -> str:
         """How many of a decoder's runs are done, such as `4 of 6`."""
@@ -166,14 +206,14 @@ class Sweep:
 
     def cost_of(self, decoder: str, condition: str) -> tuple[float, float]:
         """The parameters, and the seconds of a fit, as means over the runs."""
-        runs = self._by_decoder[decoder, condition]
+        runs = [run for run, _ in self.scores_behind(decoder, condition)]
         return fmean(run["parameters"] for run in runs), fmean(run["seconds"] for run in runs)
 
     def history(self, decoders: Sequence[str], condition: str) -> pd.DataFrame:
         """The mean losses of each epoch, for those of the decoders that train for several epochs."""
         tables = []
         for name in decoders:
-            runs = self._by_decoder[name, condition]
+            runs = [run for run, _ in self.scores_behind(name, condition)]
             if not runs:
                 continue
             epochs = pd.DataFrame(np.concatenate([run["losses"] for run in runs]), columns=_LOSS_COLUMNS)
@@ -191,7 +231,7 @@ class Sweep:
         """Counts of test trials over all runs, by true class (rows) and decoded class (columns)."""
         key = (decoder, condition)
         if key not in self._confusion_counts:
-            self._confusion_counts[key] = _count_confusions(self._by_decoder[key])
+            self._confusion_counts[key] = _count_confusions(self.scores_behind(*key))
         counts = self._confusion_counts[key].get(target)
         if not counts:
             return pd.DataFrame()
@@ -252,12 +292,14 @@ def _read_predictions(run: FinishedRun) -> Iterator[_TargetPredictions]:
         start += len(classes)
 
 
-def _count_confusions(runs: Iterable[FinishedRun]) -> dict[str, Counter[tuple[str, str]]]:
+def _count_confusions(runs: Iterable[tuple[FinishedRun, list[Score]]]) -> dict[str, Counter[tuple[str, str]]]:
     """Count the pairs of true and predicted class for all targets together, so that each file is loaded once."""
     counts: dict[str, Counter[tuple[str, str]]] = defaultdict(Counter)
-    for run in runs:
+    for run, scores in runs:
         for predictions in _read_predictions(run):
-            pairs = zip(predictions.true.tolist(), predictions.predicted.tolist(), strict=True)
+            subjects = list({score["subject"] for score in scores if score["target"] == predictions.target})
+            rows = np.isin(predictions.subjects, subjects)
+            pairs = zip(predictions.true[rows].tolist(), predictions.predicted[rows].tolist(), strict=True)
             counts[predictions.target].update(pairs)
     return counts
 

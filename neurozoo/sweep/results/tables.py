@@ -13,7 +13,8 @@ def read_results(folder: str | os.PathLike[str], part: str = "test") -> pd.DataF
     Args:
         folder: The folder that the sweep wrote to.
         part: `test` for the scores of the test trials, or `val` for those of the validation trials. Use `val` to
-            choose among settings. If you choose by the test scores, they will be too high.
+            choose among settings, as `leaderboard` does for a grid. If you choose by the test scores, they will be
+            too high.
 
     Returns:
         A row per decoder, subject, fold, seed and metric, as `benchmark` gives it.

@@ -22,7 +22,7 @@ from neurozoo.settings import Json
 from neurozoo.sweep.planning.plan import Run
 from neurozoo.sweep.results.records import RunRecord, Score
 from neurozoo.sweep.results.store import Outcome
-from neurozoo.sweep.running.scores import decoded_sentences, score_subjects
+from neurozoo.sweep.running.scores import decoded_sentences, evaluate_subjects, score_subjects, trial_arrays
 from neurozoo.sweep.running.sentence_scores import SentenceScorer
 from neurozoo.sweep.running.shuffled_labels import shuffle_labels
 from neurozoo.sweep.running.tracking import tracked
@@ -72,11 +72,11 @@ def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None,
     cohort, split = fold.cohort, fold.split
     with _seeded(run.seed), tracked(run, wandb) as tracker:
         decoder = fit_decoder(run, device, logger=tracker.logger, resume=resume, keep_progress=True)
-        tested = list(decoder.evaluate(cohort, split.test, split.train))
+        tested = evaluate_subjects(decoder, fold, split.test)
         probabilities = np.concatenate([evaluation.probabilities for evaluation in tested], axis=1)
         if not np.isfinite(probabilities).all():
             raise NeurozooError("Training diverged: the test predictions are not finite. Try a lower 'lr'.")
-        validated = list(decoder.evaluate(cohort, split.val, split.train)) if len(split.val) else []
+        validated = evaluate_subjects(decoder, fold, split.val) if len(split.val) else []
         test_scores, val_scores = (
             score_subjects(cohort, split.test, tested),
             score_subjects(cohort, split.val, validated),
@@ -111,6 +111,7 @@ def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None,
         "trial": np.concatenate([np.arange(len(trials)) for trials in cohort.values()])[split.test],
         "truth": np.stack([evaluation.truth for evaluation in tested], axis=1),
         "probabilities": probabilities,
+        **trial_arrays(run, tested, sentences.outcomes if sentences else {}),
     }
     save = partial(decoder.save_pretrained, **_model_card(run, test_scores)) if run.keep_checkpoint else None
     return Outcome(record, predictions, save)

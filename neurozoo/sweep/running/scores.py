@@ -1,12 +1,38 @@
-"""A run's scores as the rows that its record stores."""
+"""A run's scores as the rows that its record stores, and the outcomes of its trials as arrays."""
 
 from itertools import product
 
 import numpy as np
 
 from neurozoo.data.cohort import Cohort
+from neurozoo.decoders.base import BaseDecoder
 from neurozoo.decoders.evaluation import Evaluation, Measured
+from neurozoo.sweep.planning.folds import Fold
+from neurozoo.sweep.planning.plan import Run
 from neurozoo.sweep.results.records import DecodedSentence, Score
+from neurozoo.sweep.results.stored_outcomes import OutcomesByName, as_arrays
+from neurozoo.sweep.running.trial_structure import exchangeable_trials, trial_identities
+
+
+def evaluate_subjects(decoder: BaseDecoder, fold: Fold, rows: np.ndarray) -> list[Evaluation]:
+    """The decoder's evaluations of `rows`, in which each subject has its own chance levels."""
+    subjects, train = fold.cohort.labels("subject"), fold.split.train
+    evaluations = decoder.evaluate(fold.cohort, rows, train)
+    return [evaluation.with_subjects(subjects[rows], subjects[train]) for evaluation in evaluations]
+
+
+def trial_arrays(run: Run, tested: list[Evaluation], sentence_outcomes: OutcomesByName) -> dict[str, np.ndarray]:
+    """What the statistics within a subject need to know of the test trials, beside their probabilities."""
+    outcomes = {
+        (evaluation.target, metric): parts for evaluation in tested for metric, parts in evaluation.outcomes.items()
+    }
+    columns = run.fold.split.targets
+    blocks = [exchangeable_trials(run.fold, column, run.decoder.split_columns) for column in columns]
+    return as_arrays(outcomes | sentence_outcomes) | {
+        "identity": trial_identities(run.fold),
+        "block_targets": np.array(columns),
+        "blocks": np.stack(blocks),
+    }
 
 
 def score_subjects(cohort: Cohort, rows: np.ndarray, evaluations: list[Evaluation]) -> list[Score]:

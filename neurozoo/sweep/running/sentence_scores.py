@@ -1,5 +1,6 @@
 """A run's second half, where a recipe has `sentences`: from the test trials' probabilities to scored text."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -12,24 +13,29 @@ from neurozoo.decoders.evaluation import Evaluation
 from neurozoo.language.calibration import Calibration, shares
 from neurozoo.language.mandarin.candidates import CandidateDecoder
 from neurozoo.language.mandarin.evidence import Evidence
+from neurozoo.metrics.outcomes import Outcomes, class_outcomes
 from neurozoo.metrics.text import candidate_scores, character_errors
 from neurozoo.sweep.planning.folds import Fold
 from neurozoo.sweep.recipe.sentences import Sentence, Sentences, syllables
 from neurozoo.sweep.results.records import DecodedSentence, Score
+from neurozoo.sweep.results.stored_outcomes import OutcomesByName
 from neurozoo.sweep.running.scores import score_rows
 
 CLOSED = " [closed lexicon]"
 
 Output = TypeVar("Output")
+Weighted = dict[str, tuple[float, float]]
+"""What one sentence adds to the numerator and to the denominator of each metric."""
 
 
 @dataclass(frozen=True)
 class SentenceResults:
-    """The scores, the decoded text, and the temperature that calibrated each target."""
+    """The scores, the decoded text, the temperature that calibrated each target, and the outcome of each trial."""
 
     scores: list[Score]
     decoded: list[DecodedSentence]
     temperatures: dict[str, float]
+    outcomes: OutcomesByName
 
 
 class SentenceScorer:
@@ -70,7 +76,8 @@ class SentenceScorer:
             for evidence in self._evidence(calibrated=False)
         ]
         scores = list(self._score_seen_and_unseen())
-        scores += self._score_subjects(f"candidates{lexicon_mark}", self._candidate_scores, candidates)
+        outcomes = self._sentence_outcomes(f"candidates{lexicon_mark}", self._candidate_scores, candidates)
+        scores += self._score_subjects(outcomes)
         decoded = []
         for label, method in self.config.methods().items():
             decoder, target = method.build(self.search), f"sentence by {label}"
@@ -80,13 +87,15 @@ class SentenceScorer:
                 target += lexicon_mark
             n_best_lists = decoder.decode_all(self._evidence(calibrated=not uses_papers_search))
             texts = [hypotheses[0].text if hypotheses else "" for hypotheses in n_best_lists]
-            scores += self._score_subjects(target, self._text_scores, texts)
+            text_outcomes = self._sentence_outcomes(target, self._text_scores, texts)
+            scores += self._score_subjects(text_outcomes)
+            outcomes |= text_outcomes
             for sentence, text in zip(self.sentences, texts[: len(self.sentences)], strict=True):
                 decoded.append(
                     DecodedSentence(target=target, subject=sentence.subject, true=sentence.text, predicted=text)
                 )
         temperatures = {target: calibration.temperature for target, calibration in self.calibrations.items()}
-        return SentenceResults(scores, decoded, temperatures)
+        return SentenceResults(scores, decoded, temperatures, outcomes | self._seen_and_unseen_outcomes())
 
     def _evidence(self, calibrated: bool) -> list[Evidence]:
         """The evidence for each sentence, followed by random evidence for each, which gives the chance level."""
@@ -101,30 +110,47 @@ class SentenceScorer:
         random_rows = [shuffled[rows] for rows in true_rows]
         return [Evidence.of(*(table.iloc[rows] for table in tables)) for rows in true_rows + random_rows]
 
-    def _score_subjects(
-        self, target: str, measure: Callable[[list[Sentence], list[Output]], dict[str, float]], outputs: list[Output]
-    ) -> Iterator[Score]:
-        """`outputs` are in the order of `_evidence`."""
-        chance_outputs = outputs[len(self.sentences) :]
-        for subject in dict.fromkeys(sentence.subject for sentence in self.sentences):
-            numbers = [number for number, sentence in enumerate(self.sentences) if sentence.subject == subject]
-            sentences = [self.sentences[number] for number in numbers]
-            values = measure(sentences, [outputs[number] for number in numbers])
-            chance = measure(sentences, [chance_outputs[number] for number in numbers])
-            measured = {metric: (value, chance[metric]) for metric, value in values.items()}
-            yield from score_rows(subject, target, measured, len(sentences))
+    def _sentence_outcomes(
+        self, target: str, measure: Callable[[Sentence, Output], Weighted], outputs: list[Output]
+    ) -> OutcomesByName:
+        """`outputs` are in the order of `_evidence`. A sentence's outcome is kept with its first trial."""
+        outcomes: OutcomesByName = {}
+        n_trials = len(self.subjects)
+        for number, output in enumerate(outputs):
+            option, place = divmod(number, len(self.sentences))
+            sentence = self.sentences[place]
+            for metric, (gain, weight) in measure(sentence, output).items():
+                if (target, metric) not in outcomes:
+                    gains, truth = np.zeros((n_trials, 2)), np.zeros(n_trials, dtype=np.int64)
+                    outcomes[target, metric] = Outcomes(gains, truth, np.zeros(n_trials), paired=True)
+                outcomes[target, metric].gains[sentence.rows[0], option] = gain
+                outcomes[target, metric].weights[sentence.rows[0]] = weight
+        return outcomes
 
-    def _candidate_scores(
-        self, sentences: list[Sentence], candidates: Sequence[Sequence[Sequence[str]]]
-    ) -> dict[str, float]:
-        return candidate_scores([self.units[sentence.rows] for sentence in sentences], candidates)
+    def _score_subjects(self, outcomes: OutcomesByName) -> Iterator[Score]:
+        """The scores of the outcomes of one target."""
+        for subject, n_sentences in Counter(sentence.subject for sentence in self.sentences).items():
+            for (target, metric), parts in outcomes.items():
+                if weight := parts.weights[self.subjects == subject].sum():
+                    value, chance = (parts.gains[self.subjects == subject].sum(axis=0) / weight).tolist()
+                    yield from score_rows(subject, target, {metric: (value, chance)}, n_sentences)
 
-    def _text_scores(self, sentences: list[Sentence], texts: list[str]) -> dict[str, float]:
-        errors = [character_errors(sentence.text, text) for sentence, text in zip(sentences, texts, strict=True)]
-        pooled, seen = np.concatenate(errors), self.seen[np.concatenate([sentence.rows for sentence in sentences])]
-        parts = {"cer_seen": pooled[seen], "cer_unseen": pooled[~seen]}
-        means = {"cer": float(np.mean([sentence_errors.mean() for sentence_errors in errors]))}
-        return means | {name: float(part.mean()) for name, part in parts.items() if len(part)}
+    def _candidate_scores(self, sentence: Sentence, candidates: Sequence[Sequence[str]]) -> Weighted:
+        scores = candidate_scores([self.units[sentence.rows]], [candidates])
+        return {metric: (value, 1) for metric, value in scores.items()}
+
+    def _text_scores(self, sentence: Sentence, text: str) -> Weighted:
+        errors, seen = character_errors(sentence.text, text), self.seen[sentence.rows]
+        parts = {"cer_seen": errors[seen], "cer_unseen": errors[~seen]}
+        return {"cer": (errors.mean(), 1)} | {metric: (part.sum(), len(part)) for metric, part in parts.items()}
+
+    def _seen_and_unseen_outcomes(self) -> OutcomesByName:
+        outcomes = {}
+        for evaluation in self.tested:
+            hits = class_outcomes("accuracy", evaluation.probabilities, evaluation.truth).gains > 0
+            for metric, part in (("accuracy_seen", self.seen), ("accuracy_unseen", ~self.seen)):
+                outcomes[evaluation.target, metric] = Outcomes(hits, evaluation.truth, part.astype(float))
+        return outcomes
 
     def _score_seen_and_unseen(self) -> Iterator[Score]:
         """The accuracy on the syllables that the training trials had, and on the other syllables."""
