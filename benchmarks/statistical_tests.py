@@ -1,9 +1,9 @@
 """How often the report's intervals hold the truth, and how often its tests find something in noise.
 
-    python benchmarks/statistical_tests.py [--studies 2000]
+    python benchmarks/statistical_tests.py [--studies 1500]
 
 All data are simulated. Within a subject, a nearest-mean classifier is cross-validated on Gaussian features, so the
-folds depend on each other as they do in a sweep. It takes about two minutes.
+folds depend on each other as they do in a sweep. It takes under three minutes.
 """
 
 import argparse
@@ -167,7 +167,7 @@ def across_subjects(n_studies: int) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=2000, help="The number of simulated studies of each design.")
+    parser.add_argument("--studies", type=int, default=1500, help="The number of simulated studies of each design.")
     n_studies = parser.parse_args().studies
     for title, table in [
         ("Across subjects", across_subjects(n_studies)),

@@ -13,7 +13,7 @@ import pandas as pd
 from neurozoo.analysis.single_subjects import NO_BLOCKS, NO_OUTCOMES, Scored, TrialsByScore, inflation_of
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.metrics.statistics import Test, mean_interval, paired_p
-from neurozoo.metrics.trial_tests import SMALLEST_P, difference_interval, sign_flip_p, sums_by
+from neurozoo.metrics.trial_tests import SMALLEST_P, block_inflation, difference_interval, sign_flip_p, sums_by
 from neurozoo.settings import check_names
 from neurozoo.sweep.results.leaderboard import ERROR_RATES, leaderboard
 from neurozoo.sweep.results.subject_trials import SubjectTrials, read_subject_trials
@@ -221,7 +221,9 @@ def paired_interval_and_p(first: SubjectTrials, second: SubjectTrials, same_cond
     both_units = [pd.factorize(first.units[rows])[0], pd.factorize(second.units[other_rows])[0]]
     units, inflation = min(both_units, key=np.max), max(inflation_of(first), inflation_of(second))
     differences = sums_by(units, a.observed[rows] - b.observed[other_rows])
-    low, high = difference_interval(differences, sums_by(units, a.weights[rows]), inflation)
+    weights, blocks = sums_by(units, a.weights[rows]), first.strata[rows][np.unique(units, return_index=True)[1]]
+    inflation += block_inflation(differences, weights, blocks)
+    low, high = difference_interval(differences, weights, inflation)
     one_sided = sign_flip_p(differences if differences.sum() > 0 else -differences, inflation)
     p = SMALLEST_P if one_sided <= SMALLEST_P else min(2 * one_sided, 1.0)
     knows_blocks = first.identities is not None or second.identities is not None

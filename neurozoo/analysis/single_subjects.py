@@ -110,11 +110,13 @@ def interval_and_p(trials: SubjectTrials, is_error_rate: bool) -> dict[str, floa
     sign, caution = -1 if is_error_rate else 1, NO_BLOCKS if trials.identities is None else ""
     # Sentences that are put together from classes do not share the blocks of their syllables.
     units = np.arange(len(scored)) if outcomes.paired else _numbered(trials.units[scored])
-    weights = sums_by(units, outcomes.weights)
+    observed, weights = sums_by(units, outcomes.observed), sums_by(units, outcomes.weights)
+    blocks = trials.strata[scored][np.unique(units, return_index=True)[1]]
+    widening = inflation + trial_tests.block_inflation(observed, weights, blocks)
     if is_error_rate:
-        low, high = trial_tests.rate_interval(sums_by(units, outcomes.observed), weights, inflation)
+        low, high = trial_tests.rate_interval(observed, weights, widening)
     else:
-        low, high = trial_tests.share_interval(round(trials.value, 7), weights, inflation)
+        low, high = trial_tests.share_interval(round(trials.value, 7), weights, widening)
     if outcomes.paired:
         p = trial_tests.sign_flip_p(sign * (outcomes.gains[:, 0] - outcomes.gains[:, 1]), inflation)
         return {"low": low, "high": high, "p": p, "caution": caution}

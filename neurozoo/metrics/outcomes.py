@@ -47,14 +47,15 @@ class Outcomes:
 
 def class_outcomes(metric: str, probabilities: np.ndarray, truth: np.ndarray) -> Outcomes:
     """The outcomes of one subject's trials in one fold, for one of the metrics that `score` computes."""
-    hits, weights = np.zeros(probabilities.shape), np.ones(len(truth))
+    n_trials, n_classes = probabilities.shape
+    hits, weights = np.zeros((n_trials, n_classes)), np.ones(n_trials)
     if metric == "top5":  # torch breaks ties as it does in `score`
         np.put_along_axis(hits, torch.from_numpy(probabilities).topk(5).indices.numpy(), 1, axis=1)
     else:
         hits[np.arange(len(truth)), probabilities.argmax(axis=1)] = 1
     if metric in ("accuracy", "top5"):
         return Outcomes(hits, truth, weights)
-    counts = np.bincount(truth, minlength=hits.shape[1]).astype(float)
+    counts = np.bincount(truth, minlength=n_classes).astype(float)
     counts[counts == 0] = counts[counts > 0].mean()  # a permutation may bring in a class from another fold
     divisors = {"balanced_accuracy": counts, "f1": (counts + hits.sum(axis=0)) / 2}[metric]
     return Outcomes(hits / divisors, truth, weights / counts[truth])

@@ -13,6 +13,7 @@ N_PERMUTATIONS = 9_999
 SMALLEST_P = 1 / (N_PERMUTATIONS + 1)
 MOST_UNITS_PERMUTED = 40  # With more, the permutation distribution is computed from its moments.
 MOST_SIGNS_FLIPPED = 12  # the same for the test of paired differences
+FEWEST_BLOCKS = 5  # from which the variance between blocks is estimated
 
 CROSS_VALIDATION_VARIANCE = 2.0
 """The factor on the variance of a score that is pooled over folds.
@@ -94,6 +95,15 @@ def sign_flip_p(differences: np.ndarray, inflation: float = 1.0) -> float:
     for difference in differences:
         sums = np.concatenate([sums - difference, sums + difference])
     return float(np.mean(sums >= excess - _TOLERANCE))
+
+
+def block_inflation(gains: np.ndarray, weights: np.ndarray, blocks: np.ndarray) -> float:
+    """How much a score varies between blocks beyond what its units explain, as a multiple of what they explain."""
+    residuals = gains - gains.sum() * weights
+    by_block = sums_by(np.unique(blocks, return_inverse=True)[1], residuals)
+    if len(by_block) < FEWEST_BLOCKS or residuals @ residuals < _TOLERANCE**2:
+        return 0.0
+    return max(float(len(by_block) * by_block.var(ddof=1) / (len(residuals) * residuals.var(ddof=1))) - 1, 0.0)
 
 
 def share_interval(value: float, weights: np.ndarray, inflation: float = 1.0) -> tuple[float, float]:

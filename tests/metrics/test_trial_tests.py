@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from neurozoo.metrics.trial_tests import (
+    block_inflation,
     difference_interval,
     permutation_p,
     rate_interval,
@@ -55,6 +56,13 @@ def test_sign_flips_of_hits_are_mcnemars_test(ahead, behind):
 def test_the_interval_of_a_share_is_wilsons(hits):
     expected = stats.binomtest(hits, 50).proportion_ci(method="wilson")
     assert share_interval(hits / 50, np.full(50, 0.02)) == pytest.approx(expected)
+
+
+def test_copies_within_a_block_add_no_certainty():
+    blocks, weights = np.arange(200) // 4, np.full(200, 1 / 200)
+    hits = np.random.default_rng(0).integers(2, size=50)[blocks]
+    assert 1 + block_inflation(hits * weights, weights, blocks) == pytest.approx(4, rel=0.02)
+    assert block_inflation(hits * weights, weights, np.arange(200)) == pytest.approx(0)
 
 
 def test_intervals_of_rates_and_differences():

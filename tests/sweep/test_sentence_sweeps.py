@@ -42,6 +42,17 @@ def test_the_control_shows_what_the_language_model_gives_alone(sweep):
     assert board["mean"]["conv_ctc_small"] < 0.25 and board["mean"]["conv_ctc_small (shuffled)"] > 0.6
 
 
+def test_error_rates_are_tested_and_paired_within_the_subject(sweep):
+    table = nz.analysis.subject_scores(sweep).query("target == 'text'")
+    decoder, control = (table[table["control"] == name] for name in ("", "shuffled_labels"))
+    assert list(decoder["metric"]) == ["wer", "cer", "per"] and (decoder["p"] < 0.001).all()
+    assert len(decoder.query("0 <= low <= value < high < chance")) == 3 and (control["p"] > 0.01).all()
+    sides = ({"decoder": name, "target": "text"} for name in ("conv_ctc_small", "conv_ctc_small (shuffled)"))
+    (row,) = nz.analysis.compare(sweep, *sides).itertuples()
+    assert row.difference == pytest.approx(decoder["value"].iloc[0] - control["value"].iloc[0], abs=1e-6)
+    assert row.metric == "wer" and row.high < 0 and row.p < 0.01
+
+
 def test_the_report_has_aligned_examples_and_labels_the_closed_vocabulary(sweep, monkeypatch):
     monkeypatch.setattr("neurozoo.report.sections.MAX_DRAWN", 1)
     nz.write_report(sweep)

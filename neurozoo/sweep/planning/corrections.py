@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from neurozoo.data.labels import distinct
-from neurozoo.decoders.retrieval import RetrievalDecoder, candidate_columns, candidate_groups
+from neurozoo.decoders.retrieval import candidate_columns, candidate_groups
 from neurozoo.metrics.scores import chance_levels, subject_chance_levels
 from neurozoo.sweep.planning.folds import Fold
 from neurozoo.sweep.recipe.grid import ConfiguredDecoder
@@ -14,10 +14,10 @@ from neurozoo.sweep.recipe.grid import ConfiguredDecoder
 
 def scoring_was_wrong(decoder: ConfiguredDecoder, fold: Fold, with_sentences: bool) -> bool:
     """Whether the first release would have stored other scores or chance levels for this decoder and fold."""
-    module, training = decoder.architecture.module, decoder.training
-    if module.gives_sentences:
+    training = decoder.training
+    if decoder.architecture.module.gives_sentences:
         return False
-    if issubclass(module, RetrievalDecoder) and training.scoring != "decoding":
+    if "scoring" in decoder.architecture.training_keys and training.scoring != "decoding":
         candidates = training.candidates
         if _matching_changed(fold, tuple(candidates) if isinstance(candidates, list) else candidates):
             return True

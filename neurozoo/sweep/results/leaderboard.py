@@ -54,7 +54,7 @@ def subject_means(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def ranking_metric(results: pd.DataFrame, metric: str) -> str:
-    """`metric`, or the sweep's, after checking it. Sentences have no accuracy, so their first error rate stands in for it."""
+    """`metric`, or the sweep's, after checking it. Sentences have no accuracy, and take their first error rate."""
     metrics = list(results["metric"].unique())
     if metric is SWEEP_METRIC:
         named = results["ranked_by"].dropna().unique() if "ranked_by" in results else []
