@@ -106,7 +106,7 @@ def within_subjects(designs: dict[str, Design], n_studies: int) -> pd.DataFrame:
         for _ in range(n_studies):
             (first, second), truth = study(design, rng)
             naive = replace(first, n_folds=1, units=first.numbers, strata=0 * first.numbers)
-            paired = paired_interval_and_p(first, second, same_condition=True)
+            paired = paired_interval_and_p(first, second, design.metric, same_condition=True)
             row = {"value": first.value, "truth": truth, "naive": interval_and_p(naive, False)["p"]}
             studies.append(row | interval_and_p(first, False) | {f"paired {key}": paired[key] for key in paired})
         table = pd.DataFrame(studies)

@@ -43,6 +43,13 @@ def _too_few_subjects_note(subjects: int, test: str, alternative: Alternative, c
     return f"Too few subjects: {family} cannot reach p < 0.05 with fewer than {needed}." if subjects < needed else ""
 
 
+def possible_differences(interval: tuple[float, float], metric: str) -> tuple[float, float]:
+    """An interval, cut to the differences that two scores can have. Only an error rate can be above 1."""
+    limit = np.inf if metric in ERROR_RATES else 1
+    low, high = np.clip(interval, -limit, limit).tolist()
+    return low, high
+
+
 def against_chance(results: pd.DataFrame, metric: str = SWEEP_METRIC, test: str = "wilcoxon") -> pd.DataFrame:
     """Test whether each decoder is better than chance, with a one-sided test over subjects.
 
@@ -107,7 +114,7 @@ def pairwise(results: pd.DataFrame, metric: str = SWEEP_METRIC, test: str = "wil
         rows: list[dict[str, object]] = []
         for name, other in pairs:
             differences = (values[name] - values[other]).dropna().round(6)
-            low, high = mean_interval(differences)
+            low, high = possible_differences(mean_interval(differences), metric)
             rows.append(
                 {
                     "decoder": name,

@@ -10,6 +10,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
+from neurozoo.analysis.comparison import possible_differences
 from neurozoo.analysis.single_subjects import NO_BLOCKS, NO_OUTCOMES, Scored, TrialsByScore, inflation_of
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.metrics.statistics import Test, mean_interval, paired_p
@@ -174,13 +175,13 @@ def _compare(trials: TrialsByScore, first: Scored, second: Scored, metric: str, 
     for subject in subjects:
         a, b = firsts[subject], seconds[subject]
         try:
-            row = paired_interval_and_p(a, b, same_condition=first.condition == second.condition)
+            row = paired_interval_and_p(a, b, metric, same_condition=first.condition == second.condition)
         except DifferentTrialsError as error:
             raise DifferentTrialsError(f"{refusal} for subject {subject}: {error}") from None
         rows.append({"subject": subject, "n_trials": a.n_trials} | _values(a.value, b.value) | row)
     if len(subjects) > 1:
         values, other_values = (np.array([side[subject].value for subject in subjects]) for side in (firsts, seconds))
-        low, high = mean_interval(values - other_values)
+        low, high = possible_differences(mean_interval(values - other_values), metric)
         row = {"subject": ALL_SUBJECTS, "n_trials": sum(firsts[subject].n_trials for subject in subjects)}
         row |= {"low": low, "high": high, "p": paired_p(values - other_values, test), "caution": ""}
         rows.append(row | _values(values.mean(), other_values.mean()))
@@ -192,7 +193,7 @@ def _values(value: float, other: float) -> Row:
     return {"value": round(value, 7), "other_value": round(other, 7), "difference": round(value - other, 7)}
 
 
-def paired_interval_and_p(first: SubjectTrials, second: SubjectTrials, same_condition: bool) -> Row:
+def paired_interval_and_p(first: SubjectTrials, second: SubjectTrials, metric: str, same_condition: bool) -> Row:
     """Test the difference of two scores of one subject, or raise an error if their trials differ."""
     if same_condition or first.origin == second.origin:
         keys = [first.numbers, second.numbers]
@@ -223,7 +224,7 @@ def paired_interval_and_p(first: SubjectTrials, second: SubjectTrials, same_cond
     differences = sums_by(units, a.observed[rows] - b.observed[other_rows])
     weights, blocks = sums_by(units, a.weights[rows]), first.strata[rows][np.unique(units, return_index=True)[1]]
     inflation += block_inflation(differences, weights, blocks)
-    low, high = difference_interval(differences, weights, inflation)
+    low, high = possible_differences(difference_interval(differences, weights, inflation), metric)
     one_sided = sign_flip_p(differences if differences.sum() > 0 else -differences, inflation)
     p = SMALLEST_P if one_sided <= SMALLEST_P else min(2 * one_sided, 1.0)
     knows_blocks = first.identities is not None or second.identities is not None

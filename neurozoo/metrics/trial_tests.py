@@ -28,6 +28,8 @@ _TOLERANCE = 1e-9
 def sums_by(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
     """The sum of the rows of `values` in each group. `groups` must hold every number from 0 to its largest."""
     order = np.argsort(groups, kind="stable")
+    if len(groups) == groups.max() + 1:  # each row is a group, for which `reduceat` is slow
+        return np.asarray(values[order])
     return np.add.reduceat(values[order], np.searchsorted(groups[order], np.arange(groups.max() + 1)))
 
 

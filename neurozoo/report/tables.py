@@ -98,7 +98,7 @@ def ranking(sweep: Sweep, statistics: pd.DataFrame) -> Board:
         )
     metric = statistics["metric"].iloc[0].replace("_", " ")
     header = ["decoder", metric, "95% interval", "chance", "p", "mean rank", "parameters", "time a fit", "runs"]
-    cautions = _cautions(statistics[statistics["control"] == ""])
+    cautions = _cautions(statistics[statistics["control"] == ""])[:1]
     notes = [_ranking_note(statistics), *cautions]
     if cautions:
         notes.append("The next table tests each subject alone, which needs no other subjects.")

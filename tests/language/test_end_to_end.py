@@ -40,6 +40,13 @@ def test_single_characters_train_and_sentences_test(reading):
     assert results["value"]["sentence by ime", "cer_seen"] < results["chance"]["sentence by ime", "cer_seen"]
     assert results["value"]["candidates", "exact_match"] == 1
     assert results["trials"]["initial"][["accuracy_seen", "accuracy_unseen"]].tolist() == [9, 3]
+    subjects = nz.analysis.subject_scores("out").set_index(["target", "metric"]).loc[results.index]
+    assert list(subjects["value"]) == pytest.approx(list(results["value"]), abs=1e-6) and subjects["p"].notna().all()
+    assert subjects["p"]["sentence by ngram", "cer"] >= 1 / 8  # three sentences have eight patterns of signs
+    assert subjects["n_trials"]["initial"][["accuracy_seen", "accuracy_unseen"]].tolist() == [9, 3]
+    (pair,) = nz.analysis.compare("out", {"target": "sentence by ngram"}, {"target": "sentence by ime"}).itertuples()
+    assert pair.difference == pytest.approx(cer["value"] - results["value"]["sentence by ime", "cer"], abs=1e-6)
+    assert list(pd.read_csv("out/paired.csv").query("target != other_target")["metric"]) == ["cer"]
 
 
 def test_the_closed_lexicon_is_labelled(reading):

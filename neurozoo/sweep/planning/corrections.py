@@ -1,6 +1,6 @@
 """Which runs the first release stored with a wrong score or chance level, so that they must not be reused."""
 
-from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -11,23 +11,27 @@ from neurozoo.metrics.scores import chance_levels, subject_chance_levels
 from neurozoo.sweep.planning.folds import Fold
 from neurozoo.sweep.recipe.grid import ConfiguredDecoder
 
+# Every run asks for its name many times, and many runs share a fold.
+_ANSWERS: WeakKeyDictionary[Fold, dict[str, bool]] = WeakKeyDictionary()
+
 
 def scoring_was_wrong(decoder: ConfiguredDecoder, fold: Fold, with_sentences: bool) -> bool:
     """Whether the first release would have stored other scores or chance levels for this decoder and fold."""
-    training = decoder.training
+    training, answers = decoder.training, _ANSWERS.setdefault(fold, {})
     if decoder.architecture.module.gives_sentences:
         return False
     if "scoring" in decoder.architecture.training_keys and training.scoring != "decoding":
-        candidates = training.candidates
-        if _matching_changed(fold, tuple(candidates) if isinstance(candidates, list) else candidates):
-            return True
-        if training.scoring == "matching":
-            return False
-    # With sentences, seen and unseen syllables each have a chance level too.
-    return len(fold.cohort) > 1 and (with_sentences or _class_chance_changed(fold))
+        if (key := f"matching among {training.candidates!r}") not in answers:
+            answers[key] = _matching_changed(fold, training.candidates)
+        if answers[key] or training.scoring == "matching":
+            return answers[key]
+    if len(fold.cohort) == 1:
+        return False
+    if "classes" not in answers:
+        answers["classes"] = _class_chance_changed(fold)
+    return answers["classes"] or with_sentences  # seen and unseen syllables each have a chance level too
 
 
-@lru_cache(maxsize=16)  # the runs of one fold follow each other
 def _class_chance_changed(fold: Fold) -> bool:
     """The release took the class shares of all training subjects together."""
     subjects, split = fold.cohort.labels("subject"), fold.split
@@ -45,8 +49,7 @@ def _class_chance_changed(fold: Fold) -> bool:
     return False
 
 
-@lru_cache(maxsize=16)
-def _matching_changed(fold: Fold, candidates: str | tuple[str, ...] | None) -> bool:
+def _matching_changed(fold: Fold, candidates: str | list[str] | None) -> bool:
     """The release drew candidates at random for the chance level, and knew only `session` and `block` in lower case."""
     cohort, columns = fold.cohort, candidate_columns(fold.cohort, candidates)
     columns_before = columns
