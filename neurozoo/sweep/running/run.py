@@ -17,7 +17,7 @@ from neurozoo.settings import Json
 from neurozoo.sweep.planning.plan import Run
 from neurozoo.sweep.results.records import RunRecord, Score
 from neurozoo.sweep.results.store import Outcome
-from neurozoo.sweep.running.scores import decoded_sentences, score_subjects
+from neurozoo.sweep.running.scores import decoded_sentences, evaluate_subjects, score_subjects, trial_arrays
 from neurozoo.sweep.running.sentence_scores import SentenceScorer
 from neurozoo.sweep.running.shuffled_labels import shuffle_labels
 from neurozoo.sweep.running.tracking import tracked
@@ -53,12 +53,11 @@ def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None,
     cohort, split = fold.cohort, fold.split
     with seeded(run.seed), tracked(run, wandb) as tracker:
         decoder = fit_decoder(run, device, logger=tracker.logger, resume=resume, keep_progress=True)
-        validated = list(decoder.evaluate(cohort, split.val, split.train)) if len(split.val) else []
-        trained_rows = split.train
+        validated = evaluate_subjects(decoder, fold, split.val) if len(split.val) else []
+        final_run = run.without_validation() if run.refits else run
         if run.refits:
-            whole = run.without_validation()
-            decoder, trained_rows = fit_decoder(whole, device), whole.fold.split.train
-        tested = list(decoder.evaluate(cohort, split.test, trained_rows))
+            decoder = fit_decoder(final_run, device)
+        tested = evaluate_subjects(decoder, final_run.fold, split.test)
         probabilities = np.concatenate([evaluation.probabilities for evaluation in tested], axis=1)
         if not np.isfinite(probabilities).all():
             raise NeurozooError("Training diverged: the test predictions are not finite. Try a lower 'lr'.")
@@ -96,6 +95,7 @@ def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None,
         "trial": np.concatenate([np.arange(len(trials)) for trials in cohort.values()])[split.test],
         "truth": np.stack([evaluation.truth for evaluation in tested], axis=1),
         "probabilities": probabilities,
+        **trial_arrays(run, tested, sentences.outcomes if sentences else {}),
     }
     save = partial(decoder.save_pretrained, **_model_card(run, test_scores)) if run.keep_checkpoint else None
     return Outcome(record, predictions, save)
