@@ -19,6 +19,7 @@ from neurozoo.sweep.audit.checks import audit
 from neurozoo.sweep.audit.findings import AuditedFold
 from neurozoo.sweep.planning.plan import plan
 from neurozoo.sweep.recipe.files import find_recipe, read_recipe
+from neurozoo.sweep.recipe.schema import normalised
 
 SFREQ = 100.0
 N_CLEAN = {1: 150, 5: 40, 30: 20}  # sweeps, by the number of subjects
@@ -152,7 +153,7 @@ def power():
 
 
 def cost():
-    folds = dict.fromkeys(run.fold for run in plan(read_recipe(find_recipe("quickstart"))))
+    folds = dict.fromkeys(run.fold for run in plan(normalised(read_recipe(find_recipe("quickstart")))))
     start = time.process_time()
     audit([AuditedFold(fold.cohort, fold.split, "", fold.fingerprints) for fold in folds])
     seconds = time.process_time() - start

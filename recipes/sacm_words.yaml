@@ -2,6 +2,10 @@
 # --set dataset={recording: ..., events: ..., audio: ..., window: [0, 1.6], convention: spelling}.
 # The events need `word` and `block`. Where HuBERT is a folder: --set decoders.sacm.audio.model=FOLDER
 description: SACM's words and initials under both references, each shaft against the full array. For a GPU.
+note: >-
+  The audit has a stimulus finding, and it is true. As in the paper, every block holds the same words, so each test word
+  was also in training. Matching can succeed by remembering the response to each word. The scores show that known words
+  are told apart, and say nothing about new ones.
 dataset: {name: simulated, n_subjects: 8, n_blocks: 40, n_sessions: 4, n_shafts: 6, audio: true, convention: spelling}
 conditions:
   average: {dataset.preprocess: {high_gamma: {reference: average}}}

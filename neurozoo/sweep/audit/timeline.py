@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -102,7 +101,7 @@ def overlapping_onsets(trials: Trials, seconds: np.ndarray) -> np.ndarray:
     """
     table = trials.table
     clock, onsets = _clock(table)
-    pairs = [np.empty((0, 2), dtype=np.intp)]
+    pairs: list[np.ndarray] = [np.empty((0, 2), dtype=np.intp)]
     if clock is None or not column_key(clock).startswith("onset") or _is_shuffled(onsets):
         return pairs[0]
     restarts = np.r_[False, np.diff(onsets) < 0]
@@ -144,8 +143,9 @@ def _time_order(times: np.ndarray, recordings: list[np.ndarray], seconds: float)
     if (steps >= 0).all():
         return np.arange(len(times))
     usual_step = np.median(np.abs(steps))
-    for columns in accumulate(recordings, lambda outer, inner: [inner, *outer], initial=[]):
-        order = np.lexsort([times, *columns])
+    for count in range(len(recordings) + 1):
+        columns = recordings[:count]
+        order = np.lexsort([times, *reversed(columns)])
         gaps = np.diff(times[order])
         for codes in columns:
             gaps[np.diff(codes[order]) != 0] = np.inf
