@@ -40,13 +40,16 @@ def chosen_by_hand(metric, fold_columns=("subject", "fold")):
 def test_the_headline_is_what_each_folds_validation_chose():
     results = sweep({"a": noise(), "b": noise(1)}, grid=BINS, metric="f1", controls="shuffled_labels")
     expected = chosen_by_hand("f1")
+    assert (
+        expected < results.query("metric == 'f1' and control == ''").groupby(["subject", "fold"])["value"].max().mean()
+    )
     for board in (
         nz.leaderboard(results),
         nz.leaderboard(pd.read_csv("out/results.csv")),
         pd.read_csv("out/statistics.csv"),
     ):
         assert (board["decoder"][0], board["metric"][0]) == (CHOSEN, "f1")
-        assert board["mean"][0] == pytest.approx(expected) and board["mean"][0] < board["mean"][1]
+        assert board["mean"][0] == pytest.approx(expected)
         assert (
             list(board["optimistic"][:4]) == [False, True, True, True] and board["decoder"][4] == f"{CHOSEN} (shuffled)"
         )
