@@ -10,6 +10,7 @@ import neurozoo as nz
 from neurozoo.sweep.planning.plan import plan
 from neurozoo.sweep.recipe.overrides import with_overrides
 from neurozoo.sweep.recipe.schema import normalised
+from neurozoo.sweep.results.sweep import Sweep
 from neurozoo.sweep.running.shuffled_labels import shuffle_labels
 
 CONV = {"name": "conv_ctc_small", "width": 32, "depth": 2, "lr": 0.02}
@@ -115,3 +116,9 @@ def test_the_shuffled_control_leaves_each_signal_in_its_session():
     cohort = nz.Cohort({"s": nz.Trials([np.ones((1, 4))] * 12, 50.0, table)})
     shuffled = shuffle_labels(cohort, nz.Split(np.arange(12), [], []), 0, "session")["s"].table
     assert list(shuffled["Session"]) == table["Session"] and list(shuffled["text"]) != table["text"]
+
+
+def test_a_decoder_without_the_ranking_metric_is_named(sentences):
+    options = {"grid": {"units": ["phonemes", "letters"]}, "metric": "per", "val_fraction": 0, "max_folds": 1}
+    nz.benchmark({"name": "conv_ctc_small", "width": 8, "epochs": 1}, sentences[:12], "text", out="out", **options)
+    assert any("ranked by per" in note and "units=letters" in note for note in Sweep("out").notes)

@@ -128,6 +128,12 @@ class Sweep:
                 if target not in targets_with_top5:
                     few = f"{len(names)} classes" if len(names) <= 5 else "five candidates or fewer"
                     notes.append(f"top5 is left out for {target}, which has {few}.")
+        for heading, metric, rows in self.boards():
+            if unranked := distinct(rows["decoder"][~rows["decoder"].isin(rows["decoder"][rows["metric"] == metric])]):
+                notes.append(
+                    f"{heading} is ranked by {metric}. These decoders have no such score, and are only in results.csv "
+                    f"and the table of all metrics: {listing(unranked)}."
+                )
         if self.chosen_rows and self.done:
             n_chosen = len(self.results[self.results["chosen"]].drop_duplicates(_CHOICE_COLUMNS))
             n_needed = len(self.results[self.results["tuned_decoder"] != ""].drop_duplicates(_CHOICE_COLUMNS))
