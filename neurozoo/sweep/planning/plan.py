@@ -115,7 +115,7 @@ class Run:
             "simulated": self.fold.cohort.simulated,
         }
         if notes := {str(trials.info["note"]) for trials in self.fold.cohort.values() if trials.info.get("note")}:
-            summary["data_notes"] = sorted(notes)
+            summary["notes"] = sorted(notes)
         return summary
 
 
@@ -160,7 +160,7 @@ def summaries(runs: Sequence[Run]) -> list[PlannedRun]:
     if withholding := {place: run for place, run in enumerate(runs) if run.withholds}:
         note = _withheld_note(list(withholding.values()))
         for place in withholding:
-            planned[place].setdefault("data_notes", []).append(note)
+            planned[place].setdefault("notes", []).append(note)
     return planned
 
 

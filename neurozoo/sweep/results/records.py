@@ -17,7 +17,7 @@ class PlannedRun(TypedDict):
     seed: int
     control: str
     simulated: bool
-    data_notes: NotRequired[list[str]]  # what the data set says that a reader of the scores must know
+    notes: NotRequired[list[str]]  # what a reader of its scores must know
 
 
 class StoredFinding(TypedDict):

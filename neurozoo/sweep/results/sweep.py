@@ -110,7 +110,7 @@ class Sweep:
         """What a reader must know to understand the scores."""
         notes = [recipe.get("note") for recipe in self.recipes.values()]
         for run in self.done:
-            notes += run.get("data_notes", [])
+            notes += run.get("notes", [])
             targets_with_top5 = {score["target"] for score in run["scores"]["test"] if score["metric"] == "top5"}
             if run["settings"].get("sentences", {}).get("lexicon") == "closed":
                 notes.append(CLOSED_LEXICON)
