@@ -11,6 +11,7 @@ column: split
 val_fraction: 0.1  # whole sentences, on which the weights of the word search are chosen
 metric: wer
 closed_vocabulary: true
+search: {beam_size: 2048, beam_margin: 30}  # an unsure network needs a wide beam
 decoders:
   - {name: conv_ctc, width: 128, depth: 6, stride: 3, dropout: 0.15, epochs: 50, lr: 0.004}
 callbacks:

@@ -209,7 +209,7 @@ class SequenceDecoder(BaseDecoder):
         if len(data.split.val):
             self.choose_search_weights(data.cohort, data.split.val)
 
-    def choose_search_weights(self, data: Trials | Cohort, rows: np.ndarray | None = None) -> dict[str, float]:
+    def choose_search_weights(self, data: Trials | Cohort, rows: np.ndarray | None = None) -> Json:
         """Choose the weights of the word search on validation trials, and keep them. `fit` does this itself.
 
         Args:

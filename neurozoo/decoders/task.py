@@ -90,7 +90,7 @@ class SentenceForm(Settings):
     session_column: str | None = None
     sessions: list[str] = Field(default_factory=list)
     pooled: bool = False
-    search_weights: dict[str, float] = Field(default_factory=dict)
+    search_weights: Json = Field(default_factory=dict)
 
     def session_names(self, cohort: Cohort) -> np.ndarray:
         """The session of each row."""

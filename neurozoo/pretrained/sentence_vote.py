@@ -37,7 +37,7 @@ def _score(text: str, decoder: SequenceDecoder, search: CtcDecoder, frames: pd.D
     except NeurozooError:
         return _IMPOSSIBLE
     logs = torch.tensor(frames.to_numpy()).clamp(min=1e-30).log()
-    logs[:, 0] -= search.search.blank_penalty
+    logs += torch.tensor(search.search.bonuses(list(frames.columns)))
     sizes = torch.tensor(len(logs)), torch.tensor(len(tokens))
     loss = F.ctc_loss(logs, torch.tensor(tokens, dtype=torch.long), *sizes, reduction="sum")
     return max(search.text_score(text) - float(loss), _IMPOSSIBLE)

@@ -17,9 +17,9 @@ from neurozoo.language.ctc.frames import BLANK, NO_FRAMES, column_names, token_p
 from neurozoo.language.ctc.ngrams import Ngrams
 from neurozoo.language.ctc.search import Beam, CtcSearch, word_forecasts
 from neurozoo.language.ctc.tree import LexiconTree, build_tree
-from neurozoo.language.ctc.tuning import MAX_SENTENCES, best_weights
+from neurozoo.language.ctc.tuning import MAX_BEAM, MAX_SENTENCES, best_settings
 from neurozoo.language.hypothesis import Hypothesis, check_n_best
-from neurozoo.settings import lists_keywords
+from neurozoo.settings import Json, lists_keywords
 
 if TYPE_CHECKING:
     from neurozoo.language.causal_model import CausalModel
@@ -137,13 +137,13 @@ class CtcDecoder(ABC):
         score = self.search.lm_weight * self._ngram_log(text) + self.search.word_bonus * len(self._split(text))
         return self._rescored([Hypothesis(text, [], score)])[0].score
 
-    def choose_weights(
-        self, frames: Sequence[pd.DataFrame], texts: Sequence[str], fixed: Collection[str] = ()
-    ) -> dict[str, float]:
-        """Choose `lm_weight`, `word_bonus` and `blank_penalty` on validation sentences. Never use test sentences.
+    def choose_weights(self, frames: Sequence[pd.DataFrame], texts: Sequence[str], fixed: Collection[str] = ()) -> Json:
+        """Choose the weights of the search on validation sentences. Never use test sentences.
 
-        At most 100 evenly spaced sentences are decoded, at most 25 times each and without rescoring. A weight keeps its
-        present value unless another gives at least two errors fewer. All keep theirs if nearly every word is wrong.
+        They are `lm_weight`, `word_bonus`, `blank_penalty`, and a `token_bonus` that favours the network's rare tokens.
+        At most 100 evenly spaced sentences are decoded, at most 50 times each, with a beam of at most 256 and without
+        rescoring. A weight keeps its present value unless another gives at least two errors fewer. All keep theirs if
+        nearly every word is wrong.
 
         Args:
             frames: The frames of each sentence.
@@ -159,15 +159,16 @@ class CtcDecoder(ABC):
         rows = np.linspace(0, len(pairs) - 1, min(len(pairs), MAX_SENTENCES)).round().astype(int)
         sample = [pairs[row] for row in rows]
 
-        def count_errors(weights: dict[str, float]) -> int:
-            decoder = self.with_search(**weights)
+        def count_errors(weights: Json) -> int:
+            decoder = self.with_search(**weights, beam_size=min(self.search.beam_size, MAX_BEAM))
             decoder._rescoring = None
             return sum(
                 Levenshtein.distance(truth, self._split(decoder.decode(table)[0].text)) for table, truth in sample
             )
 
         n_words = sum(len(truth) for _, truth in sample)
-        return best_weights(count_errors, n_words, self.search, [fixed] if isinstance(fixed, str) else fixed)
+        shares = pd.concat([self._token_table(table) for table, _ in sample]).mean().to_dict()
+        return best_settings(count_errors, n_words, self.search, [fixed] if isinstance(fixed, str) else fixed, shares)
 
     @abstractmethod
     def with_vocabulary(self, words: Words) -> Self:
@@ -247,6 +248,12 @@ class CtcDecoder(ABC):
         ]
         return sorted(rescored, key=lambda hypothesis: -hypothesis.score)
 
+    def _token_table(self, frames: pd.DataFrame) -> pd.DataFrame:
+        """The checked frames, with a column for each token of the search. The blank comes first."""
+        meanings = self._meanings(column_names(frames))
+        tokens = (BLANK, *sorted(set(meanings) - {BLANK}))
+        return pd.DataFrame(token_probabilities(frames, meanings, tokens), columns=tokens)
+
     def _new_beam(self, tokens: tuple[str, ...]) -> Beam:
         if tokens not in self._trees:
             self._trees[tokens] = build_tree(self._spellings(tokens), tokens, self.model.unigrams)
@@ -308,11 +315,10 @@ class IncrementalCtc:
         self._beam = None
 
     def _advance(self, frames: pd.DataFrame) -> None:
-        meanings = self._decoder._meanings(column_names(frames))
-        tokens = (BLANK, *sorted(set(meanings) - {BLANK}))
+        table = self._decoder._token_table(frames)
+        tokens, probabilities = tuple(table.columns), np.ascontiguousarray(table)
         if self._beam is not None and tokens != self._tokens:
             raise NeurozooError("These frames have other columns than the earlier frames of the same sentence.")
-        probabilities = token_probabilities(frames, meanings, tokens)
         if len(probabilities):
             self._beam, self._tokens = self._beam or self._decoder._new_beam(tokens), tokens
-            self._beam.advance(probabilities)
+            self._beam.advance(probabilities * np.exp(self._decoder.search.bonuses(tokens)))

@@ -1,11 +1,13 @@
 """The beam search through a lexicon, and its settings."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
+from neurozoo.language.ctc.frames import BLANK
 from neurozoo.language.ctc.ngrams import Ngrams
 from neurozoo.language.ctc.tree import LexiconTree
 from neurozoo.settings import Settings
@@ -18,15 +20,27 @@ class CtcSearch(Settings):
         lm_weight: The factor on the natural log-probability that the n-gram model gives a sentence.
         word_bonus: This is added to the score for each word. Raise it if words are missing.
         blank_penalty: This is taken from the log-probability of the blank in each frame.
+        token_bonus: For any token, a number that is added to its log-probability in each frame.
         beam_size: The most beginnings of sentences that are kept after each frame.
         beam_margin: A beginning is dropped when its score is this far below the best one.
     """
 
+    _later_fields = ("token_bonus",)
+
     lm_weight: float = Field(1.0, ge=0, le=20)
     word_bonus: float = Field(0.0, ge=-50, le=50)
     blank_penalty: float = Field(1.0, ge=-50, le=50)
+    token_bonus: dict[str, Annotated[float, Field(ge=-50, le=50)]] = Field(default_factory=dict)
     beam_size: int = Field(256, ge=1, le=100_000)
     beam_margin: float = Field(22.0, gt=0)
+
+    def bonuses(self, tokens: Sequence[str]) -> np.ndarray:
+        """Give what is added to the log-probability of each token in each frame.
+
+        Args:
+            tokens: The names of the tokens, with the blank.
+        """
+        return np.array([self.token_bonus.get(token, 0) - self.blank_penalty * (token == BLANK) for token in tokens])
 
 
 def word_forecasts(tree: LexiconTree, lm_weight: float) -> np.ndarray:
@@ -42,7 +56,6 @@ class Beam:
 
         self._compiled, self._model, self._tree, self._forecasts = compiled, model, tree, forecasts
         self._weights = (search.lm_weight, search.word_bonus, math.exp(-search.beam_margin))
-        self._blank_factor = math.exp(-search.blank_penalty)
         self._prefixes = np.zeros(max(search.beam_size, 2), dtype=compiled.PREFIX)
         self._prefixes[["blank", "rank", "word"]][0] = (1, 1, -1)
         capacity = 12 * search.beam_size + 4096
@@ -52,10 +65,8 @@ class Beam:
         self._records[0, 2:3] = 1 + model.start
         self._n_prefixes, self._n_records, self._log_scale = 1, 1, 0.0
 
-    def advance(self, probabilities: np.ndarray) -> None:
-        """Search through more frames, of the shape (frames, columns). The blank is column 0."""
-        frames = probabilities.copy()
-        frames[:, 0] *= self._blank_factor
+    def advance(self, frames: np.ndarray) -> None:
+        """Search through more probabilities (frames, columns), with their bonuses. The blank is column 0."""
         while len(frames):
             n_used, self._n_prefixes, self._n_records, self._log_scale = self._compiled.advance(
                 frames,

@@ -1,15 +1,44 @@
 """Choosing the weights of the search on validation sentences."""
 
-from collections.abc import Callable, Collection
+import math
+from collections.abc import Callable, Collection, Mapping
 
+from neurozoo.language.ctc.frames import BLANK
 from neurozoo.language.ctc.search import CtcSearch
-from neurozoo.settings import check_names
+from neurozoo.settings import Json, check_names
 
 MAX_SENTENCES = 100
 MAX_TRIALS = 25
+MAX_BEAM = 256
 # The first step, the lowest value and the highest value of each weight.
 _RANGES = {"lm_weight": (0.5, 0.2, 4.0), "blank_penalty": (1.0, -2.0, 6.0), "word_bonus": (2.0, -6.0, 10.0)}
 _HOPELESS = 0.95
+_SHARE_POWER, _LOWEST_SHARE = 0.6, 1e-3
+
+
+def best_settings(
+    count_errors: Callable[[Json], int],
+    n_words: int,
+    search: CtcSearch,
+    fixed: Collection[str],
+    shares: Mapping[str, float],
+) -> Json:
+    """The best weights, with a `token_bonus` if that clearly helps. `shares` are the tokens' mean probabilities.
+
+    A network that is unsure falls back on its commonest tokens, though the language model already knows what is
+    common. The bonus divides each token's probability by a power of its share, so that this does not count twice.
+    """
+    weights = best_weights(count_errors, n_words, search, fixed)
+    if "token_bonus" in fixed:
+        return weights
+    bonus = {
+        token: round(_SHARE_POWER * math.log(max(shares[BLANK], _LOWEST_SHARE) / max(share, _LOWEST_SHARE)), 3)
+        for token, share in shares.items()
+    }
+    change: Json = {"token_bonus": bonus}
+    start = search.replace(**weights | ({} if "blank_penalty" in fixed else {"blank_penalty": 0}))
+    with_bonus = best_weights(lambda tried: count_errors(tried | change), n_words, start, fixed) | change
+    return with_bonus if count_errors(with_bonus) < min(count_errors(weights) - 1, _HOPELESS * n_words) else weights
 
 
 def best_weights(
