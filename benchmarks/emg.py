@@ -1,7 +1,7 @@
 """How the decoders of audible speech in EMG-UKA do on the same speakers' whispered and silent speech.
 
-    neurozoo bench emg_uka --data FOLDER --set keep_checkpoints=true
-    python benchmarks/emg.py FOLDER runs/emg_uka
+neurozoo bench emg_uka --data FOLDER --set keep_checkpoints=true
+python benchmarks/emg.py FOLDER runs/emg_uka
 """
 
 import sys

@@ -39,6 +39,7 @@ def test_the_example_with_english_frames(project):
     assert run_example(project / "docs/english.md")["hypotheses"][0].text == "i think so"
 
 
+@pytest.mark.slow
 def test_a_new_architecture_in_15_lines(project):
     page = project / "docs/own-architecture.md"
     assert len([line for line in block(page).splitlines() if line]) <= 15
@@ -67,11 +68,13 @@ def test_the_table_of_decoders_is_current(project):
     assert runpy.run_path(str(project / "docs/generate.py"))["with_decoder_table"](page) == page, "run `make docs`"
 
 
+@pytest.mark.slow
 def test_the_example_with_audio_and_text(project):
     board = nz.leaderboard(run_example(project / "docs/audio-and-text.md")["results"])
     assert len(board) == 5 and (board["mean"] > board["chance"]).all()
 
 
+@pytest.mark.slow
 def test_the_example_across_implants(project):
     example = run_example(project / "docs/mibrain.md")
     assert (example["calibrated"].idxmax(axis=1) == example["new"][24:].table["word"]).mean() > 0.4

@@ -23,7 +23,7 @@ from neurozoo.language.english.shipped import EnglishRecipe
 from neurozoo.language.mandarin.ngram_decoder import NgramDecoder
 from neurozoo.pretrained.fine_tuning import starting_point
 from neurozoo.settings import Json, Settings
-from neurozoo.sweep.planning.auditing import audit_runs, describe
+from neurozoo.sweep.planning.auditing import audit_runs, card_lines
 from neurozoo.sweep.planning.plan import Run, plan
 from neurozoo.sweep.recipe.dotted_keys import decoder_labels
 from neurozoo.sweep.recipe.files import SHIPPED, find_recipe, is_recipe_name, read_recipe
@@ -80,7 +80,7 @@ def train(
     trained = fit_decoder(final_run, device, devices=devices, resume=progress_folder / "fit")
     if is_main_process:
         card = {key: values.get(key, "") for key in ("description", "licence", "note")}
-        card["audit"] = [describe(finding) for finding in findings]
+        card["audit"] = card_lines(findings)
         data_text = values.get("credit", "")
         if trained.config.freeze != "all":
             fold = final_run.fold

@@ -109,6 +109,6 @@ def steps_to_json(steps: Sequence[Step]) -> list[Json]:
         steps: The steps to write.
 
     Returns:
-        A mapping `{name: {setting: value}}` for each step.
+        For each step, a mapping from its name to its settings.
     """
     return [{step.name: step.to_json()} for step in steps]

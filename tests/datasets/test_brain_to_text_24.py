@@ -98,6 +98,7 @@ def test_other_folders_and_names_are_refused(top):
 
 
 @pytest.mark.filterwarnings("ignore::neurozoo.NeurozooWarning")
+@pytest.mark.slow
 def test_from_the_recipe_to_the_submission_file(top, cli):
     small = [
         f"--set=decoders.gru_ctc.{setting}"

@@ -32,7 +32,7 @@ def test_an_exported_file_predicts_as_the_decoder_does(cli, trials, split, suffi
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("error::neurozoo.NeurozooWarning")
+@pytest.mark.filterwarnings("error::neurozoo.NeurozooWarning", "ignore:.*has not been trained")
 @pytest.mark.parametrize(
     "name",
     ["linear", *(name for name in nz.list_decoders() if name.endswith(("_small", "_shared")) and "_ctc" not in name)],

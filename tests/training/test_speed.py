@@ -29,6 +29,7 @@ def test_bf16_and_channels_last_learn_and_leave_a_plain_network(trials, split):
     assert (decoder.predict(trials).idxmax(axis=1) == trials.table["label"])[split.test].mean() > 0.8
 
 
+@pytest.mark.slow
 def test_compiling_lasts_for_the_fit_alone(trials, split, monkeypatch):
     graphs, compile_ = [], torch.compile
     monkeypatch.setattr(

@@ -187,6 +187,7 @@ def test_single_and_multi_subject_runs_share_their_test_trials(implanted):
     assert nz.leaderboard(results).set_index("decoder")["mean"]["means"] == 1
 
 
+@pytest.mark.slow
 def test_unseen_subjects_in_a_sweep_with_validation_and_tta(implanted):
     decoders = [{"name": name, **QUICK, "callbacks": ["tta"]} for name in ("mibrain_small", "mibrain_shared")]
     cohort = nz.Cohort({**implanted, "new": NEW})

@@ -67,8 +67,7 @@ def shared_samples(folds: Sequence[AuditedFold], pairs: np.ndarray) -> Iterator[
     for subject, tested in cohort.locate(tested_rows(folds)).items():
         rows, partners = leaks[subjects[leaks[:, 0]] == subject].T
         if len(rows):
-            others = [name for name in dict.fromkeys(subjects[partners]) if name != subject]
-            source = f", among them trials of subject {others[0]}" if others else ""
+            source = ", among them trials of another subject" if (subjects[partners] != subject).any() else ""
             message = (
                 f"At least {len(np.unique(rows))} of {len(tested)} test trials share samples with trials of training "
                 f"or validation{source}. {_ADVICE}"

@@ -1,7 +1,7 @@
 """The audit of planned runs: which folds it is given, and what becomes of its findings."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from neurozoo.errors import AuditWarning, NeurozooError, warn
@@ -15,7 +15,7 @@ MAX_SHOWN = 10
 def audit_runs(runs: Sequence[Run], strict: bool) -> list[Finding]:
     """The findings, of which the user is warned. If `strict`, any finding is an error."""
     findings = audit(list(_audited_folds(runs)))
-    lines = [describe(finding) for finding in findings[:MAX_SHOWN]]
+    lines = [_describe(finding) for finding in findings[:MAX_SHOWN]]
     if len(findings) > MAX_SHOWN:
         lines.append(f"There are {len(findings) - MAX_SHOWN} more findings. A sweep lists them all in audit.csv.")
     if findings and strict:
@@ -25,9 +25,14 @@ def audit_runs(runs: Sequence[Run], strict: bool) -> list[Finding]:
     return findings
 
 
-def describe(finding: Finding) -> str:
+def _describe(finding: Finding) -> str:
     place = ", ".join(filter(None, [f"subject {finding.subject}", finding.condition]))
     return f"Audit of {finding.check} ({place}): {finding.message}"
+
+
+def card_lines(findings: Iterable[Finding]) -> list[str]:
+    """The findings for a model card, which must name no subject: an id may be a patient's name."""
+    return list(dict.fromkeys(f"Audit of {finding.check}: {finding.message}" for finding in findings))
 
 
 def with_findings(runs: Sequence[Run], findings: Sequence[Finding]) -> list[Run]:
@@ -37,7 +42,7 @@ def with_findings(runs: Sequence[Run], findings: Sequence[Finding]) -> list[Run]
         return finding.condition == run.condition and finding.subject in (*run.fold.cohort, ALL_SUBJECTS)
 
     return [
-        replace(run, findings=tuple(describe(finding) for finding in findings if concerns(finding, run)))
+        replace(run, findings=tuple(card_lines(finding for finding in findings if concerns(finding, run))))
         if run.keep_checkpoint
         else run
         for run in runs

@@ -65,7 +65,7 @@ def test_a_copy_under_another_name_is_found(rng, labels, audited):
     second = first.replace(signals=first.signals + 0.3 * rng.normal(size=(120, 6, 50)))[rng.permutation(120)]
     findings = audited({"a": first, "b": second.pick(first.channel_names[::-1]), "c": third}, protocol="cross_subject")
     assert [(finding.check, finding.subject) for finding in findings] == [("overlap", "a"), ("overlap", "b")]
-    assert "among them trials of subject b" in findings[0].message
+    assert "among them trials of another subject" in findings[0].message
 
 
 @pytest.mark.parametrize("repeats", [2, 3, 10, 30])

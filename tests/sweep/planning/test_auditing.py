@@ -30,7 +30,8 @@ def test_a_finding_is_a_warning_and_stands_in_every_file(in_order):
     assert len(results) and list(pd.read_csv("out/audit.csv")["check"]) == ["order"]
     assert "The audit has 1 finding" in Path("out/report.html").read_text(encoding="utf-8")
     for path in nz.read_checkpoints("out")["path"]:
-        assert "Audit of order" in Path(path, "README.md").read_text(encoding="utf-8")
+        card = Path(path, "README.md").read_text(encoding="utf-8")
+        assert "Audit of order" in card and "s1" not in card
 
 
 def test_a_strict_audit_refuses_before_anything_is_written(in_order):
