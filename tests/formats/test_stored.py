@@ -23,7 +23,7 @@ VERSIONS = {
     "cohort": cohort.VERSION,
     **dict.fromkeys(("sweep", "resumable"), sweep_store.VERSION),
     "checkpoint": trainer_file.VERSION,
-    **dict.fromkeys(("pretrained", "ngram", "english", "llm"), checkpoint_folder.VERSION),
+    **dict.fromkeys(("pretrained", "sequence", "ngram", "english", "llm"), checkpoint_folder.VERSION),
 }
 
 
@@ -137,6 +137,13 @@ def test_english(path):
     first, second = nz.load_pretrained(path).decode(frames, n_best=2)
     assert (first.text, second.text) == ("no", "know")
     assert first.score == pytest.approx(-2.2868, abs=1e-3)
+
+
+@samples("sequence")
+def test_sequence(path):
+    signals = [trial[:, : 32 - number] for number, trial in enumerate(planted())]
+    trials = nz.Trials(signals, 50.0, {"session": [1] * 6 + [2] * 6}, ["A1", "A'1"])
+    assert nz.load_pretrained(path).transcribe(trials) == ["yes", "no"] * 6
 
 
 @samples("llm")
