@@ -79,21 +79,7 @@ def benchmark(
     runs = plan(values, None if isinstance(data, str) else as_cohort(data))
     title = "benchmark" if out is None else Path(out).resolve().name
     on_cluster = slurm not in (False, None)
-    with _results_folder(out, on_cluster) as folder:
-        sweep = run_sweep(
-            title,
-            values,
-            runs,
-            folder,
-            device,
-            wandb,
-            progress,
-            report=out is not None,
-            jobs=jobs,
-            threads=threads,
-            slurm=on_cluster,
-        )
-    return _checked_results(sweep)
+    return _results_of(title, values, runs, out, device, wandb, progress, jobs, threads, on_cluster)
 
 
 def run_recipe(
@@ -136,21 +122,7 @@ def run_recipe(
         A row per decoder, subject, fold, seed and metric, with its `value` and its `chance` level.
     """
     title, values, runs = plan_recipe(recipe, data, decoders, overrides, trial)
-    with _results_folder(out, slurm) as folder:
-        sweep = run_sweep(
-            title,
-            values,
-            runs,
-            folder,
-            device,
-            wandb,
-            progress,
-            report=out is not None,
-            jobs=jobs,
-            threads=threads,
-            slurm=slurm,
-        )
-    return _checked_results(sweep)
+    return _results_of(title, values, runs, out, device, wandb, progress, jobs, threads, slurm)
 
 
 def plan_recipe(
@@ -236,8 +208,21 @@ def _results_folder(out: Folder | None, slurm: bool) -> Iterator[Path]:
             yield Path(scratch)
 
 
-def _checked_results(sweep: Sweep) -> pd.DataFrame:
-    """The results, with a warning if some runs failed, or an error if all did."""
+def _results_of(
+    title: str,
+    values: Json,
+    runs: list[Run],
+    out: Folder | None,
+    device: str,
+    wandb: bool,
+    progress: bool,
+    jobs: int,
+    threads: int | None,
+    slurm: bool,
+) -> pd.DataFrame:
+    """Run a sweep and give its results, with a warning if some runs failed, or an error if all did."""
+    with _results_folder(out, slurm) as folder:
+        sweep = run_sweep(title, values, runs, folder, device, wandb, progress, out is not None, jobs, threads, slurm)
     if sweep.unfinished:
         message = "\n".join([f"{sweep.status}:", *sweep.problems])
         if not sweep.done:

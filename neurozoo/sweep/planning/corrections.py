@@ -13,12 +13,14 @@ from neurozoo.sweep.recipe.grid import ConfiguredDecoder
 
 def corrections(decoder: ConfiguredDecoder, fold: Fold, with_sentences: bool) -> list[str]:
     """The names of the corrections that could change this decoder's result on this fold."""
-    columns = {column for trials in fold.cohort.values() for column in trials.table.columns}
-    standard_names = {column_key(column) for column in columns}
-    respelled = {column_key(column) for column in columns - standard_names}
-    concerns = {
-        "case of blocks": fold.selects_by_training and respelled & set(GROUP_COLUMNS),
-        "runs of one class": fold.selects_by_training and standard_names & {"run", "session"},
-        "chance": scoring_was_wrong(decoder, fold, with_sentences),
-    }
-    return [name for name, applies in concerns.items() if applies]
+    names = []
+    if fold.selects_by_training:
+        columns = {column for trials in fold.cohort.values() for column in trials.table.columns}
+        standard_names = {column_key(column) for column in columns}
+        if any(column_key(column) in GROUP_COLUMNS for column in columns - standard_names):
+            names.append("case of blocks")
+        if standard_names & {"run", "session"}:
+            names.append("runs of one class")
+    if scoring_was_wrong(decoder, fold, with_sentences):
+        names.append("chance")
+    return names
