@@ -15,7 +15,7 @@ from neurozoo.storage import cache_root, digest
 from neurozoo.version import __version__
 
 # Increase this when a change makes the same inputs give different trials or `info`, so that old entries are not used.
-REVISION = 1
+REVISION = 2
 
 
 def cached_trials(key: object, build: Callable[[], Trials]) -> Trials:

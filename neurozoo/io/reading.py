@@ -21,11 +21,14 @@ from neurozoo.data.table_json import frame_to_json
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.audio import Sound, open_sound
+from neurozoo.io.channel_types import settle_types
 from neurozoo.io.electrodes import FilePath, joined, read_channels
 from neurozoo.io.epoching import check_ragged, cut_trials, sample_reader
-from neurozoo.io.events import EventOptions, Events, events_of, has_trigger
+from neurozoo.io.event_tables import EventOptions
+from neurozoo.io.events import Events, events_of, has_trigger
+from neurozoo.io.formats.options import RecordingOptions
 from neurozoo.io.lazy import Recording
-from neurozoo.io.recordings import RecordingOptions, Source, open_recording, settle_types
+from neurozoo.io.recordings import Source, open_recording
 from neurozoo.preprocessing import as_steps, steps_to_json
 from neurozoo.preprocessing.presets import Preprocess
 from neurozoo.preprocessing.quality import channel_quality
