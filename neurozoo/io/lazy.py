@@ -8,6 +8,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from neurozoo.errors import NeurozooError
 from neurozoo.io.audio import Sound
 
 Reader = Callable[[np.ndarray, int, int], np.ndarray]
@@ -18,7 +19,13 @@ VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "muv": 1e-6
 
 class LazyRaw(mne.io.BaseRaw):
     def __init__(
-        self, read: Reader, names: Sequence[str], types: Sequence[str] | str, sfreq: float, n_times: int, path: Path
+        self,
+        read: Reader,
+        names: Sequence[str],
+        types: Sequence[str] | str,
+        sfreq: float,
+        n_times: int,
+        path: Path | None,
     ) -> None:
         info = mne.create_info(list(names), sfreq, types, verbose="error")
         super().__init__(info, last_samps=[n_times - 1], filenames=[path], raw_extras=[{"read": read}], verbose="error")
@@ -38,12 +45,39 @@ class LazyRaw(mne.io.BaseRaw):
         data[:] = samples if mult is None else mult @ samples
 
 
+@dataclass(frozen=True, eq=False)
+class Epochs:
+    """A signal that was cut into trials before we got it.
+
+    `read(number)` gives one epoch as (channels, times) in SI units. `tmins` is the time of each epoch's first sample
+    after its event. `table` has a row per epoch, with an `onset` only if the time in the original recording is known.
+    `rejected` holds, for each reason, a mask of the epochs that the file marks as unusable.
+    """
+
+    read: Callable[[int], np.ndarray]
+    lengths: np.ndarray
+    tmins: np.ndarray
+    table: pd.DataFrame
+    rejected: dict[str, np.ndarray] = field(default_factory=dict)
+
+
 @dataclass
 class Recording:
-    """A signal, and what its file or the files beside it say. `files` is all that was read."""
+    """A signal, and what its file or the files beside it say. `files` is all that was read.
+
+    If it has `epochs`, then `raw` lays them end to end. It describes the channels, but its clock means nothing.
+    """
 
     raw: mne.io.BaseRaw
     electrodes: list[pd.DataFrame] = field(default_factory=list)
     events: Path | pd.DataFrame | None = None
     sounds: dict[str, Sound] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
+    epochs: Epochs | None = None
+
+    def require_continuous(self, name: str) -> None:
+        if self.epochs is not None:
+            raise NeurozooError(
+                f"{name} is cut already, into {len(self.epochs.table)} trials, and a continuous recording is needed "
+                "here. Load the trials with read_trials."
+            )

@@ -1,6 +1,7 @@
 """`read_trials`: a clinic's files to trials in one call."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -23,12 +24,15 @@ from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.audio import Sound, open_sound
 from neurozoo.io.channel_types import settle_types
 from neurozoo.io.electrodes import FilePath, joined, read_channels
-from neurozoo.io.epoching import check_ragged, cut_trials, sample_reader
+from neurozoo.io.epoching import check_ragged, sample_reader
+from neurozoo.io.epochs.cutting import cut_recording
+from neurozoo.io.epochs.labels import epoch_events
 from neurozoo.io.event_tables import EventOptions
 from neurozoo.io.events import Events, events_of, has_trigger
 from neurozoo.io.formats.options import RecordingOptions
 from neurozoo.io.lazy import Recording
 from neurozoo.io.recordings import Source, open_recording
+from neurozoo.io.runs import read_runs
 from neurozoo.preprocessing import as_steps, steps_to_json
 from neurozoo.preprocessing.presets import Preprocess
 from neurozoo.preprocessing.quality import channel_quality
@@ -139,9 +143,8 @@ class Session:
             raise NeurozooError(
                 f"{self.name}: every channel is flat or noisy, so 'drop_suspect' leaves none. Check the recording."
             )
-        raw = self.recording.raw
-        trials = cut_trials(
-            raw,
+        trials = cut_recording(
+            self.recording,
             self.events,
             options.window,
             options.preprocess,
@@ -192,6 +195,11 @@ def open_session(
     recording = open_recording(source, options)
     _add_electrode_table(recording, electrodes, options, name)
     channels = _select_channels(recording, electrodes, options, name)
+    if recording.epochs is not None:
+        if options.every:
+            recording.require_continuous(name)
+        table = _chosen_events(epoch_events(recording, events, options, name), options, name)
+        return Session(name, recording, channels, table, options)
 
     raw = recording.raw
     event_source = recording.events if events is None else events
@@ -208,12 +216,16 @@ def open_session(
     _check_unit(table, raw, events_name)
     if "label" not in table and "trial_type" in table:
         table["label"] = table["trial_type"]
-    table = _move_bad_spans_to_annotations(table, raw)
-    if options.where:
-        table = table.iloc[matching_rows(table, options.where)].reset_index(drop=True)
-    table = with_mandarin_labels(table, options.mandarin, options.convention, events_name)
+    table = _chosen_events(_move_bad_spans_to_annotations(table, raw), options, events_name)
     from_trigger = isinstance(event_source, str) and not Path(event_source).expanduser().is_file()
     return Session(name, recording, channels, table, options, str(event_source) if from_trigger else None)
+
+
+def _chosen_events(table: pd.DataFrame, options: Reading, source: str) -> pd.DataFrame:
+    """The events that `where` keeps, with their Mandarin labels."""
+    if options.where:
+        table = table.iloc[matching_rows(table, options.where)].reset_index(drop=True)
+    return with_mandarin_labels(table, options.mandarin, options.convention, source)
 
 
 def _add_electrode_table(
@@ -285,12 +297,12 @@ def _check_unit(events: pd.DataFrame, raw: mne.io.BaseRaw, source: str) -> None:
 
 @lists_keywords(Reading)
 def read_trials(
-    recording: Source,
-    events: Events = None,
+    recording: Source | Sequence[Source],
+    events: Events | Sequence[Events] = None,
     window: Window = "duration",
     preprocess: Preprocess = None,
     electrodes: FilePath | pd.DataFrame | None = None,
-    audio: FilePath | None = None,
+    audio: FilePath | Sequence[FilePath] | None = None,
     *,
     cache: bool = False,
     **options: object,
@@ -298,12 +310,13 @@ def read_trials(
     """Read a recording, preprocess its brain channels, and cut a trial at each event.
 
     Args:
-        recording: A file that `read_recording` opens, or an MNE Raw.
+        recording: A file that `read_recording` opens, a file of epochs, or an MNE Raw or Epochs. A list of them is
+            read as the runs of one subject, and `events` and `audio` may then be lists too.
         events: A CSV, TSV, xlsx or TextGrid file, a DataFrame, or the name of a trigger channel or BCI2000 state. By
             default, the events come from the recording: its BIDS or NWB table, its annotations, or its trigger
-            channel.
+            channel. For epochs, it is a table with a row for each epoch, which needs no onsets.
         window: The (start, stop) of each trial, in seconds after its onset. `"duration"` cuts each trial to the
-            duration of its event.
+            duration of its event, and keeps epochs whole.
         preprocess: A preset such as `"high_gamma"`, or a list of preprocessing steps.
         electrodes: An electrode table that `read_channels` reads. Its rows are matched to the channels by name.
         audio: A sound file that was recorded alongside, or the name of a microphone channel. The sound is cut into
@@ -314,5 +327,10 @@ def read_trials(
     Returns:
         The `Trials` of this recording.
     """
-    session = open_session(recording, events, electrodes, Reading(window=window, preprocess=preprocess, **options))
-    return session.cached_trials(audio) if cache else session.trials(session.sound(audio))
+    reading = Reading(window=window, preprocess=preprocess, **options)
+
+    def read_run(run: Source, run_events: Events, run_audio: FilePath | None) -> Trials:
+        session = open_session(run, run_events, electrodes, reading)
+        return session.cached_trials(run_audio) if cache else session.trials(session.sound(run_audio))
+
+    return read_runs(read_run, recording, events, audio)

@@ -11,13 +11,14 @@ from neurozoo.errors import NeurozooError, listing
 from neurozoo.io import bids
 from neurozoo.io.channel_types import settle_types
 from neurozoo.io.electrodes import read_channels
+from neurozoo.io.epochs.sources import from_object, read_cut_or_continuous
 from neurozoo.io.formats.bci2000 import is_bci2000
 from neurozoo.io.formats.options import RecordingOptions
 from neurozoo.io.formats.readers import read_by_format
 from neurozoo.io.lazy import Recording
 from neurozoo.settings import lists_keywords
 
-Source: TypeAlias = str | os.PathLike[str] | mne.io.BaseRaw
+Source: TypeAlias = str | os.PathLike[str] | mne.io.BaseRaw | mne.BaseEpochs
 
 # A data file, and the header through which it is opened.
 _HEADERS = {".eeg": (".vhdr",), ".vmrk": (".vhdr",), ".dat": (".lay", ".vhdr"), ".fdt": (".set",)}
@@ -38,6 +39,7 @@ def read_recording(path: str | os.PathLike[str], **options: object) -> mne.io.Ba
     """
     settings = RecordingOptions(**options)
     recording = open_recording(path, settings)
+    recording.require_continuous(str(path))
     settle_types(recording, settings.types)
     return recording.raw
 
@@ -47,11 +49,14 @@ def open_recording(source: Source, options: RecordingOptions) -> Recording:
         # Types and marks are about to change; the samples are not, so loaded ones are shared.
         shared = {id(source._data): source._data} if source.preload else {}
         return Recording(copy.deepcopy(source, shared))
+    if not isinstance(source, str | os.PathLike):
+        return from_object(source)
     path = _file_to_open(Path(source).expanduser())
     sidecars = bids.sidecars_of(path)
     tables = [read_channels(table) for table in (sidecars.electrodes, sidecars.channels) if table]
+    names = list(tables[-1]["name"]) if sidecars.channels else None
     try:
-        recording = read_by_format(path, options, sidecars, list(tables[-1]["name"]) if sidecars.channels else None)
+        recording = read_cut_or_continuous(path, options, lambda: read_by_format(path, options, sidecars, names))
         _check_complete(recording.raw)
     except NeurozooError:
         raise
@@ -69,7 +74,7 @@ def open_recording(source: Source, options: RecordingOptions) -> Recording:
         file for file in path.parent.iterdir() if file.stem == path.stem and file.suffix.lower() in _COMPANION_SUFFIXES
     ]
     named = [Path(file) for file in recording.raw.filenames if file]
-    recording.files = [*(path.rglob("*") if path.is_dir() else [path]), *siblings, *named, *sidecars.files]
+    recording.files += [*(path.rglob("*") if path.is_dir() else [path]), *siblings, *named, *sidecars.files]
     return recording
 
 

@@ -1,0 +1,1 @@
+"""Data that were cut into trials before we got them."""
