@@ -23,13 +23,28 @@ def inspect(
     recording: Annotated[Path, typer.Argument(help="A recording in any format that neurozoo reads.")],
     events: Events = None,
     electrodes: Electrodes = None,
+    window: Window = None,
+    picture: Annotated[
+        Path | None, typer.Option(help="Also draw the channels, the spectrum and the events in this PNG, SVG or PDF.")
+    ] = None,
     assignments: Assignments = None,
 ) -> None:
-    """Print what neurozoo finds in a recording: the sampling rate, shafts, gaps, suspect channels and events."""
-    from neurozoo.io.inspection import describe_recording
+    """Print what neurozoo finds in a recording, and what it decides for you: channels, gaps, events, dropped trials."""
+    from neurozoo.io.inspection import describe, inspect_recording
 
-    lines = describe_recording(recording, events, electrodes, **parse_assignments(assignments))
-    print_table(["recording", str(recording)], list(lines.items()))
+    if picture is not None:
+        from neurozoo.report.recording_picture import recording_picture
+        from neurozoo.report.style import check_figure_path, save_figure
+
+        check_figure_path(picture)
+    options = drop_unset(window=window) | parse_assignments(assignments)
+    inspection = inspect_recording(recording, events, electrodes, **options)
+    print_table(["recording", str(recording)], list(describe(inspection).items()))
+    if inspection.decisions:
+        print_table(["topic", "what was decided for you"], inspection.decisions)
+    if picture is not None:
+        save_figure(recording_picture(inspection), picture)
+        typer.echo(f"The picture is in {picture}.")
 
 
 def prepare(

@@ -13,6 +13,7 @@ from neurozoo.data.trials import Trials
 from neurozoo.datasets.registry import register_dataset
 from neurozoo.errors import NeurozooError, listing, unknown
 from neurozoo.io.bids import find_recordings
+from neurozoo.io.companions import whole_recordings
 from neurozoo.io.reading import Reading, read_trials
 from neurozoo.settings import Json, lists_keywords
 
@@ -93,6 +94,12 @@ def _matching_files(root: Path, pattern: str) -> dict[Path, Fields]:
     return {path: match.groupdict() for path, match in matches.items() if match}
 
 
+def _matching_recordings(root: Path, pattern: str) -> dict[Path, Fields]:
+    """A recording that is stored in several files counts once, however many of them fit."""
+    files = _matching_files(root, pattern)
+    return {path: files[path] for path in whole_recordings(files)}
+
+
 def _companion_file(root: Path, pattern: str | None, fields: Fields, recording: Path) -> str | None:
     """The events, electrodes or audio file that goes with a recording. A bare name is taken to be a channel."""
     if pattern is None or not re.search(r"[./{*]", pattern):
@@ -136,7 +143,7 @@ def files(
         subjects: The ids of the subjects to read. By default, all.
         **options: The keyword arguments that are listed below.
     """
-    recordings = _matching_files(root, recording) if Path(recording).name else {}
+    recordings = _matching_recordings(root, recording) if Path(recording).name else {}
     if not recordings:
         raise NeurozooError(f"No file fits {root / recording}.")
     if "{subject}" not in recording:
@@ -157,7 +164,7 @@ def files(
         (recordings[path], read_trials(path, cache=True, **companion_files, **options))
         for path, companion_files in companions.items()
     ]
-    unlabelled_recordings = _matching_files(root, unlabelled) if unlabelled else {}
+    unlabelled_recordings = _matching_recordings(root, unlabelled) if unlabelled else {}
     for path, fields in unlabelled_recordings.items():
         if "subject" not in fields or path in recordings:
             raise NeurozooError(

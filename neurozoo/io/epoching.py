@@ -14,6 +14,7 @@ from neurozoo.data.simulation_marks import SIMULATED_RECORDING
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.io.audio import Sound
+from neurozoo.io.dropouts import NotFiniteError, despite_dropouts
 from neurozoo.preprocessing import as_steps, steps_to_json
 from neurozoo.preprocessing.causal import pipeline_for
 from neurozoo.preprocessing.presets import Preprocess
@@ -31,9 +32,11 @@ def sample_reader(
         samples = raw.get_data(places, start + shift, stop + shift, verbose="error")
         # A filter or a reference would spread one NaN over everything.
         if not (finite := np.isfinite(samples.sum(axis=1))).all():
-            raise NeurozooError(
+            raise NotFiniteError(
                 f"{source} has NaN or infinite samples in {listing(channels['name'][~finite])}. Name them in 'exclude' "
-                "to leave those channels out."
+                "to leave those channels out.",
+                raw,
+                list(places),
             )
         return samples
 
@@ -53,6 +56,7 @@ def check_ragged(window: Window, pad_to: float | None, has_sound: bool = False) 
         raise NeurozooError("Ragged trials cannot keep their sound. Leave out either 'audio' or 'ragged'.")
 
 
+@despite_dropouts
 def cut_trials(
     raw: mne.io.BaseRaw,
     events: pd.DataFrame,
@@ -92,6 +96,8 @@ def cut_trials(
             pipeline = pipeline_for(
                 steps, sample_reader(raw, channels, source, first, picks), Layout(channels, sfreq, last - first)
             )
+        except NotFiniteError:
+            raise
         except NeurozooError as error:
             raise NeurozooError(f"{source}: {error}") from None
         output = pipeline.output

@@ -5,16 +5,29 @@ from pathlib import Path
 from typing import TypeAlias
 
 import mne
+import numpy as np
 import pandas as pd
 
 from neurozoo.data.channel_names import match_names
-from neurozoo.data.events import annotated_events
-from neurozoo.data.labels import distinct
-from neurozoo.errors import NeurozooError, unknown
-from neurozoo.io.event_tables import EventOptions, events_from_frame, read_event_table, read_textgrid
-from neurozoo.io.triggers import trigger_events
+from neurozoo.data.events import annotated_events, marks_damage
+from neurozoo.data.labels import column_text, distinct
+from neurozoo.errors import NeurozooError, listing, unknown, warn
+from neurozoo.io.decisions import decided
+from neurozoo.io.event_tables import (
+    EventOptions,
+    events_from_annotations,
+    events_from_array,
+    events_from_frame,
+    read_event_file,
+)
+from neurozoo.io.lazy import Recording
+from neurozoo.io.trigger_channels import TriggerOptions, events_of_channel, events_of_trigger, find_trigger
 
-Events: TypeAlias = str | os.PathLike[str] | pd.DataFrame | None
+Events: TypeAlias = str | os.PathLike[str] | pd.DataFrame | np.ndarray | mne.Annotations | None
+
+
+class EventChoice(EventOptions, TriggerOptions):
+    """How to find and read the events of a recording."""
 
 
 def has_trigger(raw: mne.io.BaseRaw, name: str) -> bool:
@@ -22,27 +35,91 @@ def has_trigger(raw: mne.io.BaseRaw, name: str) -> bool:
     return match_names([name], raw.ch_names) != [None] or ("state" in notes and name in set(notes["state"]))
 
 
-def events_of(raw: mne.io.BaseRaw, events: Events, options: EventOptions, source: str) -> pd.DataFrame:
-    """`events` is a table, a file, a trigger channel or a BCI2000 state; None takes what the recording has."""
-    sfreq = raw.info["sfreq"]
+def own_events(recording: Recording, options: EventChoice, source: str) -> tuple[pd.DataFrame, Events]:
+    """The recording's table, or else its annotations or trigger, or else the file of events that lies beside it.
+
+    The second value is the table or file that was read, if it was one.
+    """
+    raw, beside = recording.raw, recording.events_beside
+    if recording.events is not None:
+        return events_of(raw, recording.events, options, source), recording.events
+    table, names = _recorded_events(raw, options, source), listing(file.name for file in beside)
+    if table.empty and len(beside) > 1:
+        raise NeurozooError(f"{source} has several files of events beside it: {names}. Give one as 'events'.")
+    if table.empty and beside:
+        return events_of(raw, beside[0], options, source), beside[0]
+    if beside:
+        warn(f"{source}: the events in the recording were used, and not {names}. To use a file, give it as 'events'.")
+    return table, None
+
+
+def events_of(raw: mne.io.BaseRaw, events: Events, options: EventChoice, source: str) -> pd.DataFrame:
+    """`events` is a table, a file, one of MNE's objects, a trigger channel or a BCI2000 state."""
     if isinstance(events, pd.DataFrame):
-        return events_from_frame(events, options, sfreq)
-    if events is not None and (path := Path(events).expanduser()).is_file():
-        return (
-            read_textgrid(path, options)
-            if path.suffix.lower() == ".textgrid"
-            else read_event_table(path, options, sfreq)
+        return events_from_frame(events, options, raw.info["sfreq"])
+    if isinstance(events, np.ndarray):
+        return events_from_array(events, raw)
+    if isinstance(events, mne.Annotations):
+        return events_from_annotations(events, raw)
+    if not isinstance(events, str | os.PathLike):
+        raise NeurozooError(
+            "'events' must be a file, the name of a trigger channel, a DataFrame, an MNE events array or MNE "
+            f"Annotations; got {type(events).__name__}."
         )
+    if (path := Path(events).expanduser()).is_file():
+        decided("events", f"The events come from {path.name}.")
+        return read_event_file(path, options, raw)
     notes = annotated_events(raw)
-    if events is None:
-        triggers = [place for place, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
-        return trigger_events(raw, triggers[0]) if notes.empty and triggers else notes
     states = distinct(notes["state"].dropna()) if "state" in notes else []
     if events in states:
         chosen = notes[notes["state"] == events]
         return chosen.assign(label=chosen["value"]).reset_index(drop=True)
     if (channel := match_names([str(events)], raw.ch_names)[0]) is not None:
-        return trigger_events(raw, channel)
+        table = events_of_channel(raw, raw.ch_names[channel], options, source)
+        if table.empty:
+            raise NeurozooError(f"{source}: {events} has no events. It never changes, or it holds only noise.")
+        return table
     if path.suffix or len(path.parts) > 1:
         raise NeurozooError(f"The events file {events} does not exist.")
     raise NeurozooError(f"{source}: {unknown('trigger channel or state', events, [*raw.ch_names, *states])}")
+
+
+def _recorded_events(raw: mne.io.BaseRaw, options: EventChoice, source: str) -> pd.DataFrame:
+    """The annotations, unless there are none, or they are only a few remarks beside a busy trigger channel."""
+    notes, active = annotated_events(raw), find_trigger(raw, options)
+    if not active:
+        if len(notes):
+            decided("events", "The events are the recording's annotations.")
+        return notes
+    name, n_pulses = next((name, len(pulses.rows)) for name, pulses in active.items())
+    if notes.empty:
+        return events_of_trigger(raw, active, source)
+    if len(notes) < min(10, n_pulses / 2) and notes["label"].is_unique:
+        warn(
+            f"{source}: the {n_pulses} events come from {name}. The annotations ({listing(notes['label'], 4)}) were "
+            "taken as remarks. To cut trials at those, give them as 'events'."
+        )
+        return events_of_trigger(raw, active, source)
+    sentence = f"The events are the {len(notes)} annotations, and not the {n_pulses} pulses of {name}."
+    if n_pulses > 1.1 * len(notes):
+        warn(f"{source}: {sentence} To use the pulses, give the channel's name as 'events'.")
+    else:
+        decided("events", sentence)
+    return notes
+
+
+def move_damage_to_annotations(events: pd.DataFrame, raw: mne.io.BaseRaw) -> pd.DataFrame:
+    """Rows such as `BAD_seizure` are no trials. They become annotations, so that trials within them are dropped."""
+    marks = np.full(len(events), None, dtype=object)
+    for column in (column for column in ("value", "trial_type", "label") if column in events):
+        for row, text in enumerate(column_text(events, column)):
+            # EEGLAB exports its cuts in the columns of BIDS. As a label, "boundary" may be a word that was spoken.
+            if text and marks_damage(text) and (text != "boundary" or column != "label"):
+                marks[row] = text
+    marked = pd.notna(marks)
+    spans = events.reindex(columns=["onset", "duration"]).assign(mark=marks)[marked].dropna(subset="onset")
+    if len(spans):
+        durations = spans["duration"].to_numpy(float, na_value=0)
+        raw.annotations.append(spans["onset"].to_numpy(float) + raw.first_time, durations, list(spans["mark"]))
+        decided("events", f"These rows mark damage, and are no trials: {listing(distinct(spans['mark']))}.")
+    return events[~marked].reset_index(drop=True)

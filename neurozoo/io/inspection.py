@@ -1,18 +1,51 @@
-"""What was understood of a recording, in words."""
+"""What was understood of a recording."""
 
 from collections import Counter
 from collections.abc import Iterable
-from itertools import pairwise
+from dataclasses import dataclass
 
 import pandas as pd
 
-from neurozoo.data.channels import BRAIN_TYPES, missing_contacts
-from neurozoo.data.events import continuous_spans
+from neurozoo.data.channels import BRAIN_TYPES, missing_contacts, positions_of
+from neurozoo.data.events import Window, damaged_spans, describe_drops, drop_reasons
 from neurozoo.data.labels import column_text, distinct
 from neurozoo.errors import listing
+from neurozoo.io.decisions import Decisions, collected_decisions
+from neurozoo.io.dropouts import mark_dropouts
 from neurozoo.io.events import Events
-from neurozoo.io.reading import FilePath, Reading, open_session
+from neurozoo.io.reading import FilePath, Reading, Session, open_session
 from neurozoo.io.recordings import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """A session, with the `quality` of each brain channel and the `drop_reasons` of each event.
+
+    `window` is None if the trials' length is not known, so that only their onsets were checked.
+    """
+
+    session: Session
+    quality: list[str]
+    window: Window | None
+    drops: pd.DataFrame
+    decisions: Decisions
+
+
+def inspect_recording(
+    recording: Source, events: Events = None, electrodes: FilePath | None = None, /, **options: object
+) -> Inspection:
+    """Read a recording as `read_trials` would with these options, up to where it would cut the trials."""
+    with collected_decisions() as decisions:
+        session = open_session(recording, events, electrodes, Reading(**options))
+        raw, table = session.recording.raw, session.events
+        if session.recording.epochs is None:
+            mark_dropouts(raw, list(positions_of(list(session.channels["name"]), raw.ch_names)))
+        quality = session.quality()
+    window: Window | None = session.options.window
+    if window == "duration" and not (table.reindex(columns=["duration"])["duration"] > 0.02).any():
+        window = None
+    drops = drop_reasons(raw, table, window or (0, 1 / raw.info["sfreq"]), session.name)
+    return Inspection(session, quality, window, drops, decisions)
 
 
 def counted(values: Iterable[str | None], limit: int = 60) -> str:
@@ -29,22 +62,39 @@ def _describe_shafts(channels: pd.DataFrame) -> str:
     return listing(descriptions, 60)
 
 
-def describe_recording(
-    recording: Source, events: Events = None, electrodes: FilePath | None = None, /, **options: object
-) -> dict[str, str]:
-    """A line of text per topic. It takes the options of `read_trials`."""
-    session = open_session(recording, events, electrodes, Reading(**options))
-    raw, channels, table = session.recording.raw, session.channels, session.events
+def _describe_spans(spans: pd.DataFrame, sfreq: float) -> str:
+    lengths = (f"{samples / sfreq:g} s" if samples else "a cut" for samples in spans["stop"] - spans["start"])
+    rows = zip(lengths, spans["start"], spans["mark"], strict=True)
+    return listing(f"{length} at {start / sfreq:g} s ({mark})" for length, start, mark in rows)
+
+
+def _describe_events(inspection: Inspection) -> dict[str, str]:
+    table, window = inspection.session.events, inspection.window
+    if table.empty:
+        return {"events": ""}
+    lines = {"events": f"{len(table)}, from {table['onset'].min():g} to {table['onset'].max():g} s"}
+    for column in table.columns:
+        values = column_text(table, column)
+        measured = pd.api.types.is_float_dtype(table[column]) or len(set(values)) == len(values) > 60
+        if not measured and column not in ("sample", "audio"):
+            lines[f"  by {column}"] = counted(values)
+    if window is None:
+        lines["window"] = "none, so only the onsets were checked. Give --window to see which trials are dropped."
+    else:
+        lines["window"] = "each event's duration" if window == "duration" else f"{window[0]:g} to {window[1]:g} s"
+    return lines | {"dropped trials": describe_drops(inspection.drops)}
+
+
+def describe(inspection: Inspection) -> dict[str, str]:
+    """A line of text per topic."""
+    raw, channels = inspection.session.recording.raw, inspection.session.channels
     sfreq, types = raw.info["sfreq"], dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
-    gaps = [
-        f"{(gap_stop - gap_start) / sfreq:g} s at {gap_start / sfreq:g} s"
-        for (_, gap_start), (gap_stop, _) in pairwise(continuous_spans(raw))
-    ]
-    quality = zip(channels["name"], session.quality(), strict=True)
+    quality, damage = zip(channels["name"], inspection.quality, strict=True), damaged_spans(raw)
     lines = {
         "rate": f"{sfreq:g} Hz" + (f", mains {raw.info['line_freq']:g} Hz" if raw.info["line_freq"] else ""),
         "length": f"{raw.n_times / sfreq:g} s",
-        "gaps in time": listing(gaps),
+        "gaps in time": _describe_spans(damage[damage["breaks"]], sfreq),
+        "spans marked bad": _describe_spans(damage[~damage["breaks"]], sfreq),
         "brain channels": counted(channels["type"]),
         "other channels": listing((f"{name} ({kind})" for name, kind in types.items() if kind not in BRAIN_TYPES), 40),
         "marked bad": listing(raw.info["bads"], 40),
@@ -53,15 +103,5 @@ def describe_recording(
         "missing contacts": listing(missing_contacts(channels), 40),
         "already bipolar": str(channels["partner"].notna().sum() or "") if "partner" in channels else "",
         "regions": counted(channels["region"]) if channels["region"].notna().any() else "",
-        "events": "",
     }
-    if len(table):
-        lines["events"] = f"{len(table)}, from {table['onset'].min():g} to {table['onset'].max():g} s"
-        if lost := int((~table["onset"].between(0, raw.n_times / sfreq)).sum()):
-            lines["events"] += f"; {lost} without an onset inside the recording"
-        for column in table.columns:
-            values = column_text(table, column)
-            measured = pd.api.types.is_float_dtype(table[column]) or len(set(values)) == len(values) > 60
-            if not measured and column not in ("sample", "audio"):
-                lines[f"  by {column}"] = counted(values)
-    return {topic: text or "none" for topic, text in lines.items()}
+    return {topic: text or "none" for topic, text in (lines | _describe_events(inspection)).items()}

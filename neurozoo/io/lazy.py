@@ -74,6 +74,7 @@ class Recording:
     sounds: dict[str, Sound] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
     epochs: Epochs | None = None
+    events_beside: list[Path] = field(default_factory=list)
 
     def require_continuous(self, name: str) -> None:
         if self.epochs is not None:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,20 +16,20 @@ from pydantic import Field, PositiveFloat, model_validator
 from neurozoo.data.cache import cached_trials
 from neurozoo.data.channel_names import match_names
 from neurozoo.data.channels import brain_channels, channel_table, positions_of
-from neurozoo.data.events import Window, continuous_spans, marks_damage
-from neurozoo.data.labels import as_list, as_text, column_text, distinct, matching_rows
+from neurozoo.data.events import Window, continuous_spans
+from neurozoo.data.labels import as_list, as_text, distinct, matching_rows
 from neurozoo.data.mandarin.labels import Convention, with_mandarin_labels
 from neurozoo.data.table_json import frame_to_json
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.audio import Sound, open_sound
 from neurozoo.io.channel_types import settle_types
+from neurozoo.io.dropouts import despite_dropouts
 from neurozoo.io.electrodes import FilePath, joined, read_channels
 from neurozoo.io.epoching import check_ragged, sample_reader
 from neurozoo.io.epochs.cutting import cut_recording
 from neurozoo.io.epochs.labels import epoch_events
-from neurozoo.io.event_tables import EventOptions
-from neurozoo.io.events import Events, events_of, has_trigger
+from neurozoo.io.events import EventChoice, Events, events_of, has_trigger, move_damage_to_annotations, own_events
 from neurozoo.io.formats.options import RecordingOptions
 from neurozoo.io.lazy import Recording
 from neurozoo.io.recordings import Source, open_recording
@@ -41,7 +42,7 @@ from neurozoo.settings import lists_keywords
 from neurozoo.storage import file_digest
 
 
-class Reading(RecordingOptions, EventOptions):
+class Reading(RecordingOptions, EventChoice):
     """The options for reading a recording and cutting it into trials.
 
     Attributes:
@@ -71,7 +72,11 @@ class Reading(RecordingOptions, EventOptions):
         audio_offset: The time at which the sound begins, in seconds on the recording's clock.
     """
 
-    _later_fields = ("ragged",)
+    _later_fields = (
+        "ragged",
+        "trigger_mask",
+        "shortest_pulse",
+    )
 
     window: Window = "duration"
     preprocess: Any = None  # checked by `as_steps`, and kept as it was written
@@ -107,6 +112,7 @@ class Session:
     options: Reading
     trigger: str | None = None
 
+    @despite_dropouts
     def quality(self) -> list[str]:
         raw = self.recording.raw
         layout = Layout(self.channels, raw.info["sfreq"], raw.n_times)
@@ -202,23 +208,30 @@ def open_session(
         return Session(name, recording, channels, table, options)
 
     raw = recording.raw
-    event_source = recording.events if events is None else events
     if options.every and events is not None:
         raise NeurozooError(
             f"{name}: 'every' cuts a recording without events, and events were given. Give only one of the two."
         )
     if events is None and trigger and has_trigger(raw, trigger):
-        event_source = trigger
-    table = _evenly_spaced_events(raw, options) if options.every else events_of(raw, event_source, options, name)
-    events_name = name
-    if isinstance(event_source, str | os.PathLike) and Path(event_source).is_file():
-        events_name = str(event_source)
+        events = trigger
+    if options.every:
+        if recording.events is not None:  # the damage that it marks holds for unlabelled windows too
+            with suppress(NeurozooError):
+                move_damage_to_annotations(events_of(raw, recording.events, options, name), raw)
+        table = _evenly_spaced_events(raw, options)
+    elif events is None:
+        table, events = own_events(recording, options, name)
+    else:
+        table = events_of(raw, events, options, name)
+    is_file = isinstance(events, str | os.PathLike) and Path(events).expanduser().is_file()
+    events_name = str(events) if is_file else name
     _check_unit(table, raw, events_name)
     if "label" not in table and "trial_type" in table:
         table["label"] = table["trial_type"]
-    table = _chosen_events(_move_bad_spans_to_annotations(table, raw), options, events_name)
-    from_trigger = isinstance(event_source, str) and not Path(event_source).expanduser().is_file()
-    return Session(name, recording, channels, table, options, str(event_source) if from_trigger else None)
+    table = _chosen_events(move_damage_to_annotations(table, raw), options, events_name)
+    return Session(
+        name, recording, channels, table, options, events if isinstance(events, str) and not is_file else None
+    )
 
 
 def _chosen_events(table: pd.DataFrame, options: Reading, source: str) -> pd.DataFrame:
@@ -269,16 +282,6 @@ def _evenly_spaced_events(raw: mne.io.BaseRaw, options: Reading) -> pd.DataFrame
     return pd.DataFrame({"onset": onsets, "duration": options.every})
 
 
-def _move_bad_spans_to_annotations(events: pd.DataFrame, raw: mne.io.BaseRaw) -> pd.DataFrame:
-    """Rows such as `BAD_seizure` are no trials. They become annotations, so that trials within them are dropped."""
-    if "label" not in events:
-        return events
-    marked = np.array([marks_damage(text or "") for text in column_text(events, "label")], dtype=bool)
-    for row in events[marked].reindex(columns=["onset", "duration", "label"]).fillna({"duration": 0}).itertuples():
-        raw.annotations.append(row.onset + raw.first_time, row.duration, row.label)
-    return events[~marked].reset_index(drop=True)
-
-
 def _check_unit(events: pd.DataFrame, raw: mne.io.BaseRaw, source: str) -> None:
     """Milliseconds read as seconds could leave a few trials, all in the wrong place."""
     duration, unit = raw.n_times / raw.info["sfreq"], events.attrs.pop("unit", "s")
@@ -312,9 +315,10 @@ def read_trials(
     Args:
         recording: A file that `read_recording` opens, a file of epochs, or an MNE Raw or Epochs. A list of them is
             read as the runs of one subject, and `events` and `audio` may then be lists too.
-        events: A CSV, TSV, xlsx or TextGrid file, a DataFrame, or the name of a trigger channel or BCI2000 state. By
-            default, the events come from the recording: its BIDS or NWB table, its annotations, or its trigger
-            channel. For epochs, it is a table with a row for each epoch, which needs no onsets.
+        events: A CSV, TSV, xlsx or TextGrid file, a DataFrame, MNE's events or Annotations (or their files), or the
+            name of a trigger channel or BCI2000 state. By default, the events come from the recording: its BIDS or NWB
+            table, its annotations, its trigger channel, or a file of events that is named after it.
+            For epochs, it is a table with a row for each epoch, which needs no onsets.
         window: The (start, stop) of each trial, in seconds after its onset. `"duration"` cuts each trial to the
             duration of its event, and keeps epochs whole.
         preprocess: A preset such as `"high_gamma"`, or a list of preprocessing steps.

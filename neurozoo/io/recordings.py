@@ -10,19 +10,15 @@ import mne
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.io import bids
 from neurozoo.io.channel_types import settle_types
+from neurozoo.io.companions import companion_files, events_files, header_of
 from neurozoo.io.electrodes import read_channels
 from neurozoo.io.epochs.sources import from_object, read_cut_or_continuous
-from neurozoo.io.formats.bci2000 import is_bci2000
 from neurozoo.io.formats.options import RecordingOptions
 from neurozoo.io.formats.readers import read_by_format
 from neurozoo.io.lazy import Recording
 from neurozoo.settings import lists_keywords
 
 Source: TypeAlias = str | os.PathLike[str] | mne.io.BaseRaw | mne.BaseEpochs
-
-# A data file, and the header through which it is opened.
-_HEADERS = {".eeg": (".vhdr",), ".vmrk": (".vhdr",), ".dat": (".lay", ".vhdr"), ".fdt": (".set",)}
-_COMPANION_SUFFIXES = (".vmrk", ".21e", ".pnt", ".log", ".fdt", ".evt", ".mrk")
 
 
 @lists_keywords(RecordingOptions)
@@ -70,11 +66,14 @@ def open_recording(source: Source, options: RecordingOptions) -> Recording:
     recording.electrodes += tables
     recording.events = sidecars.events or recording.events
     recording.raw.info["line_freq"] = sidecars.number("PowerLineFrequency") or recording.raw.info["line_freq"]
-    siblings = [
-        file for file in path.parent.iterdir() if file.stem == path.stem and file.suffix.lower() in _COMPANION_SUFFIXES
-    ]
+    recording.events_beside = events_files(path)
     named = [Path(file) for file in recording.raw.filenames if file]
-    recording.files += [*(path.rglob("*") if path.is_dir() else [path]), *siblings, *named, *sidecars.files]
+    recording.files += [
+        *(path.rglob("*") if path.is_dir() else [path]),
+        *companion_files(path),
+        *named,
+        *sidecars.files,
+    ]
     return recording
 
 
@@ -90,12 +89,7 @@ def _file_to_open(path: Path) -> Path:
                 "Name one, or load them all as the data set 'bids'."
             )
         return recordings[0]
-    if path.suffix.lower() == ".dat" and is_bci2000(path):
-        return path
-    headers = (
-        path.with_suffix(case(suffix)) for suffix in _HEADERS.get(path.suffix.lower(), ()) for case in (str, str.upper)
-    )
-    return next((header for header in headers if header.exists()), path)
+    return header_of(path)
 
 
 def _check_complete(raw: mne.io.BaseRaw) -> None:
