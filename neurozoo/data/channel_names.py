@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from neurozoo.errors import NeurozooError
@@ -15,14 +15,38 @@ _PRIMES = str.maketrans(dict.fromkeys("’‘′`´ʹ", "'"))
 _CONTACT = re.compile(r"(?P<shaft>.*?[^\W\d_].*?)[\s_.#-]*(?P<contact>[0-9]{1,4})(?P<prime>'?)")
 _SCALP = re.compile(r"(?:Fp|AF|F|FT|T|TP|P|PO|O|I)(?:[1-9]|10|z)|(?:FC|C|CP)[1-6z]|[AM][12]", re.IGNORECASE)
 
+_SIDE = r"(?:(?:L|R|LEFT|RIGHT)[\W_]*)?"
 _AUXILIARY = {
-    "ecg": r"E[CK]G.*|心电.*",
-    "emg": r"EMG.*|肌电.*|CHIN\W*\d*",
-    "eog": r"[HVLR]?EOG.*|眼电.*",
-    "stim": r"(?:TRIG|TRG|TTL|STATUS|STI\b|STI\d|STIM|EVENT|MARK|MKR|SYNC).*",
-    "misc": r"DC[\W_]*\d*|MIC(?:ROPHONE|RO)?[\W_]*(?:\d|L|R)?|(?:AUDIO|SOUND|PHOTO|ERGO|AUX|AINP|S[AP]O2|OSAT"
-    r"|PULS|PLETH|RESP|ETCO2|CO2|GSR|TEMP\b|麦克风).*|\$.*|E|PR|HR|GND|REF|EMPTY.*|-*",
+    "ecg": r"(?:.*[\W_])?E[CK]G.*|心电.*",
+    "emg": r"(?:.*[\W_])?EMG.*|肌电.*|CHIN\W*\d*",
+    "eog": r"(?:.*[\W_])?[HVLR]?EOG.*|眼电.*|[HV]EO[LRU]?|[LR]OC(?:-[AM][12])?",
+    "stim": r"(?:TRIG|TRG|TTL|STATUS|STI\b|STI_?\d|STIM|EVENT|MARK|MKR|SYNC|UPPT\d).*",
+    "misc": "|".join(
+        [
+            # Spare inputs, sound and light
+            r"(?:DC|ADC|DAC|MISC)[\W_]*\d*|MIC(?:ROPHONE|RO)?[\W_]*(?:\d*|L|R|LEFT|RIGHT)|EXG[1-8]|ERG[12]",
+            r"(?:AUDIO|SOUND|PHOTO|PHOTIC|DIODE|ERGO|AUX|AINP|ANALOG|麦克风|\$|EMPTY).*|E|GND|GROUND|REF|-*",
+            # The body
+            r"(?:S[AP]O2|OSAT|PULS|PLETH|PPG|RESP|ETCO2|CO2|GSR|TEMP\b|TEMPERATURE|HEART|SNOR|AIRFLOW|THORAX|ABDOMEN).*",
+            r"PR|HR|BPM|EDA|BVP|FLOW|THOR|ABDO?|CHEST",
+            # Eye trackers
+            r".*(?:GAZE|PUPIL|瞳孔|眼动).*|(?:BLINK|SACCADE|[XY]POS).*|[LR][\W_](?:AREA|VEL[\W_][XY])",
+            rf"{_SIDE}EYE(?:[\W_]*(?:[XYLRHV]|LEFT|RIGHT|POS|TRACK|AREA).*)?",
+            # Movement. ACC1 is a contact in the anterior cingulate cortex, so ACC needs an axis.
+            r"(?:ACCEL|GYRO|MAGNETOM|QUAT|MOTION|JOYSTICK|MOUSE|CURSOR|BUTTON|FORCE|加速度).*|ACC|[XYZ](?:_DIR)?",
+            r"(?:ACC|GYR|IMU)\d?[\W_]*[XYZ]\d?|(?:MAG|POS|ROT)[\W_]*[XYZ]|[XYZ][\W_]*(?:ACC(?:EL.*)?|AXIS)",
+            # The head's position, and the reference sensors of MEG
+            r"(?:HLC\d{4}|C?HPI[\W_]*\d{3}|HEAD[\W_]*(?:POS|[XYZ]\b)|U(?:ADC|DAC)\d|SCLK\d|MEG[\W_]*REF|REF[\W_]*MEG).*",
+            # The recorder's own state
+            r"(?:BATT|PACKET|TIME[\W_]*STAMP|VALIDATION|IMPEDANCE|CQ_[A-Z]).*|.*COUNTER.*|COUNT|TIME|INTERPOLATED",
+            r"SAMPLE(?:[\W_]*(?:INDEX|NUMBER|COUNT))?|RAW_CQ|RSSI|PATIENT EVENT",
+        ]
+    ),
 }
+# Recorders have whole banks of these inputs, so a run of such names is no sign of a shaft.
+_BANK = re.compile(r"DC|ADC|DAC|MISC|EXG|AUX|AINP|ANALOG|TRIG|TTL|AUDIO|EMPTY|\$|.*E[CKMO]G", re.IGNORECASE)
+_CTF_SUFFIX = re.compile(r"^([A-Z]+[0-9]+)-[0-9]{4}$", re.IGNORECASE)
+_CUT_LENGTHS = (15, 16)  # of a name in an old FIF file, and in an EDF file
 
 
 @dataclass(frozen=True)
@@ -149,17 +173,41 @@ def auxiliary_type(name: str) -> str | None:
     return None
 
 
+def shaft_lookalikes(names: Sequence[str]) -> list[bool]:
+    """Whether each name looks auxiliary, but belongs to a run of contacts that is numbered like the other shafts."""
+    parsed, guesses = parse_names(names), [auxiliary_type(name) for name in names]
+    runs: dict[tuple[str, bool], list[Name]] = defaultdict(list)
+    for name, guess, scalp in zip(parsed, guesses, scalp_electrodes(parsed), strict=True):
+        if name.shaft and not scalp:
+            runs[name.shaft, guess is not None].append(name)
+
+    def is_padded(run: list[Name]) -> bool:
+        return any(re.search(r"(?<![0-9])0[0-9]", name.bare) for name in run)
+
+    # Names such as F3, F4 and F7 are no shaft, and nor is a bank of inputs that starts at DC9.
+    runs = {key: run for key, run in runs.items() if len({1, 2, 3} & {name.contact for name in run}) >= 2}
+    shafts = [run for (_, auxiliary), run in runs.items() if not auxiliary and len(run) >= 3]
+    shortest, styles = min([4, *map(len, shafts)]), set(map(is_padded, shafts))
+    alike = {shaft for (shaft, _), run in runs.items() if len(run) >= shortest and is_padded(run) in styles}
+    return [guess is not None and name.shaft in alike for name, guess in zip(parsed, guesses, strict=True)]
+
+
+def auxiliary_types(names: Sequence[str]) -> list[str | None]:
+    """`auxiliary_type` for the names of one recording together, so that a shaft called STI or MIC is not mistaken."""
+    return [
+        None if alike and not _BANK.match(_bare_name(name)) else auxiliary_type(name)
+        for name, alike in zip(names, shaft_lookalikes(names), strict=True)
+    ]
+
+
 def match_names(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:
     """Where each wanted channel stands among `names`: by its exact name, or else by one meaning the same."""
     if set(wanted) <= set(names):
         places = {name: place for place, name in enumerate(names)}
         return [places[name] for name in wanted]
-    wanted_keys = [name.key for name in parse_names(wanted)]
-    name_keys = [name.key for name in parse_names(names)]
-    caseless = [key.casefold() for key in wanted_keys], [key.casefold() for key in name_keys]
     matches: list[int | None] = [None] * len(wanted)
     # The strictest comparison comes first. A key that occurs twice on either side matches nothing.
-    for sought, available in [(wanted, names), (wanted_keys, name_keys), caseless]:
+    for sought, available in zip(_spellings(wanted), _spellings(names), strict=True):
         sought_counts, available_counts, taken = Counter(sought), Counter(available), set(matches)
         places = {
             key: place for place, key in enumerate(available) if available_counts[key] == 1 and place not in taken
@@ -167,4 +215,36 @@ def match_names(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]
         for number, key in enumerate(sought):
             if matches[number] is None and sought_counts[key] == 1:
                 matches[number] = places.get(key)
-    return matches
+        if None not in matches or set(matches) >= set(range(len(names))):
+            return matches
+    return _with_cut_names(wanted, names, matches)
+
+
+def _spellings(names: Sequence[str]) -> Iterator[Sequence[str]]:
+    """The names in ever looser forms."""
+    yield names
+    keys = [name.key for name in parse_names(names)]
+    yield keys
+    yield [key.casefold() for key in keys]
+    plain = [_CTF_SUFFIX.sub(r"\1", name.strip()) for name in names]
+    # A separator between two digits counts, since RA2-1 is not RA21.
+    yield [re.sub(r"(?<![0-9])[\s_-]+|[\s_-]+(?![0-9])", "", name).casefold() for name in plain]
+    unprefixed = [re.sub(r"(?i)^(?:[SI]?EEG|ECOG|POL|MEG)[\s_:-]*(?=[A-Z])|_REF$", "", name) for name in plain]
+    yield [name.key.casefold() for name in parse_names(unprefixed)]
+
+
+def _with_cut_names(wanted: Sequence[str], names: Sequence[str], matches: list[int | None]) -> list[int | None]:
+    """Also match names that a file has cut short."""
+
+    def fits(first: str, second: str) -> bool:
+        short, whole = sorted((first, second), key=len)
+        is_cut = any(whole[:length].strip().casefold() == short.casefold() for length in _CUT_LENGTHS)
+        # A cut within a number would turn contact 10 into contact 1.
+        return is_cut and len(short) < len(whole) and not whole[len(short) - 1 : len(short) + 1].isdecimal()
+
+    free = [place for place in set(range(len(names))) - set(matches) if len(names[place]) >= 14]
+    lost = [number for number, place in enumerate(matches) if place is None and len(wanted[number]) >= 14]
+    pairs = [(number, place) for number in lost for place in free if fits(wanted[number], names[place])]
+    numbers, places = Counter(number for number, _ in pairs), Counter(place for _, place in pairs)
+    unique = {number: place for number, place in pairs if numbers[number] == places[place] == 1}
+    return [unique.get(number, place) for number, place in enumerate(matches)]
