@@ -21,21 +21,23 @@ def table_name(table: pd.DataFrame) -> str:
 def rows_of(names: Sequence[str], table: pd.DataFrame) -> list[int | None]:
     """The row of each channel in a table."""
     listed = list(table["name"])
-    rows = match_names(names, listed)
-    if None not in rows:
-        return rows
-    if len(names) == len(listed) and all(
-        row == place or (row is None and _starts_alike(names[place], listed[place])) for place, row in enumerate(rows)
-    ):
-        return list(range(len(names)))
     other_names = _other_scalp_names(names, listed)
-    return match_names([other_names.get(name, name) for name in names], listed) if other_names else rows
+    rows = match_names([other_names.get(name, name) for name in names], listed)
+    stems = {name: stem for name, stem in _cut_repeats(names).items() if name not in listed}
+    if not stems:
+        return rows
+    # Only their order tells such names apart, and BIDS lists the channels in the order of the data file.
+    in_order = len(names) == len(listed) and all(
+        listed[place].startswith(stems[name]) if name in stems else rows[place] == place
+        for place, name in enumerate(names)
+    )
+    return [(place if in_order else None) if name in stems else rows[place] for place, name in enumerate(names)]
 
 
-def _starts_alike(name: str, whole: str) -> bool:
-    """Long names can become equal when a file cuts them, and are then numbered. Only their order tells them apart."""
-    stem = re.sub(r"-[0-9]+$", "", name)
-    return stem != name and len(stem) >= 12 and whole.startswith(stem)
+def _cut_repeats(names: Sequence[str]) -> dict[str, str]:
+    """Long names that became equal when a file cut them, and were then numbered from -0. Each gives what is left."""
+    matches = (re.fullmatch(r"(.{12,16})-[0-9]+", name) for name in names)
+    return {match[0]: match[1] for match in matches if match and f"{match[1]}-0" in names}
 
 
 def _other_scalp_names(names: Sequence[str], listed: Sequence[str]) -> dict[str, str]:
@@ -60,11 +62,11 @@ def bad_channels(names: Sequence[str], table: pd.DataFrame) -> list[str]:
     if not marked:
         return []
     rows, listed, parsed = rows_of(names, table), parse_names(list(table["name"])), parse_names(names)
-    contacts = []
-    for name, row in zip(parsed, rows, strict=True):
+    contacts, repeats = [], _cut_repeats(names)
+    for whole, name, row in zip(names, parsed, rows, strict=True):
         halves = [name.bare.removesuffix(name.partner).rstrip(" -"), name.partner] if name.partner else []
         # A name that occurs twice has no row, and a mark for it holds for both.
-        keys = [half.key for half in parse_names(halves)] + ([name.key] if row is None else [])
+        keys = [half.key for half in parse_names(halves)] + ([name.key] if row is None and whole not in repeats else [])
         contacts.append({key.casefold() for key in keys})
     hits = {
         row: [place for place, keys in enumerate(contacts) if rows[place] == row or listed[row].key.casefold() in keys]

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from typing import Literal
+from typing import Literal, get_args
 
 import mne
 import pandas as pd
@@ -70,7 +70,7 @@ def _stated_by_table(
             # Exporters call everything EEG, so that counts only for a channel that is named like an electrode.
             if current == "eeg" or (current == "misc" and (parts.shaft or on_scalp)):
                 stated[name] = _Verdict(kind, table_name(table))
-        elif kind and kind not in ("mag", "grad"):  # the file knows its MEG sensors best
+        elif kind and kind not in ("mag", "grad", "csd"):  # the file knows these best
             stated[name] = _Verdict(kind, table_name(table))
     return stated
 
@@ -131,7 +131,8 @@ def _chosen_by_user(verdicts: Mapping[str, _Verdict], overrides: str | Mapping[s
             for name, verdict in verdicts.items()
             if verdict.type in _ELECTRIC
         }
-    names, chosen = list(verdicts), {}
+    names = list(verdicts)
+    chosen: dict[str, _Verdict] = {}
     for wildcard, kind in (overrides or {}).items():
         matching = [
             name
@@ -184,8 +185,13 @@ def _report_mixture(types: Mapping[str, str]) -> None:
 def _set_types(raw: mne.io.BaseRaw, types: Mapping[str, str]) -> None:
     if not types:
         return
+    for channel in raw.info["chs"]:
+        if channel["ch_name"] in types:  # MNE sets the new unit, and fails if the old one is unusual
+            channel["unit"] = mne.io.constants.FIFF.FIFF_UNIT_NONE
     # MNE refuses to change a channel that a projector names, such as an EOG channel within an average reference.
     projectors = list(raw.info["projs"])
     raw.info["projs"].clear()
-    raw.set_channel_types(types, on_unit_change="ignore", verbose="error")
+    # An eye tracker's types need details that no table gives, and without them MNE cannot read the type back.
+    settable = {name: kind if kind in (*get_args(ChannelType), "ref_meg") else "misc" for name, kind in types.items()}
+    raw.set_channel_types(settable, on_unit_change="ignore", verbose="error")
     raw.info["projs"].extend(projectors)

@@ -116,6 +116,11 @@ def test_a_scaled_recording_keeps_its_annotations_in_place():
     np.testing.assert_allclose(trials.signals, unscaled.signals * 1e-6, rtol=1e-5)
 
 
+def test_a_unit_that_the_file_states_holds_at_any_size(real_data):
+    (path,) = (real_data / "formats/ieeg-bids").rglob("*.vhdr")
+    np.testing.assert_array_equal(nz.read_recording(path).get_data(), mne.io.read_raw(path, verbose="error").get_data())
+
+
 def test_units_of_events(run):
     write("events.json", {"onset": {"Units": "ms"}, "duration": {"Units": "s"}, "speech": {"Units": "ms"}})
     with pytest.warns(nz.NeurozooWarning, match="read as seconds"):

@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 
 import neurozoo as nz
 from neurozoo.data.channel_names import auxiliary_type, match_names
+from neurozoo.io.channel_types import settle_types
 from neurozoo.io.decisions import collected_decisions
+from neurozoo.io.lazy import Recording
 
 pytestmark = pytest.mark.filterwarnings("error::neurozoo.errors.NeurozooWarning")
 
@@ -57,7 +59,12 @@ def test_a_bad_mark_survives_another_spelling(names, listed):
 
 @pytest.mark.parametrize(
     ("names", "marked"),
-    [(shaft("LA"), "LB1"), ([*shaft("T", 6), "Cz"], "T7"), (["LeftHippocampus1", "A1"], "LeftHippocampus10")],
+    [
+        (shaft("LA"), "LB1"),
+        ([*shaft("T", 6), "Cz"], "T7"),
+        (["LeftHippocampus1", "A1"], "LeftHippocampus10"),
+        (["LeftHippocampus_-0", "LeftHippocampus_-1", "A1"], "LeftHippocampus_1"),
+    ],
 )
 def test_a_bad_mark_without_a_channel_is_a_warning(names, marked):
     with pytest.warns(nz.NeurozooWarning, match=f"marked bad.*none of that name: {marked}"):
@@ -129,3 +136,15 @@ def test_stated_types_and_units_and_their_decisions():
 def test_a_channel_within_a_projector_can_change_its_type():
     raw = recording(["Cz", "Pz", "VEOG"]).set_eeg_reference(projection=True, verbose="error")
     assert kept(raw) == ["Cz", "Pz"]
+
+
+@pytest.mark.parametrize("stated", ["csd", "chpi", "eyegaze", "temperature", "ref_meg"])
+def test_any_type_can_be_changed(stated):
+    assert kept(["Cz", "a"], ["eeg", stated], table={"name": ["Cz", "a"], "type": ["EEG", "MISC"]}) == ["Cz"]
+
+
+def test_types_that_mne_cannot_simply_set():
+    names, types = ["Cz", "a", "b", "c"], ["eeg", "eyegaze", "pupil", "ref_meg"]
+    opened = Recording(recording(names), [pd.DataFrame({"name": names, "type": types})])
+    settle_types(opened, None)
+    assert opened.raw.get_channel_types() == ["eeg", "misc", "misc", "ref_meg"]

@@ -33,9 +33,10 @@ def in_volts(raw: mne.io.BaseRaw, channels: pd.DataFrame, source: Path) -> mne.i
     if "units" not in channels:
         return raw
     units, types = column_text(channels, "units"), column_text(channels, "type")
-    factors = np.ones(len(raw.ch_names))
+    factors, file_units = np.ones(len(raw.ch_names)), raw._orig_units or {}
     for place, row in enumerate(match_names(raw.ch_names, list(channels["name"]))):
-        if row is not None and types[row] in ("eeg", *INTRACRANIAL_TYPES, None):
+        is_converted = VOLTS.get(file_units.get(raw.ch_names[place], "").lower(), 1) != 1
+        if row is not None and not is_converted and types[row] in ("eeg", *INTRACRANIAL_TYPES, None):
             factors[place] = VOLTS.get((units[row] or "").lower(), 1)
     if (factors == 1).all():
         return raw
