@@ -12,7 +12,7 @@ from neurozoo.data.labels import as_list, as_text, distinct, natural_key
 from neurozoo.data.trials import Trials
 from neurozoo.datasets.registry import register_dataset
 from neurozoo.errors import NeurozooError, listing, unknown
-from neurozoo.io.bids import find_recordings
+from neurozoo.io.bids import find_recordings, of_one_datatype, with_events
 from neurozoo.io.companions import whole_recordings
 from neurozoo.io.reading import Reading, read_trials
 from neurozoo.settings import Json, lists_keywords
@@ -53,6 +53,7 @@ def bids(
     task: str | list[str] | None = None,
     acquisition: str | list[str] | None = None,
     audio: str | None = None,
+    datatype: str | None = None,
     **options: Any,
 ) -> Cohort:
     """Your own iEEG, EEG or MEG in BIDS. Takes the options of read_trials.
@@ -64,10 +65,15 @@ def bids(
         task: The task to read, or a list of them. By default, all.
         acquisition: The acquisition to read, or a list of them. By default, all.
         audio: The channel or NWB series of each recording that holds the sound.
+        datatype: The kind of recording to read: `ieeg`, `meg` or `eeg`. By default, the first of these that a subject
+            has.
         **options: The keyword arguments that are listed below.
     """
     wanted = {"subject": subjects, "session": session, "task": task, "acquisition": acquisition}
     recordings = _select_recordings(find_recordings(root), wanted)
+    if not options.get("every") and options.get("events") is None:
+        recordings = with_events(recordings)
+    recordings = of_one_datatype(recordings, datatype)
     return _join_by_subject(
         (fields, read_trials(path, audio=audio, cache=True, **options)) for path, fields in recordings.items()
     )

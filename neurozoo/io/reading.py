@@ -198,7 +198,7 @@ def open_session(
     """
     name = str(source) if isinstance(source, str | os.PathLike) else "The recording"
     as_steps(options.preprocess)  # a mistake in the steps is reported before any file is read
-    recording = open_recording(source, options)
+    recording = open_recording(source, options, options.onset)
     _add_electrode_table(recording, electrodes, options, name)
     channels = _select_channels(recording, electrodes, options, name)
     if recording.epochs is not None:

@@ -11,7 +11,6 @@ from neurozoo.errors import NeurozooError, listing
 from neurozoo.io import bids
 from neurozoo.io.channel_types import settle_types
 from neurozoo.io.companions import companion_files, events_files, header_of
-from neurozoo.io.electrodes import read_channels
 from neurozoo.io.epochs.sources import from_object, read_cut_or_continuous
 from neurozoo.io.formats.options import RecordingOptions
 from neurozoo.io.formats.readers import read_by_format
@@ -40,7 +39,8 @@ def read_recording(path: str | os.PathLike[str], **options: object) -> mne.io.Ba
     return recording.raw
 
 
-def open_recording(source: Source, options: RecordingOptions) -> Recording:
+def open_recording(source: Source, options: RecordingOptions, onset: str | None = None) -> Recording:
+    """`onset` is the user's column of onsets, whose unit a BIDS sidecar may state."""
     if isinstance(source, mne.io.BaseRaw):
         # Types and marks are about to change; the samples are not, so loaded ones are shared.
         shared = {id(source._data): source._data} if source.preload else {}
@@ -49,10 +49,10 @@ def open_recording(source: Source, options: RecordingOptions) -> Recording:
         return from_object(source)
     path = _file_to_open(Path(source).expanduser())
     sidecars = bids.sidecars_of(path)
-    tables = [read_channels(table) for table in (sidecars.electrodes, sidecars.channels) if table]
-    names = list(tables[-1]["name"]) if sidecars.channels else None
     try:
-        recording = read_cut_or_continuous(path, options, lambda: read_by_format(path, options, sidecars, names))
+        recording = read_cut_or_continuous(
+            path, options, lambda: read_by_format(path, options, sidecars, sidecars.channel_names)
+        )
         _check_complete(recording.raw)
     except NeurozooError:
         raise
@@ -63,22 +63,16 @@ def open_recording(source: Source, options: RecordingOptions) -> Recording:
             else " ".join(str(error).split()) or type(error).__name__
         )
         raise NeurozooError(f"{path} cannot be read as a recording: {cause}") from error
-    recording.electrodes += tables
-    recording.events = sidecars.events or recording.events
-    recording.raw.info["line_freq"] = sidecars.number("PowerLineFrequency") or recording.raw.info["line_freq"]
     recording.events_beside = events_files(path)
-    named = [Path(file) for file in recording.raw.filenames if file]
-    recording.files += [
-        *(path.rglob("*") if path.is_dir() else [path]),
-        *companion_files(path),
-        *named,
-        *sidecars.files,
-    ]
+    recording.files += path.rglob("*") if path.is_dir() else [path]
+    recording.files += [*companion_files(path), *(Path(file) for file in recording.raw.filenames if file)]
+    bids.apply_sidecars(recording, sidecars, str(path), onset)
     return recording
 
 
 def _file_to_open(path: Path) -> Path:
     """The file to open: a BIDS root's only recording, or a data file's header."""
+    bids.check_fetched(path)
     if not path.exists():
         raise NeurozooError(f"The recording {path} does not exist.")
     if bids.is_bids_root(path):
@@ -88,7 +82,7 @@ def _file_to_open(path: Path) -> Path:
                 f"{path} holds {len(recordings)} recordings: {listing((file.name for file in recordings), 3)}. "
                 "Name one, or load them all as the data set 'bids'."
             )
-        return recordings[0]
+        return _file_to_open(recordings[0])
     return header_of(path)
 
 
