@@ -18,7 +18,7 @@ class RecordingOptions(Settings):
             GBK and Latin-1.
         sfreq: The sampling rate in Hz, for a NumPy, MATLAB or NWB file that does not state it correctly.
         variable: The name of the array or series that holds the signal, for a NumPy, MATLAB or NWB file with
-            several.
+            several, or the name of the stream in an XDF file.
         signal_unit: The unit of a NumPy or MATLAB array: `V`, `mV`, `uV` or `nV`. None means volts.
     """
 
