@@ -21,7 +21,8 @@ def read_blackrock(path: Path, encoding: str | None) -> Recording:
         head = file.read(294)
     if head.startswith(b"BRSMPGRP") and head[290:] == struct.pack("<I", 10**9):
         raise NeurozooError(f"{path} has a time in nanoseconds for each sample (PTP), which MNE misreads. Use NWB.")
-    raw = mne.io.read_raw_nsx(path, verbose="error")
+    with mne.use_log_level("error"):  # this reader passes over its own `verbose`
+        raw = mne.io.read_raw_nsx(path)
     sfreq, packets = raw.info["sfreq"], raw._raw_extras[0]
     starts = packets["timestamp"] - raw.first_samp
     ends = starts + packets["nb_data_points"]

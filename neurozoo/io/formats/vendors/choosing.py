@@ -19,6 +19,7 @@ from neurozoo.io.formats.vendors.companions import beside
 from neurozoo.io.formats.vendors.ctf import read_ctf
 from neurozoo.io.formats.vendors.eeglab import read_eeglab
 from neurozoo.io.formats.vendors.egi import read_egi
+from neurozoo.io.formats.vendors.mef import read_mef
 from neurozoo.io.formats.vendors.neuralynx import read_neuralynx
 from neurozoo.io.formats.vendors.nihon_kohden import is_nihon_kohden, read_nihon_kohden
 from neurozoo.io.formats.vendors.persyst import read_persyst
@@ -41,7 +42,6 @@ _PACKAGES = {
     "EGI MFF": "mffpy",
     "MEF3": "pymef",
     "NEDF": "defusedxml",
-    "Neuralynx": "neo",
     "SNIRF": "h5py",
 }
 _LOWER_CASE_ONLY = (".ds", ".mff", ".cdt", ".dap", ".data", ".bin", ".gz")
@@ -86,7 +86,7 @@ def _folder_format(folder: Path, encoding: str | None) -> Format:
     if suffix == ".mff":
         return Format("EGI MFF", partial(read_egi, folder))
     if suffix == ".mefd":
-        return Format("MEF3", partial(others.read_mef, folder))
+        return Format("MEF3", partial(read_mef, folder))
     if ".ncs" in suffixes:
         return Format("Neuralynx", partial(read_neuralynx, folder, encoding))
     if ".wl1" in suffixes:

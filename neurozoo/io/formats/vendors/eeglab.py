@@ -17,8 +17,8 @@ from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.decisions import decided
 from neurozoo.io.formats.vendors.companions import named_by
 from neurozoo.io.formats.vendors.marks import Mark, set_marks
-from neurozoo.io.formats.vendors.samples import fill_from_frames
-from neurozoo.io.lazy import LazyRaw, Recording
+from neurozoo.io.formats.vendors.samples import PiecewiseRaw, fill_from_frames
+from neurozoo.io.lazy import Recording
 from neurozoo.io.text import redecoded
 
 _Row = dict[str, str | int | float | None]
@@ -52,7 +52,7 @@ def read_eeglab(path: Path, encoding: str | None) -> Recording:
     if len(channels) != n_channels:
         raise NeurozooError(f"{path} holds {n_channels} channels, but 'chanlocs' describes {len(channels)}.")
     names = [f"EEG {n:03}" if row.get("labels") is None else str(row["labels"]) for n, row in enumerate(channels)]
-    raw = LazyRaw(read, _decoded(names, encoding), _channel_types(channels, path), sfreq, n_times, path)
+    raw = PiecewiseRaw(read, _decoded(names, encoding), _channel_types(channels, path), sfreq, n_times, path)
     _set_positions(raw, channels)
     joins = [Mark(first / sfreq, 0, SEAM) for first in range(n_points, n_times, max(n_points, 1))]
     set_marks(raw, [*joins, *_event_marks(_rows(eeg.get("event"), "latency"), sfreq, encoding, path)], path)

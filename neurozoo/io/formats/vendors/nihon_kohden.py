@@ -21,8 +21,8 @@ from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.decisions import decided
 from neurozoo.io.formats.vendors.companions import beside
 from neurozoo.io.formats.vendors.marks import Mark, note_left_out, set_marks
-from neurozoo.io.formats.vendors.samples import fill_from_frames
-from neurozoo.io.lazy import LazyRaw, Recording
+from neurozoo.io.formats.vendors.samples import PiecewiseRaw, fill_from_frames
+from neurozoo.io.lazy import Recording
 from neurozoo.io.tables import MAX_BYTES
 from neurozoo.io.text import check_file, decode_all, read_text
 
@@ -70,7 +70,7 @@ def read_nihon_kohden(path: Path, encoding: str | None) -> Recording:
         decided("events", f"{path.name} has no .LOG file beside it, and so no events of its own.")
     names = _channel_names(codes, table, encoding)
     n_times = blocks[-1].first + blocks[-1].n_times
-    raw = LazyRaw(partial(_read_samples, path, blocks), names, _channel_types(codes, names), sfreq, n_times, path)
+    raw = PiecewiseRaw(partial(_read_samples, path, blocks), names, _channel_types(codes, names), sfreq, n_times, path)
     raw.set_meas_date(blocks[0].began)
     set_marks(raw, [*breaks, *(_log_marks(log, blocks, encoding) if log else [])], path)
     return Recording(raw, files=[file for file in (table, log) if file])

@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import mne
-import numpy as np
 
 from neurozoo.data.events import SEAM
-from neurozoo.errors import NeurozooError, warn
+from neurozoo.errors import NeurozooError
 from neurozoo.io.formats.vendors.companions import beside
-from neurozoo.io.formats.vendors.marks import Mark, marks_of, set_marks
+from neurozoo.io.formats.vendors.marks import marks_of, set_marks
 from neurozoo.io.lazy import Recording
 from neurozoo.io.text import redecoded
 
@@ -49,20 +48,3 @@ def read_bti(path: Path) -> Recording:
     config, shape = path.absolute().with_name("config"), path.absolute().with_name("hs_file")
     raw = mne.io.read_raw_bti(path, config, shape if shape.is_file() else None, verbose="error")
     return Recording(raw, files=[file for file in (config, shape) if file.is_file()])
-
-
-def read_mef(folder: Path) -> Recording:
-    """MNE closes up the pauses, but leaves the records at their times on the clock."""
-    raw = mne.io.read_raw_mef(folder, verbose="error")
-    _, _, firsts, microseconds = raw._raw_extras[0]["session"].get_channel_toc(raw.ch_names[0])
-    stored, began = firsts / raw.info["sfreq"], (microseconds - microseconds[0]) / 1e6
-    resumed = 1 + np.flatnonzero(np.diff(began - stored) > max(1.5 / raw.info["sfreq"], 0.002))
-    if len(resumed):
-        warn(f"{folder} has {len(resumed)} pauses, which take no time. An events table must count stored samples only.")
-        ended = began[resumed - 1] + stored[resumed] - stored[resumed - 1]
-        pauses = began[resumed] - ended
-        marks = [
-            mark._replace(onset=mark.onset - np.clip(mark.onset - ended, 0, pauses).sum()) for mark in marks_of(raw)
-        ]
-        set_marks(raw, [*marks, *(Mark(onset, 0, SEAM) for onset in stored[resumed])], folder)
-    return Recording(raw)

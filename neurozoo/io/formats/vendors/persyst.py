@@ -18,8 +18,8 @@ from neurozoo.data.events import SEAM
 from neurozoo.errors import NeurozooError, warn
 from neurozoo.io.formats.vendors.companions import named_by
 from neurozoo.io.formats.vendors.marks import Mark, set_marks
-from neurozoo.io.formats.vendors.samples import fill_from_frames
-from neurozoo.io.lazy import LazyRaw, Recording
+from neurozoo.io.formats.vendors.samples import PiecewiseRaw, fill_from_frames
+from neurozoo.io.lazy import Recording
 from neurozoo.io.tables import MAX_BYTES
 from neurozoo.io.text import read_text
 
@@ -49,7 +49,7 @@ def read_persyst(path: Path, encoding: str | None) -> Recording:
     if rest:
         warn(f"{data} ends in the middle of a sample, so the copy may be incomplete.")
     read = partial(_read_samples, data, address, dtype, width, float(settings["calibration"]) * 1e-6)
-    raw = LazyRaw(read, [name.upper().split("-REF")[0] for _, name in channels], "eeg", sfreq, n_times, data)
+    raw = PiecewiseRaw(read, [name.upper().split("-REF")[0] for _, name in channels], "eeg", sfreq, n_times, data)
     for form in ("%m/%d/%Y", "%d-%m-%Y", "%Y.%m.%d"):
         with suppress(ValueError):
             began = datetime.strptime(f"{settings.get('testdate')} {settings.get('testtime')}", f"{form} %H:%M:%S")

@@ -1,10 +1,29 @@
-"""Reading from a file that stores all channels of one sample, then all channels of the next."""
+"""Reading samples a piece at a time, so that a request needs little more memory than its result."""
 
 from pathlib import Path
 
 import numpy as np
 
+from neurozoo.io.lazy import LazyRaw
+
 _BYTES_AT_ONCE = 2**20
+
+
+class PiecewiseRaw(LazyRaw):
+    def _read_segment_file(
+        self,
+        data: np.ndarray,
+        idx: slice | np.ndarray,
+        fi: int,
+        start: int,
+        stop: int,
+        cals: np.ndarray,
+        mult: np.ndarray | None,
+    ) -> None:
+        step = max(4096, _BYTES_AT_ONCE // (8 * len(data)))
+        for first in range(start, stop, step):
+            last = min(first + step, stop)
+            super()._read_segment_file(data[:, first - start : last - start], idx, fi, first, last, cals, mult)
 
 
 def fill_from_frames(out: np.ndarray, path: Path, address: int, dtype: str, width: int, picks: np.ndarray) -> None:
