@@ -1,3 +1,4 @@
+import struct
 from pathlib import Path
 
 import mne
@@ -77,3 +78,11 @@ def test_projectors_are_reported_and_not_applied():
     with collected_decisions() as decisions:
         np.testing.assert_allclose(nz.read_recording("x_raw.fif").get_data(), raw.get_data(), rtol=1e-6)
     assert any("SSP" in sentence and "not applied" in sentence for _, sentence in decisions)
+
+
+def test_a_copy_that_stops_between_two_buffers_is_noticed():
+    ramp().save("x_raw.fif", verbose="error")
+    data = Path("x_raw.fif").read_bytes()
+    Path("x_raw.fif").write_bytes(data[: data.rindex(struct.pack(">iii", 300, 4, 12_000))])
+    with pytest.warns(nz.NeurozooWarning, match="may be incomplete"):
+        assert nz.read_recording("x_raw.fif").n_times == 9000

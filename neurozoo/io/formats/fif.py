@@ -42,7 +42,10 @@ def read_fif(path: Path) -> Recording:
                 "folder under that name: each part names the next one, so parts cannot be renamed."
             ) from None
         raise
-    _check_first_part(path)
+    if raw.first_samp:
+        _check_first_part(path)
+    if (last := Path(raw.filenames[-1])).suffix != ".gz" and not _is_closed(last):
+        warn(f"{last} stops without the end of a FIF file, so the copy may be incomplete.")
     _check_joins(raw, path)
     if escaped := {text for text in raw.annotations.description if re.search("&#[0-9]+;", text)}:
         # MNE writes what is not Latin-1 into a FIF file in that form, and does not read it back.
@@ -60,6 +63,14 @@ def read_fif(path: Path) -> Recording:
             "from that sample, whereas the sample numbers of MNE's events count from the start of the acquisition.",
         )
     return Recording(raw, files=[Path(part) for part in raw.filenames])
+
+
+def _is_closed(path: Path) -> bool:
+    """MNE reads a file that stops between two buffers as if the recording had ended there."""
+    file, _, directory = fiff_open(path, verbose="error")
+    file.close()
+    kinds = [entry.kind for entry in directory]
+    return FIFF.FIFF_BLOCK_END in kinds[len(kinds) - kinds[::-1].index(FIFF.FIFF_DATA_BUFFER) :]
 
 
 def _previous_part(path: Path) -> Path | None:

@@ -5,6 +5,7 @@ import re
 import tempfile
 from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import dropwhile
 from pathlib import Path
 
 import mne
@@ -13,10 +14,10 @@ from neurozoo.data.events import SEAM
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.decisions import decided
 from neurozoo.io.formats.vendors.companions import named_by
+from neurozoo.io.formats.vendors.headers import read_header
 from neurozoo.io.formats.vendors.marks import Mark, note_left_out, set_marks
 from neurozoo.io.lazy import VOLTS, Recording
-from neurozoo.io.tables import MAX_BYTES
-from neurozoo.io.text import check_file, decode_all, read_text
+from neurozoo.io.text import decode_all
 
 _UNITS = {1.0: "V", 1e-3: "mV", 1e-6: "µV", 1e-9: "nV"}
 _BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
@@ -56,12 +57,9 @@ def read_brainvision(path: Path, encoding: str | None) -> Recording:
 
 def _read_sections(path: Path, encoding: str | None) -> tuple[str, str]:
     """The settings of a header or a marker file, and the comment that follows them."""
-    check_file(path, MAX_BYTES)
-    data = path.read_bytes().removeprefix(codecs.BOM_UTF8)
-    if b"\0" in data[:8]:
-        data, encoding = read_text(path, MAX_BYTES).encode(), "utf-8"
+    data, encoding = read_header(path, encoding)
     # The recorder writes the unit in its own code page, whichever one the names were typed in.
-    data = re.sub(rb"(?<=[, ])(?:\xc2?\xb5|\xa6\xcc|\x83\xca|\xa5\xec)V", b"uV", re.sub(rb"\r\n?", b"\n", data))
+    data = re.sub(rb"(?<=[, ])(?:\xc2?\xb5|\xa6\xcc|\x83\xca|\xa5\xec)V", b"uV", data)
     settings, title, comment = data.partition(b"\n[Comment]")
     with suppress(LookupError, UnicodeError):
         stated = codecs.lookup(_setting(settings.decode("latin-1"), "Codepage")).name
@@ -90,8 +88,8 @@ def _check_layout(header: str, path: Path) -> None:
 
 
 def _tidied(header: str) -> str:
-    lines = []
-    for line in filter(None, map(str.strip, header.split("\n"))):
+    lines = ["Brain Vision Data Exchange Header File Version 1.0"]
+    for line in dropwhile(lambda line: not line.startswith("["), filter(None, map(str.strip, header.split("\n")))):
         fields = line.split(",")
         if re.match(r"(?i)Ch\d+ *=", line) and len(fields) > 3:
             unit = fields[3].strip().lower().replace("â", "").replace("olts", "").replace("olt", "")
@@ -129,7 +127,10 @@ def _check_length(raw: mne.io.BaseRaw, header: str, path: Path, data: Path) -> N
 def _read_markers(path: Path, raw: mne.io.BaseRaw, encoding: str | None) -> list[Mark]:
     """Read the markers, and give the recording the date of its first segment."""
     marks, notes, sfreq = [], [], raw.info["sfreq"]
-    for line in re.findall(r"(?im)^[ \t]*Mk\d+[ \t]*=.*", _read_sections(path, encoding)[0]):
+    listed, _ = _read_sections(path, encoding)
+    if not listed.strip():
+        warn(f"{path} is empty, so the events and the pauses of the recording are not known.")
+    for line in re.findall(r"(?im)^[ \t]*Mk\d+[ \t]*=.*", listed):
         fields = [field.replace("\\1", ",") for field in line.split("=", 1)[1].split(",")]
         kind, name, position, size, _, date = [*fields, *[""] * 5][:6]
         if not re.fullmatch(r"\s*-?[0-9]+\s*", position):

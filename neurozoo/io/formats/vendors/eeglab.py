@@ -17,7 +17,7 @@ from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.decisions import decided
 from neurozoo.io.formats.vendors.companions import named_by
 from neurozoo.io.formats.vendors.marks import Mark, set_marks
-from neurozoo.io.formats.vendors.samples import PiecewiseRaw, fill_from_frames
+from neurozoo.io.formats.vendors.samples import FilledRaw, fill_from_frames
 from neurozoo.io.lazy import Recording
 from neurozoo.io.text import redecoded
 
@@ -42,17 +42,17 @@ def read_eeglab(path: Path, encoding: str | None) -> Recording:
     n_times, files = n_points * int(eeg.get("trials", 1)), []
     if isinstance(eeg["data"], str):
         files = [_data_file(path, eeg["data"], 4 * n_channels * n_times)]
-        read = partial(_read_file, files[0], n_channels)
+        fill = partial(_fill_from_file, files[0], n_channels)
     else:
         microvolts = np.asarray(eeg["data"])
         if microvolts.size != n_channels * n_times or (n_channels > 1 and len(microvolts) != n_channels):
             raise NeurozooError(f"{path} states {n_channels} channels of {n_times} samples, but holds other data.")
-        read = partial(_read_array, microvolts.reshape(n_channels, n_times, order="F"))
+        fill = partial(_fill_from_array, microvolts.reshape(n_channels, n_times, order="F"))
     channels = _rows(eeg.get("chanlocs"), "labels") or [{} for _ in range(n_channels)]
     if len(channels) != n_channels:
         raise NeurozooError(f"{path} holds {n_channels} channels, but 'chanlocs' describes {len(channels)}.")
     names = [f"EEG {n:03}" if row.get("labels") is None else str(row["labels"]) for n, row in enumerate(channels)]
-    raw = PiecewiseRaw(read, _decoded(names, encoding), _channel_types(channels, path), sfreq, n_times, path)
+    raw = FilledRaw(fill, _decoded(names, encoding), _channel_types(channels, path), sfreq, n_times, path)
     _set_positions(raw, channels)
     joins = [Mark(first / sfreq, 0, SEAM) for first in range(n_points, n_times, max(n_points, 1))]
     set_marks(raw, [*joins, *_event_marks(_rows(eeg.get("event"), "latency"), sfreq, encoding, path)], path)
@@ -72,15 +72,13 @@ def _data_file(path: Path, name: str, n_bytes: int) -> Path:
     return data
 
 
-def _read_file(data: Path, n_channels: int, picks: np.ndarray, start: int, stop: int) -> np.ndarray:
-    samples = np.empty((len(picks), stop - start))
+def _fill_from_file(data: Path, n_channels: int, samples: np.ndarray, picks: np.ndarray, start: int) -> None:
     fill_from_frames(samples, data, 4 * n_channels * start, "<f4", n_channels, picks)
     samples *= 1e-6
-    return samples
 
 
-def _read_array(microvolts: np.ndarray, picks: np.ndarray, start: int, stop: int) -> np.ndarray:
-    return np.multiply(microvolts[picks, start:stop], 1e-6, dtype=float)
+def _fill_from_array(microvolts: np.ndarray, samples: np.ndarray, picks: np.ndarray, start: int) -> None:
+    np.multiply(microvolts[picks, start : start + samples.shape[1]], 1e-6, out=samples, dtype=float)
 
 
 def _rows(struct: object, key: str) -> list[_Row]:
@@ -91,8 +89,8 @@ def _rows(struct: object, key: str) -> list[_Row]:
         return []
     if not isinstance(column := struct.get(key, next(iter(struct.values()))), list):
         return [{name: _plain(value) for name, value in struct.items()}] if np.size(column) else []
-    fields = {name: values for name, values in struct.items() if np.iterable(values) and len(values) == len(column)}
-    return [{name: _plain(values[number]) for name, values in fields.items()} for number in range(len(column))]
+    fields = {name: values for name, values in struct.items() if isinstance(values, list | np.ndarray)}
+    return [dict(zip(fields, map(_plain, row), strict=True)) for row in zip(*fields.values(), strict=True)]
 
 
 def _plain(value: object) -> str | int | float | None:

@@ -14,7 +14,7 @@ import numpy as np
 from neurozoo.data.events import GAP, SEAM
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.formats.vendors.marks import Mark, note_left_out, port_marks, set_marks
-from neurozoo.io.formats.vendors.samples import PiecewiseRaw
+from neurozoo.io.formats.vendors.samples import FilledRaw
 from neurozoo.io.lazy import Recording
 from neurozoo.io.text import decode_all
 
@@ -54,7 +54,7 @@ def read_neuralynx(folder: Path, encoding: str | None) -> Recording:
     records, breaks = _place_records(channels[0], sfreq)
     names = decode_all([parts[0].name for parts in channels], encoding)
     n_times = int(records.firsts[-1] + records.lengths[-1])
-    raw = PiecewiseRaw(partial(_read_samples, channels, records), names, "seeg", sfreq, n_times, signals[0])
+    raw = FilledRaw(partial(_fill, channels, records), names, "seeg", sfreq, n_times, signals[0])
     set_marks(raw, [*breaks, *(mark for log in logs for mark in _read_events(log, records, sfreq, encoding))], folder)
     return Recording(raw, files=[*signals, *logs])
 
@@ -121,10 +121,9 @@ def _place_records(parts: list[_Part], sfreq: float) -> tuple[_Records, list[Mar
     return _Records(times, firsts, lengths), gaps + overlaps
 
 
-def _read_samples(
-    channels: list[list[_Part]], records: _Records, picks: np.ndarray, start: int, stop: int
-) -> np.ndarray:
-    samples = np.zeros((len(picks), stop - start))
+def _fill(channels: list[list[_Part]], records: _Records, samples: np.ndarray, picks: np.ndarray, start: int) -> None:
+    stop = start + samples.shape[1]
+    samples[:] = 0
     begin, end = np.searchsorted(records.firsts, [start, stop - 1], side="right")
     for first in range(begin - 1, end, _RECORDS_AT_ONCE):
         last = min(first + _RECORDS_AT_ONCE, end)
@@ -136,7 +135,6 @@ def _read_samples(
                 raise NeurozooError(f"{parts[0].path} has its gaps at other times than {channels[0][0].path.name}.")
             volts = np.repeat([part.volts for part in parts], [part.n_records for part in parts])[first:last, None]
             row[places[wanted]] = (piece["counts"] * volts)[wanted]
-    return samples
 
 
 def _read_events(log: Path, records: _Records, sfreq: float, encoding: str | None) -> list[Mark]:

@@ -20,11 +20,12 @@ from neurozoo.data.events import GAP, SEAM
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.decisions import decided
 from neurozoo.io.formats.vendors.companions import beside
+from neurozoo.io.formats.vendors.headers import read_header, sections_of
 from neurozoo.io.formats.vendors.marks import Mark, note_left_out, set_marks
-from neurozoo.io.formats.vendors.samples import PiecewiseRaw, fill_from_frames
+from neurozoo.io.formats.vendors.samples import FilledRaw, fill_from_frames
 from neurozoo.io.lazy import Recording
 from neurozoo.io.tables import MAX_BYTES
-from neurozoo.io.text import check_file, decode_all, read_text
+from neurozoo.io.text import check_file, decode_all
 
 _DEVICE = re.compile(rb"(?:EEG|QI|DAE)-\d+\w? *V\d\d\.\d\d")
 _SCALP = "FP1 FP2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T3 T4 T5 T6 FZ CZ PZ E PG1 PG2 A1 A2 T1 T2".split()
@@ -64,13 +65,11 @@ def read_nihon_kohden(path: Path, encoding: str | None) -> Recording:
     breaks = _place_blocks(blocks)
     codes, sfreq = blocks[0].codes, blocks[0].sfreq
     table, log = beside(path, ".21E"), beside(path, ".LOG")
-    if table is None:
-        warn(f"{path.with_suffix('.21E')} is missing, so the channels have the factory's names, which may be wrong.")
     if log is None:
         decided("events", f"{path.name} has no .LOG file beside it, and so no events of its own.")
-    names = _channel_names(codes, table, encoding)
+    names = _channel_names(codes, table, encoding, path)
     n_times = blocks[-1].first + blocks[-1].n_times
-    raw = PiecewiseRaw(partial(_read_samples, path, blocks), names, _channel_types(codes, names), sfreq, n_times, path)
+    raw = FilledRaw(partial(_fill, path, blocks), names, _channel_types(codes, names), sfreq, n_times, path)
     raw.set_meas_date(blocks[0].began)
     set_marks(raw, [*breaks, *(_log_marks(log, blocks, encoding) if log else [])], path)
     return Recording(raw, files=[file for file in (table, log) if file])
@@ -139,8 +138,9 @@ def _place_blocks(blocks: list[_Block]) -> list[Mark]:
     return breaks
 
 
-def _read_samples(path: Path, blocks: list[_Block], picks: np.ndarray, start: int, stop: int) -> np.ndarray:
-    codes, samples = blocks[0].codes, np.zeros((len(picks), stop - start))
+def _fill(path: Path, blocks: list[_Block], samples: np.ndarray, picks: np.ndarray, start: int) -> None:
+    codes, stop = blocks[0].codes, start + samples.shape[1]
+    samples[:] = 0
     low, high = np.array([_RANGES[codes[pick] in _DC_INPUTS] for pick in picks]).T[:, :, None]
     width = len(codes) + 1  # the last word of a frame holds the state of the mark button
     for block in blocks:
@@ -150,17 +150,16 @@ def _read_samples(path: Path, blocks: list[_Block], picks: np.ndarray, start: in
             fill_from_frames(part, path, block.address + 2 * width * (first - block.first), "<u2", width, picks)
             part *= (high - low) / 65535
             part += low
-    return samples
 
 
-def _channel_names(codes: bytes, table: Path | None, encoding: str | None) -> list[str]:
-    names, section = dict(_FACTORY_NAMES), ""
-    for line in read_text(table, MAX_BYTES, encoding).splitlines() if table else []:
-        if line.strip().startswith("["):
-            section = line.strip().upper()
-        elif section in ("[ELECTRODE]", "[REFERENCE]") and (entry := re.match(r"\s*([0-9]{1,9})\s*=\s*(\S.*)", line)):
-            names[int(entry[1])] = entry[2].strip()
-    return [names.get(code, f"${code}") for code in codes]
+def _channel_names(codes: bytes, table: Path | None, encoding: str | None, path: Path) -> list[str]:
+    header, encoding = read_header(table, encoding) if table else (b"", None)
+    sections = sections_of(header)
+    entries = [re.match(rb"([0-9]{1,9})\s*=\s*(.+)", line) for line in sections["electrode"] + sections["reference"]]
+    typed = {int(entry[1]): entry[2] for entry in entries if entry}
+    if not typed:
+        warn(f"{path.with_suffix('.21E')} is missing or empty, so the channels have the factory's names.")
+    return decode_all([typed.get(code, _FACTORY_NAMES.get(code, f"${code}").encode()) for code in codes], encoding)
 
 
 def _channel_types(codes: bytes, names: list[str]) -> list[str]:

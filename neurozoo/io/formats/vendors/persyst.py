@@ -4,8 +4,6 @@ MNE passes over the pauses in [SampleTimes], the length of the header and the nu
 a layout in a legacy code page, or without the patient's details.
 """
 
-import re
-from collections import defaultdict
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
@@ -15,27 +13,29 @@ from pathlib import Path
 import numpy as np
 
 from neurozoo.data.events import SEAM
-from neurozoo.errors import NeurozooError, warn
+from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.formats.vendors.companions import named_by
+from neurozoo.io.formats.vendors.headers import read_header, sections_of
 from neurozoo.io.formats.vendors.marks import Mark, set_marks
-from neurozoo.io.formats.vendors.samples import PiecewiseRaw, fill_from_frames
+from neurozoo.io.formats.vendors.samples import FilledRaw, fill_from_frames
 from neurozoo.io.lazy import Recording
-from neurozoo.io.tables import MAX_BYTES
-from neurozoo.io.text import read_text
+from neurozoo.io.text import decode_all
 
 _DTYPES = {"0": "<i2", "7": "<i4"}
 _DAY = 86400
 
 
 def read_persyst(path: Path, encoding: str | None) -> Recording:
-    sections: dict[str, list[str]] = defaultdict(list)
-    title = ""
-    for line in filter(None, map(str.strip, re.split("[\r\n]", read_text(path, MAX_BYTES, encoding)))):
-        if re.fullmatch(r"\[\w+\]", line):
-            title = line[1:-1].lower()
-        else:
-            sections[title].append(line)
+    header, encoding = read_header(path, encoding)
+    stored = sections_of(header)
+    # Of the patient's details only the date of the test is needed.
+    stored["patient"] = [line for line in stored["patient"] if line.lower().startswith(b"test")]
+    titles = ("fileinfo", "patient", "channelmap", "comments", "sampletimes")
+    lines = iter(decode_all([line for title in titles for line in stored[title]], encoding))
+    sections = {title: [next(lines) for _ in stored[title]] for title in titles}
     settings = {key.lower(): value for key, value in _pairs(sections["fileinfo"] + sections["patient"])}
+    if missing := sorted({"datatype", "samplingrate", "waveformcount", "calibration"} - set(settings)):
+        raise NeurozooError(f"{path} is not a Persyst layout: it does not state {listing(missing)}.")
     if settings.get("filetype", "Interleaved").lower() != "interleaved" or settings["datatype"] not in _DTYPES:
         raise NeurozooError(f"{path} does not describe interleaved 16-bit or 32-bit samples. Export it as EDF.")
     if (data := named_by(path, settings.get("file", ""), ".dat")) is None:
@@ -48,8 +48,8 @@ def read_persyst(path: Path, encoding: str | None) -> Recording:
     n_times, rest = divmod(data.stat().st_size - address, width * np.dtype(dtype).itemsize)
     if rest:
         warn(f"{data} ends in the middle of a sample, so the copy may be incomplete.")
-    read = partial(_read_samples, data, address, dtype, width, float(settings["calibration"]) * 1e-6)
-    raw = PiecewiseRaw(read, [name.upper().split("-REF")[0] for _, name in channels], "eeg", sfreq, n_times, data)
+    fill = partial(_fill, data, address, dtype, width, float(settings["calibration"]) * 1e-6)
+    raw = FilledRaw(fill, [name.upper().split("-REF")[0] for _, name in channels], "eeg", sfreq, n_times, data)
     for form in ("%m/%d/%Y", "%d-%m-%Y", "%Y.%m.%d"):
         with suppress(ValueError):
             began = datetime.strptime(f"{settings.get('testdate')} {settings.get('testtime')}", f"{form} %H:%M:%S")
@@ -63,13 +63,11 @@ def _pairs(lines: list[str]) -> list[tuple[str, str]]:
     return [(key.strip(), value.strip()) for key, sign, value in (line.partition("=") for line in lines) if sign]
 
 
-def _read_samples(
-    data: Path, address: int, dtype: str, width: int, volts: float, picks: np.ndarray, start: int, stop: int
-) -> np.ndarray:
-    samples = np.empty((len(picks), stop - start))
+def _fill(
+    data: Path, address: int, dtype: str, width: int, volts: float, samples: np.ndarray, picks: np.ndarray, start: int
+) -> None:
     fill_from_frames(samples, data, address + start * width * np.dtype(dtype).itemsize, dtype, width, picks)
     samples *= volts
-    return samples
 
 
 def _comment(line: str, path: Path) -> Mark:

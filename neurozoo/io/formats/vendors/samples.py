@@ -1,15 +1,24 @@
-"""Reading samples a piece at a time, so that a request needs little more memory than its result."""
+"""Reading samples straight into the array that MNE returns, so that a request needs no second copy of them."""
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import mne
 import numpy as np
 
-from neurozoo.io.lazy import LazyRaw
+Filler = Callable[[np.ndarray, np.ndarray, int], None]
+"""Fills (channels, times) in SI units, for the channels at some places and the samples from `start`."""
 
 _BYTES_AT_ONCE = 2**20
 
 
-class PiecewiseRaw(LazyRaw):
+class FilledRaw(mne.io.BaseRaw):
+    def __init__(
+        self, fill: Filler, names: Sequence[str], types: Sequence[str] | str, sfreq: float, n_times: int, path: Path
+    ) -> None:
+        info = mne.create_info(list(names), sfreq, types, verbose="error")
+        super().__init__(info, last_samps=[n_times - 1], filenames=[path], raw_extras=[{"fill": fill}], verbose="error")
+
     def _read_segment_file(
         self,
         data: np.ndarray,
@@ -20,10 +29,12 @@ class PiecewiseRaw(LazyRaw):
         cals: np.ndarray,
         mult: np.ndarray | None,
     ) -> None:
-        step = max(4096, _BYTES_AT_ONCE // (8 * len(data)))
-        for first in range(start, stop, step):
-            last = min(first + step, stop)
-            super()._read_segment_file(data[:, first - start : last - start], idx, fi, first, last, cals, mult)
+        extras = self._raw_extras[fi]
+        picks = np.arange(extras["orig_nchan"])[idx]
+        samples = data if mult is None else np.empty((len(picks), stop - start))
+        extras["fill"](samples, picks, start)
+        if mult is not None:
+            data[:] = mult @ samples
 
 
 def fill_from_frames(out: np.ndarray, path: Path, address: int, dtype: str, width: int, picks: np.ndarray) -> None:
