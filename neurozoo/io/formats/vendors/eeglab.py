@@ -73,8 +73,7 @@ def _data_file(path: Path, name: str, n_bytes: int) -> Path:
 
 
 def _fill_from_file(data: Path, n_channels: int, samples: np.ndarray, picks: np.ndarray, start: int) -> None:
-    fill_from_frames(samples, data, 4 * n_channels * start, "<f4", n_channels, picks)
-    samples *= 1e-6
+    fill_from_frames(samples, data, 4 * n_channels * start, "<f4", n_channels, picks, 1e-6)
 
 
 def _fill_from_array(microvolts: np.ndarray, samples: np.ndarray, picks: np.ndarray, start: int) -> None:

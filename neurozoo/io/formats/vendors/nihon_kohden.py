@@ -147,8 +147,8 @@ def _fill(path: Path, blocks: list[_Block], samples: np.ndarray, picks: np.ndarr
         first, last = max(start, block.first), min(stop, block.first + block.n_times)
         if first < last:
             part = samples[:, first - start : last - start]
-            fill_from_frames(part, path, block.address + 2 * width * (first - block.first), "<u2", width, picks)
-            part *= (high - low) / 65535
+            address = block.address + 2 * width * (first - block.first)
+            fill_from_frames(part, path, address, "<u2", width, picks, (high - low) / 65535)
             part += low
 
 

@@ -66,8 +66,7 @@ def _pairs(lines: list[str]) -> list[tuple[str, str]]:
 def _fill(
     data: Path, address: int, dtype: str, width: int, volts: float, samples: np.ndarray, picks: np.ndarray, start: int
 ) -> None:
-    fill_from_frames(samples, data, address + start * width * np.dtype(dtype).itemsize, dtype, width, picks)
-    samples *= volts
+    fill_from_frames(samples, data, address + start * width * np.dtype(dtype).itemsize, dtype, width, picks, volts)
 
 
 def _comment(line: str, path: Path) -> Mark:
