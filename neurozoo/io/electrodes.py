@@ -14,7 +14,10 @@ from neurozoo.data.channels import COLUMNS, bipolar_row, channel_table
 from neurozoo.data.labels import column_key, column_text
 from neurozoo.data.regions import REGIONS, region_of
 from neurozoo.errors import NeurozooError, listing, unknown, warn
-from neurozoo.io.tables import read_table
+from neurozoo.io.tables.bad_marks import with_status
+from neurozoo.io.decisions import decided
+from neurozoo.io.tables import read_table, tidy_frame
+from neurozoo.io.tables.units import MILLIMETRES
 
 FilePath = str | os.PathLike[str]
 Regions = Mapping[str, str | None] | FilePath | None
@@ -23,12 +26,20 @@ _NAME_COLUMNS = (
     *("name", "channel_name", "ch_name", "contact_name", "electrode_name", "channel", "electrode", "contact", "label"),
     *("名称", "通道", "通道名", "触点", "电极"),
 )
-_COORDINATE_FORMS = ("{}", "{}_mm", "mni_{}", "{}_mni", "mni{}", "{}坐标")
+_COORDINATE_FORMS = ("{}", "mni_{}", "{}_mni", "mni{}", "{}坐标")
 _TYPES = {
     **{kind: kind for kind in ("seeg", "ecog", "dbs", "eeg", "ecg", "emg", "eog", "stim", "misc", "mag", "grad")},
     **{"depth": "seeg", "grid": "ecog", "strip": "ecog", "surface": "ecog", "ekg": "ecg", "trig": "stim"},
     **{"veog": "eog", "heog": "eog", "megmag": "mag", "meggradaxial": "mag", "meggradplanar": "grad"},
     **dict.fromkeys(("audio", "other", "ref", "resp", "gsr", "temp", "ppg", "adc", "dac", "pd", "sysclock"), "misc"),
+    **{"megrefmag": "ref_meg", "megrefgradaxial": "ref_meg", "megrefgradplanar": "ref_meg", "ref_meg": "ref_meg"},
+    **{"eyegaze": "eyegaze", "pupil": "pupil", "csd": "csd", "trigger": "stim", "stereo_eeg": "seeg"},
+    **dict.fromkeys(("megother", "hlu", "fiterr", "chpi", "gof", "dipole", "exci", "ias", "syst", "bio"), "misc"),
+    # NIRS, motion capture, and other names for what is no brain signal
+    **dict.fromkeys(("nirscwamplitude", "nirscwfluorescenseamplitude", "nirscwopticaldensity"), "misc"),
+    **dict.fromkeys(("nirscwhbo", "nirscwhbr", "nirscwmua", "hbo", "hbr", "fnirs_cw_amplitude", "fnirs_od"), "misc"),
+    **dict.fromkeys(("accel", "angaccel", "gyro", "jntang", "latency", "magn", "ornt", "pos", "vel"), "misc"),
+    **dict.fromkeys(("temperature", "eyetrack", "mic", "microphone", "photodiode", "dc", "aux", "eda", "spo2"), "misc"),
 }
 
 
@@ -55,11 +66,12 @@ def read_channels(
         sheet: The sheet to read, if a workbook holds several tables.
 
     Returns:
-        A table with the columns of `Trials.channels`, followed by the file's other columns.
+        A table with the columns of `Trials.channels`, followed by the file's other columns. If the file marks bad
+        channels in any usual way, the column `status` holds `bad` or `good`.
     """
     if isinstance(source, pd.DataFrame):
-        frame = source.rename(columns=lambda name: column_key(str(name))).reset_index(drop=True)
-        return _as_channel_table(frame, "The electrode table", pattern, anatomy, regions)
+        frame, units = tidy_frame(source, "The electrode table")
+        return _as_channel_table(frame, units, "The electrode table", pattern, anatomy, regions)
     path = Path(source).expanduser()
     wanted = "a column of names (name, channel, electrode, contact or label)"
     table = read_table(
@@ -68,13 +80,35 @@ def read_channels(
     frame = table.typed()
     for column in _coordinate_columns(frame).values():
         frame[column] = table.numbers(column)
-    return _as_channel_table(frame, str(path), pattern, anatomy, regions)
+    return _as_channel_table(frame, table.units, str(path), pattern, anatomy, regions)
 
 
 def _coordinate_columns(frame: pd.DataFrame) -> dict[str, str]:
-    complete = (form for form in _COORDINATE_FORMS if all(form.format(axis) in frame for axis in "xyz"))
-    form = next(complete, None)
-    return {axis: form.format(axis) for axis in "xyz"} if form else {}
+    """The column of each axis. Its name may end in a unit."""
+    for form in _COORDINATE_FORMS:
+        columns = {
+            axis: column
+            for axis in "xyz"
+            for column in sorted(frame.columns, key=len, reverse=True)
+            if re.fullmatch(rf"{form.format(axis)}(?:_(?:in_)?(?:{'|'.join(MILLIMETRES)}))?", column)
+        }
+        if len(columns) == 3:
+            return columns
+    return {}
+
+
+def _in_millimetres(channels: pd.DataFrame, units: Mapping[str, str], source: str) -> pd.DataFrame:
+    """`units` holds the stated unit of each axis. A unit that is stated for one axis alone holds for all three."""
+    if unknown_units := set(units.values()) - MILLIMETRES.keys():
+        raise NeurozooError(f"{source}: the coordinates are in {listing(unknown_units)}. Give them in mm, cm or m.")
+    if units:
+        for axis in "xyz":
+            channels[axis] *= MILLIMETRES[units.get(axis) or next(iter(units.values()))]
+        decided("table", f"{source}: the coordinates are in {listing(dict.fromkeys(units.values()))}, as it states.")
+    elif 0 < np.abs(channels[["x", "y", "z"]].fillna(0).to_numpy()).max(initial=0) < 0.5:
+        channels[["x", "y", "z"]] *= 1000  # no head is a millimetre wide
+        decided("table", f"{source}: all coordinates are below 0.5, so they were changed from metres to millimetres.")
+    return channels
 
 
 def _with_names(frame: pd.DataFrame) -> pd.DataFrame:
@@ -97,20 +131,21 @@ def _with_names(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _as_channel_table(
-    frame: pd.DataFrame, source: str, pattern: str | None, anatomy: str | None, regions: Regions
+    frame: pd.DataFrame, units: Mapping[str, str], source: str, pattern: str | None, anatomy: str | None, regions: Regions
 ) -> pd.DataFrame:
+    coordinates = _coordinate_columns(frame)
+    in_names = {axis: column.rpartition("_")[2] for axis, column in coordinates.items()}
+    stated_units = {axis: unit for axis, unit in in_names.items() if unit in MILLIMETRES}
+    stated_units |= {axis: units[column] for axis, column in coordinates.items() if column in units}
     try:
-        frame = _with_names(frame).assign(
-            **{axis: frame[column] for axis, column in _coordinate_columns(frame).items()}
-        )
+        frame = _with_names(frame).assign(**{axis: frame[column] for axis, column in coordinates.items()})
+        frame = with_status(frame, source)
         if "type" in frame:
             frame["type"] = [_TYPES.get(column_key(kind or "")) for kind in column_text(frame, "type")]
-        channels = channel_table(_with_regions(frame, anatomy, _custom_regions(regions)), pattern)
+        channels = channel_table(_with_regions(frame, anatomy, _custom_regions(regions), source), pattern)
     except NeurozooError as error:
         raise NeurozooError(f"{source}: {error}") from None
-    if 0 < np.abs(channels[["x", "y", "z"]].fillna(0).to_numpy()).max() < 0.5:
-        channels[["x", "y", "z"]] *= 1000  # no head is a millimetre wide: these are metres
-    return channels
+    return _in_millimetres(channels, stated_units, source)
 
 
 def _custom_regions(regions: Regions) -> dict[str, str | None]:
@@ -132,7 +167,7 @@ def _freesurfer_labels() -> dict[str, str]:
     return {str(number): label for label, number in mne.read_freesurfer_lut()[0].items()}
 
 
-def _with_regions(frame: pd.DataFrame, anatomy: str | None, custom_regions: dict[str, str | None]) -> pd.DataFrame:
+def _with_regions(frame: pd.DataFrame, anatomy: str | None, custom_regions: dict[str, str | None], source: str) -> pd.DataFrame:
     def regions_in(column: str) -> list[str | None]:
         labels = list(column_text(frame, column))
         by_number = _freesurfer_labels() if re.search("aparc|aseg|destrieux|freesurfer|^fs_", column) else {}
@@ -153,6 +188,8 @@ def _with_regions(frame: pd.DataFrame, anatomy: str | None, custom_regions: dict
         anatomy = max((column for column in frame.columns if column not in excluded), key=merit, default=None)
         if anatomy is None or merit(anatomy)[1] == 0:
             anatomy = "region" if "region" in frame else None
+        if anatomy is not None:
+            decided("table", f"{source}: the anatomical labels are in the column {anatomy!r}.")
     return frame if anatomy is None else frame.assign(anatomy=column_text(frame, anatomy), region=regions_in(anatomy))
 
 

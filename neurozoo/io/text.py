@@ -1,72 +1,107 @@
 """Text in whatever encoding it was saved."""
 
 import codecs
-import re
 from contextlib import suppress
 from pathlib import Path
 
-from neurozoo.errors import NeurozooError
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+from neurozoo.errors import NeurozooError, listing, warn
+from neurozoo.io.decisions import decided
+from neurozoo.io.encodings.guessing import (
+    CODE_PAGES,
+    decodes,
+    is_surely_utf8,
+    likely_encodings,
+    marked_encoding,
+    words_outside_ascii,
 )
 
 
-_UNLIKELY = re.compile("[\u0180-\u019f\u01a2-\u01ae\u01b1-\u01cc\u01dd-\u01f7\u0220-\u024f\u02ea-\u02ff]")
-
-
 def guess_encoding(data: bytes) -> str:
-    """The encoding of some bytes, found by trying each in turn. Statistical detectors misjudge short Chinese text."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:4096]
-    if head.count(0) > len(head) / 8:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if _decodes(data, "utf-8"):
-        # One or two GBK characters can pass for UTF-8, as letters that hardly anyone types: 飘 as Ʈ.
-        odd = not re.search(rb"[\xe0-\xff]", data) and _UNLIKELY.search(data.decode())
-        return "gb18030" if odd and _decodes(data, "gb2312") else "utf-8"
-    salvaged = data.decode("utf-8", "ignore").encode()
-    n_valid_bytes = len(re.findall(rb"[\x80-\xff]", salvaged))
-    if n_valid_bytes >= 3 * (len(data) - len(salvaged)) and not _decodes(data, "gb2312"):
-        return "utf-8"  # with a stray byte, which is better reported than read as some other alphabet
-    if _decodes(data, "gb18030") and not _looks_western(data[:200_000].decode("gb18030", "ignore")):
-        return "cp950" if _decodes(data, "cp950") and _looks_big5(data[:200_000]) else "gb18030"
-    return "cp1252" if _decodes(data, "cp1252") else "latin-1"
+    """The likeliest encoding of some bytes, with a warning if another is almost as likely."""
+    return _guessed(data, "A text")
 
 
-def _looks_big5(data: bytes) -> bool:
-    """Big5's commonest characters fall on kana, Greek, Cyrillic and unassigned places of GBK."""
-    as_gbk = data.decode("gb18030", "ignore")
-    strange = len(re.findall("[\u0391-\u0451\u3041-\u3129\ue000-\uf8ff]", as_gbk))
-    return (
-        strange >= 3
-        and strange > 0.2 * len(re.findall(r"[^\x00-\x7f]", as_gbk))
-        and bool(re.search("[\ue000-\uf8ff]", as_gbk))
+def _guessed(data: bytes, source: str) -> str:
+    best, *others = likely_encodings(data)
+    if others:
+        warn(
+            f"{source}: the encoding is unclear. It was read as {_reading(data, best)}, but could also be "
+            f"{' or '.join(_reading(data, other) for other in others[:4])}. Set 'encoding' to the right one, or save "
+            "the file as UTF-8."
+        )
+    elif best in CODE_PAGES:
+        decided("encoding", f"{source} was read as {_reading(data, best)}.")
+    elif not data.isascii() or best != "utf-8":
+        decided("encoding", f"{source} was read as {best}.")
+    return best
+
+
+def _reading(data: bytes, encoding: str) -> str:
+    """An encoding, with a sample of what it makes of the bytes."""
+    if encoding not in (*CODE_PAGES, "utf-8") or data.isascii():
+        return encoding
+    sample = " ".join(word.decode(encoding, "replace")[:12] for word in words_outside_ascii(data)[:3])
+    return f"{encoding} ({CODE_PAGES[encoding][0] if encoding in CODE_PAGES else 'Unicode'}: {sample!r})"
+
+
+def _stated(data: bytes, encoding: str, source: str) -> str:
+    """The user's encoding, unless the bytes prove another. One setting serves all the files of a recording."""
+    try:
+        "a".encode(encoding).decode(encoding)
+        name = codecs.lookup(encoding).name
+    except (LookupError, ValueError):
+        raise NeurozooError(
+            f"{source}: the 'encoding' {encoding!r} is unknown. Usual ones are utf-8, utf-16, {listing(CODE_PAGES, 20)}."
+        ) from None
+    if proven := marked_encoding(data) or ("utf-8" if is_surely_utf8(data) else None):
+        if not name.startswith(proven.removesuffix("-sig")):
+            warn(f"{source} was saved as {proven}, so it was read as that, and not in the 'encoding' {encoding}.")
+        return proven
+    if name.startswith(("utf-16", "utf-32")) and data and b"\0" not in data:
+        raise _wrong_encoding(data, encoding, source)
+    return encoding
+
+
+def _wrong_encoding(data: bytes, encoding: str, source: str) -> NeurozooError:
+    readings = " or ".join(_reading(data, likely) for likely in likely_encodings(data)[:4])
+    return NeurozooError(
+        f"{source}: not valid {encoding} text. It looks like {readings}. Correct the 'encoding', or leave it out."
     )
 
 
-def _looks_western(as_chinese: str) -> bool:
-    """`µV` and `café` are valid GBK too, but as characters in the middle of a Latin word."""
-    votes = []
-    for match in re.finditer(r"[^\x00-\x7f]", as_chinese):
-        lead, trail = match[0].encode("gb18030")[:2]
-        letters = re.findall("[A-Za-z]", as_chinese[max(match.start() - 1, 0) : match.end() + 1])
-        inside = bool(letters) if trail < 0x80 else len(letters) == 2 and letters[1].islower()
-        unit = lead in b"\xb5\xb0" and trail in b"VvAsSTmC"
-        votes.append(unit or (lead >= 0xC0 and inside))
-    return sum(votes) > len(votes) / 2
-
-
 def decode_all(texts: list[bytes], encoding: str | None = None) -> list[str]:
-    """Decode short texts from one file, guessing one encoding for all of them together."""
-    encoding = encoding or guess_encoding(b"\n".join(texts).replace(b"\0", b" "))
-    return [text.decode(encoding, "replace") for text in texts]
+    """Decode short texts from one file, guessing one encoding for all of them. A damaged text spoils no other."""
+    source = "The text in the recording"
+    telling = [text for text in dict.fromkeys(texts) if not text.isascii()]
+    if len(texts) == 1 and marked_encoding(texts[0]):
+        return [texts[0].decode(_guessed(texts[0], source), "replace")]
+    # The first line is empty, so that damage at the start of a text is not taken for a byte-order mark.
+    data = b"\n".join([b"", *telling]).replace(b"\0", b" ")
+    valid_utf8 = [text for text in telling if decodes(text, "utf-8")]
+    if encoding:
+        encoding = _stated(data, str(encoding), source)
+        if 2 * sum(not _decodes_until_cut(text, encoding) for text in telling) > len(telling):
+            raise _wrong_encoding(data, encoding, source)
+    elif 2 * len(valid_utf8) >= len(telling) and is_surely_utf8(b"\n".join(valid_utf8)):
+        encoding = _guessed(b"\n".join([b"", *valid_utf8]).replace(b"\0", b" "), source)
+    else:
+        encoding = _guessed(data, source)
+    # A second program may have added its notes in UTF-8.
+    decoded = {text: text.decode("utf-8" if is_surely_utf8(text) else encoding, "replace") for text in set(texts)}
+    if damaged := [repr(decoded[text][:40]) for text in telling if "\ufffd" in decoded[text]]:
+        warn(
+            f"{source} is cut or damaged in {listing(damaged, 3)}. If other texts look wrong too, they are not in "
+            f"{encoding}: set 'encoding'."
+        )
+    return [decoded[text] for text in texts]
+
+
+def _decodes_until_cut(text: bytes, encoding: str) -> bool:
+    try:
+        codecs.getincrementaldecoder(encoding)().decode(text, final=False)
+    except UnicodeError:
+        return False
+    return True
 
 
 def redecoded(texts: list[str], encoding: str | None = None) -> list[str]:
@@ -75,14 +110,6 @@ def redecoded(texts: list[str], encoding: str | None = None) -> list[str]:
         with suppress(UnicodeEncodeError):
             return decode_all([text.encode(assumed) for text in texts], encoding)
     return texts
-
-
-def _decodes(data: bytes, encoding: str) -> bool:
-    try:
-        data.decode(encoding)
-    except UnicodeDecodeError:
-        return False
-    return True
 
 
 def check_file(path: Path, max_bytes: int | None = None) -> None:
@@ -96,11 +123,14 @@ def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
     check_file(path, max_bytes)
     try:
         data = path.read_bytes()
-        return data.decode(str(encoding or guess_encoding(data))).lstrip("\ufeff")
+        chosen = _stated(data, str(encoding), str(path)) if encoding else _guessed(data, str(path))
+        return data.decode(chosen).lstrip("\ufeff")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
+        if encoding and likely_encodings(data)[0] != codecs.lookup(chosen).name:
+            raise _wrong_encoding(data, chosen, f"{path}, line {line}") from None
         raise NeurozooError(
-            f"{path}, line {line}: not valid {error.encoding} text. Correct that line, or give the file's 'encoding'."
+            f"{path}, line {line}: not valid {chosen} text. Correct that line, or give the file's 'encoding'."
         ) from None
-    except (OSError, UnicodeError, LookupError) as error:
+    except (OSError, UnicodeError) as error:
         raise NeurozooError(f"{path} cannot be read as text: {error}") from None

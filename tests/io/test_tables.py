@@ -145,7 +145,7 @@ def test_a_stray_byte_is_reported_and_not_read_as_another_encoding():
 
 
 def test_limits(monkeypatch):
-    monkeypatch.setattr(tables, "MAX_ROWS", 10)
+    monkeypatch.setattr("neurozoo.io.tables.table.MAX_ROWS", 10)
     assert len(events("onset\n" + "1\n" * 10)) == 10
     with pytest.raises(nz.NeurozooError, match="limit of 10 rows"):
         events("onset\n" + "1\n" * 11)

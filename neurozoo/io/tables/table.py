@@ -1,28 +1,32 @@
-"""Tables as people save them: any encoding, separator or decimal mark, with titles and blank rows."""
+"""A table as text, and the numbers in it."""
 
 import csv
-import datetime
-import io
 import re
-import zipfile
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, suppress
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from neurozoo.data.labels import column_key
-from neurozoo.errors import NeurozooError, listing, unknown
+from neurozoo.errors import NeurozooError, listing
+from neurozoo.io.decisions import decided
 from neurozoo.io.numbers import decimal_marks, is_absent, parse_number
+from neurozoo.io.tables.body import data_rows, is_summary_word
+from neurozoo.io.tables.rows import (
+    HEADER_WITHIN,
+    MAX_BYTES,
+    MAX_COLUMNS,
+    MAX_ROWS,
+    IsHeader,
+    Row,
+    rows_from_text,
+    rows_from_workbook,
+)
 from neurozoo.io.text import check_file, read_text
-
-MAX_BYTES = 100_000_000
-MAX_ROWS = 500_000
-MAX_COLUMNS = 1_000
-HEADER_WITHIN = 50
 
 # Labels and ids, which stay the text that was typed even where all of it is digits.
 TEXT_COLUMNS = {
@@ -39,8 +43,8 @@ TEXT_COLUMNS = {
     "group",
 }
 
-Row = tuple[int, list[str]]
-IsHeader = Callable[[list[str]], bool]
+FindOnset = Callable[[list[str]], str | None]
+"""From the names of the columns, the one that holds the events' times."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +56,11 @@ class Table:
     separator: str
     decimal: str | None
     header: dict[str, str]  # each name as it was typed
+    units: dict[str, str] = field(default_factory=dict)  # from a row under the header
+
+    @cached_property
+    def _marks_in_file(self) -> set[str]:
+        return decimal_marks(set(self.cells.stack().dropna()))
 
     def _decimal_mark(self, column: str, large: bool) -> str | None:
         """The decimal mark of a column, or None if it cannot be decided.
@@ -64,7 +73,7 @@ class Table:
             return "," if marks == {","} else "."
         if not any("," in value or "." in value for value in values):
             return "."
-        marks = decimal_marks(values) or decimal_marks(set(self.cells.stack().dropna()))
+        marks = decimal_marks(values) or set(self._marks_in_file)
         if len(marks) == 1:
             return marks.pop()
         if not any("," in value for value in values):
@@ -89,6 +98,8 @@ class Table:
             if not is_absent(text) and values[text] is None:
                 name = self.header.get(column, column)
                 raise NeurozooError(f"{self.path}, line {line}: {name} must be a number, but is {text!r:.60}.")
+        if any(mark in text for text, value in values.items() if mark and value is not None):
+            decided("table", f"{self.path}: the decimal mark is {mark!r}.")
         return np.array([values.get(text) for text in cells], dtype=float)
 
     def typed(self) -> pd.DataFrame:
@@ -118,6 +129,7 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    find_onset: FindOnset | None = None,
 ) -> Table:
     """Read CSV, TSV or xlsx from the first row whose names satisfy `is_header`; `wanted` says what they should be."""
     check_file(path, MAX_BYTES)
@@ -129,96 +141,33 @@ def read_table(
         raise NeurozooError(f"{path} is an old or password-protected Excel file. Save it as .xlsx or CSV.")
     try:
         if start == b"PK\3\4":
-            separator, rows = "xlsx", _rows_from_workbook(path, is_header, sheet)
+            separator, rows = "xlsx", rows_from_workbook(path, is_header, sheet)
         else:
-            separator, rows = _rows_from_text(read_text(path, MAX_BYTES, encoding), is_header)
+            separator, rows = rows_from_text(read_text(path, MAX_BYTES, encoding), is_header)
         if not rows:
             raise NeurozooError(f"{path}: found no header with {wanted} in the first {HEADER_WITHIN} rows.")
     except csv.Error as error:
         raise NeurozooError(f"{path} cannot be read as a table: {error}. Is a quotation mark left open?") from None
-    typed = {column_key(cell) or f"column_{number}": cell for number, cell in enumerate(rows[0][1], 1) if cell}
-    return Table(path, _cells_below_header(path, rows), separator, decimal, typed)
-
-
-def _non_empty_rows(rows: Iterable[Row]) -> Iterator[Row]:
-    for line, cells in rows:
-        cells = [cell.strip().strip("\ufeff\u200b\x1a\0").strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            yield line, cells
-
-
-def _find_header(rows: list[Row], is_header: IsHeader) -> int | None:
-    """The index of the header. A title can look like a narrow header, so the first of the widest is taken."""
-    candidates = [place for place, (_, cells) in enumerate(rows) if is_header([column_key(cell) for cell in cells])]
-    return max(candidates, key=lambda place: len(rows[place][1]), default=None)
-
-
-def _rows_from_text(text: str, is_header: IsHeader) -> tuple[str, list[Row]]:
-    def split(separator: str, strict: bool) -> Iterator[Row]:
-        reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True, strict=strict)
-        return _non_empty_rows((reader.line_num, cells) for cells in reader)
-
-    best: tuple[float, str, int] | None = None
-    for separator in "\t;,|，； ":
-        head = list(islice(split(separator, False), HEADER_WITHIN))
-        if (place := _find_header(head, is_header)) is not None:
-            # Spaces are the last resort, since they also stand inside names.
-            width = min(len(head[place][1]), 1.5) if separator == " " else len(head[place][1])
-            if best is None or width > best[0]:
-                best = width, separator, place
-    if best is None:
-        return "", []
-    _, separator, place = best
-    rows = list(islice(split(separator, False), place, place + MAX_ROWS + 2))
-    if any("\n" in cell for _, cells in rows for cell in cells):
-        for _ in split(separator, True):  # a cell of several lines may be a quotation mark that swallowed the rest
-            pass
-    return separator, rows
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, float):
-        return str(int(value)) if value.is_integer() else repr(value)
-    if isinstance(value, datetime.timedelta):
-        return repr(value.total_seconds())
-    return "" if value is None else str(value)
-
-
-def _rows_from_workbook(path: Path, is_header: IsHeader, sheet: str | None) -> list[Row]:
-    import openpyxl
-
-    tables: dict[str, list[Row]] = {}
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > 5 * MAX_BYTES:
-                raise NeurozooError(f"{path} unpacks to more than the limit of {5 * MAX_BYTES / 1e6:g} MB.")
-        with path.open("rb") as file, closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
-            if sheet is not None and sheet not in book.sheetnames:
-                raise NeurozooError(f"{path}: {unknown('sheet', sheet, book.sheetnames)}")
-            for page in [book[sheet]] if sheet else [page for page in book.worksheets if page.sheet_state == "visible"]:
-                page.reset_dimensions()  # some programs state a wrong size
-                rows = _non_empty_rows((line, [*map(_cell_text, row)]) for line, row in enumerate(page.values, start=1))
-                head = list(islice(rows, HEADER_WITHIN))
-                if (place := _find_header(head, is_header)) is not None:
-                    tables[page.title] = head[place:] + list(islice(rows, MAX_ROWS + 2))
-    except NeurozooError:
-        raise
-    except Exception as error:
-        raise NeurozooError(f"{path} cannot be read as an Excel workbook: {error}") from error
-    if len(tables) > 1:
-        raise NeurozooError(
-            f"{path} has several sheets that could be meant: {listing(tables)}. Name one as 'sheet', or as "
-            "'electrodes_sheet' if it is an electrode table that is read together with events."
-        )
-    return next(iter(tables.values()), [])
-
-
-def _cells_below_header(path: Path, rows: list[Row]) -> pd.DataFrame:
-    (_, header), *body = rows
+    (header_line, header), *body = rows
     if len(body) > MAX_ROWS or len(header) > MAX_COLUMNS:
         raise NeurozooError(f"{path} is past the limit of {MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns.")
+    divided = "" if separator == "xlsx" else f", and the separator is {separator!r}"
+    decided("table", f"{path}: the header is in line {header_line}{divided}.")
+    names = [column_key(cell) or f"column_{number}" for number, cell in enumerate(header, 1)]
+    if header[0] == "" and separator == "|" and all(len(cells) == 1 for _, cells in body if cells[0]):
+        body = [row for row in body if not row[1][0]]  # a Markdown row begins with a bar, unlike the text under it
+    body, units = data_rows(header, body, str(path), _onset_place(names, find_onset))
+    typed = {name: cell for name, cell in zip(names, header, strict=True) if cell}
+    named_units = {name: units[place] for place, name in enumerate(names) if place in units}
+    return Table(path, _cells_below_header(path, header, body), separator, decimal, typed, named_units)
+
+
+def _onset_place(names: list[str], find_onset: FindOnset | None) -> int | None:
+    onset = find_onset(names) if find_onset else None
+    return None if onset is None else names.index(onset)
+
+
+def _cells_below_header(path: Path, header: list[str], body: list[Row]) -> pd.DataFrame:
     names = [column_key(cell) for cell in header]
     if repeated := {name for name in names if name and names.count(name) > 1}:
         raise NeurozooError(
@@ -226,9 +175,6 @@ def _cells_below_header(path: Path, rows: list[Row]) -> pd.DataFrame:
         )
     kept: dict[int, list[str | None]] = {}
     for line, cells in body:
-        remark = len(cells) < len(names) and cells[0].startswith("#")
-        if remark or cells == header:  # tables pasted one under another repeat their header
-            continue
         if len(cells) > len(names):
             raise NeurozooError(
                 f"{path}, line {line}: {len(cells)} cells under {len(names)} column names. "
@@ -241,3 +187,29 @@ def _cells_below_header(path: Path, rows: list[Row]) -> pd.DataFrame:
     frame = pd.DataFrame(list(kept.values()), index=list(kept), dtype=object)
     frame.columns = [name or f"column_{number}" for number, name in enumerate(names, start=1)]
     return frame.loc[:, [bool(name) or frame.iloc[:, place].notna().any() for place, name in enumerate(names)]]
+
+
+def tidy_frame(
+    frame: pd.DataFrame, source: str, find_onset: FindOnset | None = None
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """A user's DataFrame under the rules for files: its rows of data, and the units that its first row gives."""
+    names = [column_key(str(name)) or f"column_{number}" for number, name in enumerate(frame.columns, 1)]
+    if repeated := {name for name in names if names.count(name) > 1}:
+        raise NeurozooError(
+            f"{source}: column names repeat: {listing(sorted(repeated))}. Give each column a different name."
+        )
+    is_summary = np.array([isinstance(label, str) and is_summary_word(label) for label in frame.index], dtype=bool)
+    if is_summary.any():
+        decided("table", f"{source}: the summary {listing(frame.index[is_summary])} was skipped.")
+    frame = frame[~is_summary].set_axis(names, axis=1).reset_index(drop=True)
+    if frame.empty or all(dtype.kind != "O" for dtype in frame.dtypes):
+        return frame, {}
+    texts = np.where(frame.isna(), "", frame.astype(object).to_numpy()).tolist()
+    rows = [(line, [str(cell).strip() for cell in cells]) for line, cells in enumerate(texts, 1)]
+    body, units = data_rows(names, [row for row in rows if any(row[1])], source, _onset_place(names, find_onset))
+    if len(body) < len(frame):
+        frame = frame.iloc[[line - 1 for line, _ in body]].reset_index(drop=True)
+        for name in set(names) - TEXT_COLUMNS:  # the rows that went may have made text of a column of numbers
+            with suppress(ValueError, TypeError):
+                frame[name] = pd.to_numeric(frame[name]) if frame[name].dtype.kind == "O" else frame[name]
+    return frame, {names[place]: unit for place, unit in units.items()}

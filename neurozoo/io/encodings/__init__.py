@@ -1,0 +1,1 @@
+"""Telling from some bytes which encoding they were saved in."""
