@@ -7,6 +7,7 @@ import argparse
 import random
 from collections import Counter
 
+from neurozoo.io.encodings import characters
 from neurozoo.io.encodings.guessing import likely_encodings
 
 CHINESE = (
@@ -17,13 +18,26 @@ RUSSIAN = "мама вода небо дом да нет хлеб стол ру�
 JAPANESE = "みず ごはん 痛い はい いいえ ありがとう トイレ 先生 病院 右 左 あ か 猫 いぬ 開始 終了 安静 テレビ 眠い 家族 りんご 手"
 WORDS = [
     ("Chinese", "gbk", CHINESE),
-    ("Chinese", "cp950", "我 你 水 吃 好 貓 媽 熱 頭 魚 開始 結束 休息 說話 家人 醫生 護士 謝謝 廁所 睡覺 蘋果 電腦 海馬 發作"),
+    ("Any hanzi", "gbk", " ".join(characters.CHINESE)),
+    (
+        "Chinese",
+        "cp950",
+        "我 你 水 吃 好 貓 媽 熱 頭 魚 開始 結束 休息 說話 家人 醫生 護士 謝謝 廁所 睡覺 蘋果 電腦 海馬 發作",
+    ),
     ("Japanese", "cp932", JAPANESE),
     ("Japanese", "euc_jp", JAPANESE),
-    ("Korean", "cp949", "엄마 사과 학교 물 밥 아파요 네 아니요 의사 화장실 시작 끝 휴식 왼쪽 오른쪽 고양이 바다 하늘 가족 감사 나무 우유"),
+    (
+        "Korean",
+        "cp949",
+        "엄마 사과 학교 물 밥 아파요 네 아니요 의사 화장실 시작 끝 휴식 왼쪽 오른쪽 고양이 바다 하늘 가족 감사 나무 우유",
+    ),
     ("Russian", "cp1251", RUSSIAN),
     ("Russian", "koi8-r", RUSSIAN),
-    ("French", "cp1252", "café père mère été tête hôpital garçon fenêtre début arrêt bébé forêt école frère naïve où là"),
+    (
+        "French",
+        "cp1252",
+        "café père mère été tête hôpital garçon fenêtre début arrêt bébé forêt école frère naïve où là",
+    ),
     ("German", "cp1252", "Grüße Tür Käse schön Bär früh Öl Äpfel hören Straße müde Löwe Übung zurück Fuß"),
     ("Spanish", "cp1252", "niño mamá sí baño adiós año corazón médico árbol día frío música azúcar sueño"),
     ("Portuguese", "cp1252", "não mãe água pão coração você irmã maçã avô café três início informação"),

@@ -14,9 +14,9 @@ from neurozoo.data.channels import COLUMNS, bipolar_row, channel_table
 from neurozoo.data.labels import column_key, column_text
 from neurozoo.data.regions import REGIONS, region_of
 from neurozoo.errors import NeurozooError, listing, unknown, warn
-from neurozoo.io.tables.bad_marks import with_status
 from neurozoo.io.decisions import decided
 from neurozoo.io.tables import read_table, tidy_frame
+from neurozoo.io.tables.bad_marks import with_status
 from neurozoo.io.tables.units import MILLIMETRES
 
 FilePath = str | os.PathLike[str]
@@ -131,7 +131,12 @@ def _with_names(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _as_channel_table(
-    frame: pd.DataFrame, units: Mapping[str, str], source: str, pattern: str | None, anatomy: str | None, regions: Regions
+    frame: pd.DataFrame,
+    units: Mapping[str, str],
+    source: str,
+    pattern: str | None,
+    anatomy: str | None,
+    regions: Regions,
 ) -> pd.DataFrame:
     coordinates = _coordinate_columns(frame)
     in_names = {axis: column.rpartition("_")[2] for axis, column in coordinates.items()}
@@ -167,7 +172,9 @@ def _freesurfer_labels() -> dict[str, str]:
     return {str(number): label for label, number in mne.read_freesurfer_lut()[0].items()}
 
 
-def _with_regions(frame: pd.DataFrame, anatomy: str | None, custom_regions: dict[str, str | None], source: str) -> pd.DataFrame:
+def _with_regions(
+    frame: pd.DataFrame, anatomy: str | None, custom_regions: dict[str, str | None], source: str
+) -> pd.DataFrame:
     def regions_in(column: str) -> list[str | None]:
         labels = list(column_text(frame, column))
         by_number = _freesurfer_labels() if re.search("aparc|aseg|destrieux|freesurfer|^fs_", column) else {}

@@ -174,10 +174,10 @@ def read_event_table(path: Path, options: EventOptions, sfreq: float) -> pd.Data
         lambda names: _onset_column(names, options),
     )
     events = _in_seconds(table.typed(), table.numbers, table.units, options, sfreq, str(path))
-    if path.name.lower().endswith("events.tsv") and "value" in events and "label" not in events:
-        if "trial_type" not in events or events["trial_type"].isna().all():
-            events["label"] = events["value"]
-            decided("events", f"{path} has no 'trial_type', so the labels are in the column 'value'.")
+    has_labels = "label" in events or ("trial_type" in events and events["trial_type"].notna().any())
+    if path.name.lower().endswith("events.tsv") and "value" in events and not has_labels:
+        events["label"] = events["value"]
+        decided("events", f"{path} has no 'trial_type', so the labels are in the column 'value'.")
     if "audio" in events:  # a file per trial, named from the table's own folder
         events["audio"] = [
             str(path.parent.resolve() / name) if isinstance(name, str) else name for name in events["audio"]

@@ -92,7 +92,7 @@ def _read_through_mne(path: Path, raw: "mne.io.BaseRaw", encoding: str | None) -
         if suffix in (".edf", ".bdf"):
             notes = mne.read_annotations(path, encoding="latin-1")  # which keeps the bytes for a better guess
             labels = redecoded(notes.description.tolist(), encoding)
-            return _counted_from_start(notes.onset + _edf_delay(path, raw) - raw.first_time, notes, labels)
+            return _counted_from_start(notes.onset + _edf_delay(path, raw), notes, labels)
         if re.search(r"[-_]annot\.fif", path.name.lower()):
             return events_from_annotations(mne.read_annotations(path), raw)
         try:
@@ -107,19 +107,21 @@ def _counted_from_start(onsets: np.ndarray, annotations: "mne.Annotations", labe
 
 
 def _edf_delay(path: Path, raw: "mne.io.BaseRaw") -> float:
-    """How long after the recording a file of annotations begins. Its onsets count from its own start."""
+    """How long after the first sample a file of annotations begins. Its onsets count from its own start."""
     with path.open("rb") as file:
         stamp = file.read(184)[168:].decode("latin-1")
     try:
-        delay = (datetime.strptime(stamp, "%d.%m.%y%H.%M.%S").replace(tzinfo=UTC) - raw.info["meas_date"]).total_seconds()
+        delay = (
+            datetime.strptime(stamp, "%d.%m.%y%H.%M.%S").replace(tzinfo=UTC) - raw.info["meas_date"]
+        ).total_seconds()
     except (ValueError, TypeError):
         delay = np.inf
     if abs(delay) > _DAY:
         decided("events", f"{path} and the recording share no date, so they are assumed to begin at the same time.")
-    elif abs(delay) >= 1:
+        return 0.0
+    if abs(delay) >= 1:
         warn(f"{path} begins {delay:g} s after the recording, by their headers. Its events were moved by that time.")
-        return delay
-    return 0.0
+    return (delay if abs(delay) >= 1 else 0.0) - raw.first_time  # the header holds whole seconds
 
 
 def _read_event_list(path: Path, encoding: str | None) -> np.ndarray:

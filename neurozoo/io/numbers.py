@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 
 _GROUPED = r"[1-9][0-9]{{0,2}}(?:{mark}[0-9]{{3}})+"
+_PLAIN = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]{1,30})?")
 _ABSENT = {"na", "nan", "null", "none", "-", "--", "?", "#n/a"}
 
 
@@ -20,6 +21,8 @@ def is_absent(text: str | None) -> bool:
 
 def parse_number(text: str, decimal: str) -> float | None:
     """The value of `1.5`, `1,234.5`, `1.5e3` or `0:01:02.5` under one decimal mark; None if it is no such thing."""
+    if decimal == "." and _PLAIN.fullmatch(text):
+        return float(text)
     thousands, point = (",", r"\.") if decimal == "." else (r"\.", ",")
     text = _normalize_number(text[:60])
     if re.fullmatch(rf"(?:[0-9]+:)?[0-9]+:[0-5][0-9](?:{point}[0-9]+)?", text):

@@ -43,6 +43,9 @@ _MAX_WORDS = 60
 _MAX_COST_OF_A_WORD = 20  # above its best reading, so that one damaged word cannot outweigh the others
 _DOUBT = 3.0  # a reading whose cost is this close to the lowest may be the right one
 _DOUBT_OF_USUAL = 2.0  # the same, where the lowest is GBK or Western
+_DOUBT_OF_UNUSUAL = 14.0  # the same, where even the best reading is not made of usual words
+_UNUSUAL = 4.6  # the cost of a byte from which that is so
+_JUNK = 5.5  # the cost of a byte from which a word is no text in any encoding, and says little
 
 # A few GBK characters are valid UTF-8 too, as letters that hardly anyone types: 飘 is Ʈ and 水 is ˮ.
 _UNLIKELY = re.compile(
@@ -111,7 +114,7 @@ def _utf8_or_gbk(data: bytes) -> list[str]:
     words = words_outside_ascii(data)
     as_utf8 = [word.decode("utf-8", "replace") for word in words]
     letters = set("".join(as_utf8))
-    if len(letters) > 2 or any(letter.isascii() or not letter.isalpha() for letter in letters):
+    if len(letters) > 2 or any(letter.isascii() or not letter.isalpha() or "α" <= letter <= "ω" for letter in letters):
         return ["utf-8"]
     utf8_cost = min(sum(map(language, as_utf8)) for language in _ALL_LANGUAGES) - 3
     gbk_cost = sum(languages.SIMPLIFIED[0](word.decode("gb18030", "replace")) for word in words)
@@ -129,13 +132,21 @@ def _likely_code_pages(words: tuple[bytes, ...]) -> tuple[str, ...]:
         for encoding, (_, _, spoken) in pages.items()
         for language in spoken
     }
-    ceilings = [min(costs) + _MAX_COST_OF_A_WORD for costs in zip(*word_costs.values(), strict=True)]
+    lowest = [min(costs) for costs in zip(*word_costs.values(), strict=True)]
+    is_junk = [cost > _JUNK * len(word) for cost, word in zip(lowest, words, strict=True)]
+    ceilings = [
+        cost + (_DOUBT if junk and not all(is_junk) else _MAX_COST_OF_A_WORD)
+        for cost, junk in zip(lowest, is_junk, strict=True)
+    ]
     costs = {
         encoding: rarity + min(sum(map(min, word_costs[encoding, language], ceilings)) for language in spoken)
         for encoding, (_, rarity, spoken) in pages.items()
     }
     best, *others = sorted(costs, key=costs.__getitem__)
     limit = costs[best] + (_DOUBT_OF_USUAL if best in ("gb18030", "cp1252") else _DOUBT)
+    n_bytes = sum(map(len, words))
+    if n_bytes >= 8 and costs[best] - pages[best][1] > _UNUSUAL * n_bytes:
+        limit = costs[best] + _DOUBT_OF_UNUSUAL
     by_text = {texts[best]: best}
     for encoding in others:
         if costs[encoding] < limit and "\ufffd" not in "".join(texts[encoding]):

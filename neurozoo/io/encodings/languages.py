@@ -106,21 +106,24 @@ def _to_simplified() -> Callable[[str], str]:
 
 
 def _wide_sign_cost(character: str) -> float:
-    """Full-width letters, Greek letters, pinyin and numbers in circles are all typed now and then."""
-    return 11.0 if re.match("[！-～α-ωà-ǜ①-⑩Ⅰ-Ⅹ→←↑↓√℃]", character) and character != "÷" else _sign_cost(character)
+    """Full-width letters, Greek letters and numbers in circles are all typed now and then."""
+    is_typed = re.match("[！-～α-ω①-⑩Ⅰ-Ⅹ→←↑↓√℃]", character)
+    return min(11.0, _sign_cost(character)) if is_typed else _sign_cost(character)
 
 
 def _simplified_cost(character: str) -> float:
+    if character in "āáǎàēéěèīíǐìōóǒòūúǔùǖǘǚǜü":
+        return 4.0
     if not "一" <= character <= "鿿":
-        return min(_wide_sign_cost(character), _sign_cost(character))
+        return _wide_sign_cost(character)
     if code := _code(character, "gb2312"):
-        return _ranked_cost(character, CHINESE) or (10.5 if code < 0xD800 else 13.0)
+        return _ranked_cost(character, CHINESE) or (11.0 if code < 0xD800 else 13.0)
     return min(_traditional_cost(character) + 3, 18)
 
 
 def _traditional_cost(character: str) -> float:
     if not "一" <= character <= "鿿":
-        return 9.0 if "ㄅ" <= character <= "ㄩ" else min(_wide_sign_cost(character), _sign_cost(character))
+        return 9.0 if "ㄅ" <= character <= "ㄩ" else _wide_sign_cost(character)
     if 0xA440 <= _code(character, "big5") <= 0xC67E:
         return _ranked_cost(_to_simplified()(character), CHINESE) or 11.5
     return 15.0
@@ -132,7 +135,7 @@ def _japanese_cost(character: str) -> float:
     if "ｦ" <= character <= "ﾟ":
         return 6.0
     if not "一" <= character <= "鿿":
-        return min(_wide_sign_cost(character), _sign_cost(character))
+        return _wide_sign_cost(character)
     if 0xB0A1 <= _code(character, "euc_jp") <= 0xCFD3:
         return 7.5 if character in JAPANESE else min(_traditional_cost(character) + 1.5, 11.0)
     return 15.0
@@ -142,7 +145,7 @@ def _korean_cost(character: str) -> float:
     if "가" <= character <= "힣":
         cost = _ranked_cost(character, KOREAN)
         return cost - 0.6 if cost else 11.0 if 0xB0A1 <= _code(character, "euc_kr") <= 0xC8FE else 17.0
-    return 8.0 if "ㄱ" <= character <= "ㅣ" else min(_wide_sign_cost(character), _sign_cost(character))
+    return 8.0 if "ㄱ" <= character <= "ㅣ" else _wide_sign_cost(character)
 
 
 def _by_character(cost_of: Callable[[str], float]) -> Language:
@@ -176,7 +179,9 @@ PHONETIC = Alphabet("ɪæðθɡɹɾɨɲɯɤɣøβχʧʤɫɥɸɬɳɭɻɽ", latin=
 TURKISH = (Alphabet("ıüşçğöİâ", latin=True),)
 BALTIC = (Alphabet("ėšųįžąūčę", latin=True), Alphabet("āēīšūņļžķčģ", latin=True))
 CYRILLIC = (
-    Alphabet("оаеинтрслвкмдпуяыьбгзчйхжшюцщэфёъ", misspelled=r"\b(\w)\1|\b[ьыъ]|[аеиоуыэюяй][ьыъ]|[бвгджзклмнпрстфхцчшщ]й"),
+    Alphabet(
+        "оаеинтрслвкмдпуяыьбгзчйхжшюцщэфёъ", misspelled=r"\b(\w)\1|\b[ьыъ]|[аеиоуыэюяй][ьыъ]|[бвгджзклмнпрстфхцчшщ]й"
+    ),
     Alphabet("оаніивретксдлумпязьбгчхйжцшюїєщфґјљњћђџў", misspelled=r"\b(\w)\1|\bь|[аеиоуюя]ь"),
 )
 GREEK = (

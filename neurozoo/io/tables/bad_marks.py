@@ -16,7 +16,9 @@ def _column_names(words: str) -> re.Pattern[str]:
     return re.compile(rf"(?:is_?|是否|marked_|{thing}_?)?(?:{words})(?:_?{thing}|_flag|_y_n|_yes_no|_0_1|_1_0)?")
 
 
-_BAD_COLUMN = _column_names("bads?|excluded?|reject(?:ed)?|noisy|broken|dead|ignored?|坏道|坏导|坏通道|坏电极|排除|剔除")
+_BAD_COLUMN = _column_names(
+    "bads?|excluded?|reject(?:ed)?|noisy|broken|dead|ignored?|坏道|坏导|坏通道|坏电极|排除|剔除"
+)
 _GOOD_COLUMN = _column_names("good|ok|included?|usable|valid|keep|used?|可用|有效|保留")
 _STATUS_COLUMN = _column_names("status|quality|good_bad|bad_good|(?:通道|信号|电极)?(?:状态|质量)")
 

@@ -11,9 +11,7 @@ from neurozoo.io.numbers import is_absent, parse_number
 from neurozoo.io.tables.rows import Row
 from neurozoo.io.tables.units import unit_in
 
-_TOTALS = (
-    "(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totale|totaal|somme|suma|итого|всего|[合总總小共][计計]|总数|总和|汇总|합계"
-)
+_TOTALS = "(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totale|totaal|somme|suma|итого|всего|[合总總小共][计計]|总数|总和|汇总|합계"
 _MEANS = "mean|average|avg|overall|summary|mittelwert|moyenne|promedio|среднее|平均[值値数]?|均值|평균"
 _STATISTICS = r"median|min|max|minimum|maximum|sd|std|stdev|std\.? ?dev|sem|count|n|中位数|标准差|最[大小]值|计数|\d\d%"
 _ENDING = (
@@ -25,12 +23,13 @@ _TOTAL, _SUMMARY, _STATISTIC = (
     for words in (_TOTALS, f"{_TOTALS}|{_MEANS}", f"{_TOTALS}|{_MEANS}|{_STATISTICS}")
 )
 _NOTE = re.compile(
-    r"(?i)[*†‡#%]+\s*\S+\s|[*†‡]+\s*[^\0-\x7f]{2}|#\s|©|//|(?:notes?|n\.?b\.?|source|legend|comments?|remarks?)\s*:"
+    r"(?i)[*†‡#%]+\s*\S+\s|[*†‡]+\s*[^\W\d]{4}|#\s|©|//|(?:notes?|n\.?b\.?|source|legend|comments?|remarks?)\s*:"
     r"|(?:exported|generated|created|printed|end of)\b|(?:注|备注|说明|来源)\s*[:：]|共\s*\d+|page \d"
     r"|[(\[]?\d+ (?:row|record|trial|event|contact|channel|electrode)s?\b"
 )
 _FENCE = re.compile(r"(?:```|~~~)+\s*\w*")
 _RULE = re.compile(r"[-=_:+| ─━┼]*")
+_LABEL_COLUMN = re.compile("(?i)label|type|value|word|condition|class|code|text|description|标签")
 _SAMPLE_ROWS = 200
 
 
@@ -91,6 +90,7 @@ def data_rows(
     rows = _without_layout(header, rows, skipped)
     columns, units = _Columns.of(header, rows), {}
     if onset is not None:
+        columns.numeric -= {place for place, name in enumerate(header) if _LABEL_COLUMN.search(name)}
         columns.numeric.add(onset)
     if rows and (units := _units_of(rows[0][1], columns)):
         skipped[rows[0][0]], rows = "units", rows[1:]
@@ -175,9 +175,11 @@ def _is_comment(cells: list[str], header: list[str], columns: _Columns) -> bool:
     filled = _filled(cells)
     if not filled or not filled[min(filled)].startswith("#") or re.fullmatch(r"#[A-Z/0]+[!?]", filled[min(filled)]):
         return False
-    if min(filled) in columns.numeric or filled[min(filled)].startswith("# "):
+    text = filled[min(filled)]
+    if min(filled) in columns.numeric:
         return True
-    return len(cells) < len(header) and all(_number(cell) is None for cell in cells) and not _number(cells[0][1:])
+    is_short = len(cells) < len(header) or (text.startswith("# ") and bool(columns.numeric or len(header) == 1))
+    return is_short and all(_number(cell) is None for cell in cells) and _number(text[1:]) is None
 
 
 def _is_note(cells: list[str], columns: _Columns) -> bool:
@@ -188,7 +190,7 @@ def _is_note(cells: list[str], columns: _Columns) -> bool:
     place, text = min(filled), " ".join(filled.values())
     if any(_number(cell) is not None for column, cell in filled.items() if column in columns.numeric):
         return place in columns.numeric and bool(_NOTE.match(filled[place]))
-    if _NOTE.match(text):
+    if _NOTE.match(filled[place]):
         return True
     if place in columns.numeric:
         return not text[0].isdigit() and (_is_prose(filled[place]) or (len(filled) == 1 and " " in text))
@@ -205,13 +207,19 @@ def _sums_up_events(rows: list[Row], index: int, onset: int, source: str) -> boo
     above = [_filled(row) for _, row in rows[:index] if not any(map(is_summary_word, row))]
     stated = {place: value for place, cell in _filled(cells).items() if (value := _number(cell)) is not None}
     aggregate = math.fsum if _TOTAL.fullmatch(word) else statistics.fmean
-    for place, value in stated.items():
-        values = [number for row in above if (number := _number(row.get(place, ""))) is not None]
-        if len(values) < 2 or not math.isclose(aggregate(values), value, rel_tol=1e-3, abs_tol=0.006):
-            return False
-    if onset not in stated:
+    earlier = {
+        place: [number for row in above if (number := _number(row.get(place, ""))) is not None] for place in stated
+    }
+    if len(earlier.get(onset, [])) < 2:
         return False
-    could_be_chance = aggregate is math.fsum and len(stated) == 1 and len(above) == 2  # as with the onsets 1, 2, 3
-    outcome = "kept as an event. Remove it if it is none" if could_be_chance else "left out. Rename it if it is an event"
+    is_early = stated[onset] < max(earlier[onset])
+    for place, value in stated.items():
+        is_count = value == len(above) and (place != onset or is_early)
+        if not is_count and not math.isclose(aggregate(earlier[place] or [0]), value, rel_tol=1e-3, abs_tol=0.006):
+            return False
+    could_be_chance = not is_early and len(stated) == 1 and len(above) == 2  # as with the onsets 1, 2, 3
+    outcome = (
+        "kept as an event. Remove it if it is none" if could_be_chance else "left out. Rename it if it is an event"
+    )
     warn(f"{source}, line {line}: the numbers in the row {word!r} sum up the rows above it. It was {outcome}.")
     return not could_be_chance
