@@ -33,7 +33,8 @@ _TYPES = {
     **{"veog": "eog", "heog": "eog", "megmag": "mag", "meggradaxial": "mag", "meggradplanar": "grad"},
     **dict.fromkeys(("audio", "other", "ref", "resp", "gsr", "temp", "ppg", "adc", "dac", "pd", "sysclock"), "misc"),
     **{"megrefmag": "ref_meg", "megrefgradaxial": "ref_meg", "megrefgradplanar": "ref_meg", "ref_meg": "ref_meg"},
-    **{"eyegaze": "eyegaze", "pupil": "pupil", "csd": "csd", "trigger": "stim", "stereo_eeg": "seeg"},
+    **{"eyegaze": "misc", "pupil": "misc"},  # MNE cannot change a channel to its own types of these names
+    **{"csd": "csd", "trigger": "stim", "stereo_eeg": "seeg"},
     **dict.fromkeys(("megother", "hlu", "fiterr", "chpi", "gof", "dipole", "exci", "ias", "syst", "bio"), "misc"),
     # NIRS, motion capture, and other names for what is no brain signal
     **dict.fromkeys(("nirscwamplitude", "nirscwfluorescenseamplitude", "nirscwopticaldensity"), "misc"),

@@ -51,7 +51,7 @@ def _stated(data: bytes, encoding: str, source: str) -> str:
         name = codecs.lookup(encoding).name
     except (LookupError, ValueError):
         raise NeurozooError(
-            f"{source}: the 'encoding' {encoding!r} is unknown. Usual ones are utf-8, utf-16, {listing(CODE_PAGES, 20)}."
+            f"{source}: the 'encoding' {encoding!r} is unknown. Usual ones are utf-8, {listing(CODE_PAGES, 20)}."
         ) from None
     if proven := marked_encoding(data) or ("utf-8" if is_surely_utf8(data) else None):
         if not name.startswith(proven.removesuffix("-sig")):

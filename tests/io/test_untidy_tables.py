@@ -214,5 +214,7 @@ def test_every_bids_type_that_is_no_brain_signal_has_such_a_type():
     ).split()
     channels = nz.read_channels(pd.DataFrame({"name": kinds, "type": kinds, "units": "mV"}))
     brain = {"eeg", "seeg", "ecog", "dbs", "mag", "grad", "csd"}
-    assert set(channels["type"]) <= set(mne.io.get_channel_type_constants()) - brain
+    info = mne.create_info(kinds, 100.0, "eeg")
+    info.set_channel_types(dict(zip(kinds, channels["type"], strict=True)), on_unit_change="ignore")
+    assert info.get_channel_types() == list(channels["type"]) and not brain & set(channels["type"])
     assert set(channels["units"]) == {"mV"}

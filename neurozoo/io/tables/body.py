@@ -11,7 +11,10 @@ from neurozoo.io.numbers import is_absent, parse_number
 from neurozoo.io.tables.rows import Row
 from neurozoo.io.tables.units import unit_in
 
-_TOTALS = "(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totale|totaal|somme|suma|итого|всего|[合总總小共][计計]|总数|总和|汇总|합계"
+_TOTALS = (
+    "(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totale|totaal|somme|suma"
+    "|итого|всего|[合总總小共][计計]|总数|总和|汇总|합계"
+)
 _MEANS = "mean|average|avg|overall|summary|mittelwert|moyenne|promedio|среднее|平均[值値数]?|均值|평균"
 _STATISTICS = r"median|min|max|minimum|maximum|sd|std|stdev|std\.? ?dev|sem|count|n|中位数|标准差|最[大小]值|计数|\d\d%"
 _ENDING = (

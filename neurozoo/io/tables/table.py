@@ -155,6 +155,8 @@ def read_table(
     decided("table", f"{path}: the header is in line {header_line}{divided}.")
     names = [column_key(cell) or f"column_{number}" for number, cell in enumerate(header, 1)]
     if header[0] == "" and separator == "|" and all(len(cells) == 1 for _, cells in body if cells[0]):
+        if outside := [line for line, cells in body if cells[0]]:
+            decided("table", f"{path}: these lines lie outside the table, and were skipped: {listing(outside)}.")
         body = [row for row in body if not row[1][0]]  # a Markdown row begins with a bar, unlike the text under it
     body, units = data_rows(header, body, str(path), _onset_place(names, find_onset))
     typed = {name: cell for name, cell in zip(names, header, strict=True) if cell}
