@@ -22,8 +22,9 @@ def test_every_recording_opens(real_data, cli):
 
 def test_nihon_kohden_equals_its_edf_twin(real_data):
     paths = [real_data / f"formats/nihon-kohden/MB0400FU.{suffix}" for suffix in ("EEG", "EDF")]
-    native, twin = (nz.read_trials(path, window=(0, 5)) for path in paths)
-    assert list(native.table["onset"]) == list(twin.table["onset"]) == [0, 1.14]
+    native, twin = (nz.read_trials(path, window=(0, 5), where={"label": "A1+A2 OFF"}) for path in paths)
+    assert list(native.table["onset"]) == list(twin.table["onset"]) == [1.14]
+    assert list(nz.read_recording(paths[1]).annotations.description) == ["A1+A2 OFF"]
     np.testing.assert_allclose(twin.pick(native.channel_names).signals, native.signals, atol=2e-8)
 
 

@@ -11,59 +11,39 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-import mne
 import numpy as np
 
 from neurozoo.data.channel_names import auxiliary_type
-from neurozoo.data.events import GAP
+from neurozoo.data.events import GAP, SEAM
 from neurozoo.errors import NeurozooError, listing, warn
-from neurozoo.io.lazy import VOLTS, LazyRaw, Recording
+from neurozoo.io.decisions import decided
+from neurozoo.io.formats.edf_events import annotate, events_beside, holds_only_events
+from neurozoo.io.formats.edf_records import (
+    Records,
+    annotation_signals,
+    header_number,
+    read_annotations,
+    read_header,
+    records_of,
+)
+from neurozoo.io.formats.timeline import Mark
+from neurozoo.io.formats.voltage_units import volts_per_unit
+from neurozoo.io.lazy import LazyRaw, Recording
 from neurozoo.io.text import decode_all
 
-_FIELDS = {"name": 16, "sensor": 80, "unit": 8, "low": 8, "high": 8, "min": 8, "max": 8, "filter": 80, "samples": 8}
-_TIME = rb"[+-][0-9]+(?:\.[0-9]*)?"
 _BLOCK_BYTES = 2**24
-
-
-@dataclass(frozen=True, eq=False)
-class _Records:
-    """The data records. `offsets` are where each signal begins within one, in samples."""
-
-    path: Path
-    header: int
-    width: int
-    offsets: np.ndarray
-    count: int
-
-    @property
-    def size(self) -> int:
-        return int(self.offsets[-1]) * self.width
-
-    def digital(self, first: int, count: int) -> np.ndarray:
-        """(count, samples in a record) integers."""
-        data = np.fromfile(self.path, np.uint8, count * self.size, offset=self.header + first * self.size)
-        if self.width == 2:
-            return data.view("<i2").reshape(count, -1)
-        words = np.zeros((len(data) // 3, 4), dtype=np.uint8)
-        words[:, 1:] = data.reshape(-1, 3)
-        return (words.view("<i4") >> 8).reshape(count, -1)
-
-    def notes(self, signals: list[int]) -> list[bytes]:
-        """The bytes of the annotation signals in each record."""
-        with self.path.open("rb", buffering=0) as file:
-
-            def read(record: int, signal: int) -> bytes:
-                file.seek(self.header + record * self.size + int(self.offsets[signal]) * self.width)
-                return file.read(int(self.offsets[signal + 1] - self.offsets[signal]) * self.width).rstrip(b"\0")
-
-            return [b"\0".join(read(record, signal) for signal in signals) for record in range(self.count)]
+_OTHER_QUANTITY = re.compile(
+    rb"(?i)%|bpm|mmHg|cmH2O|(deg ?|\xc2?\xb0)C|deg|px|pixels?|[cm]m|m?g|m/s.*|k?Ohms?|L/min|Boolean"
+)
+# In the top byte of BioSemi's Status channel.
+_NEW_EPOCH, _CMS_IN_RANGE = 0x01, 0x10
 
 
 @dataclass(frozen=True, eq=False)
 class _Samples:
     """Reads the kept signals on the recording's time line, with zeros in the gaps."""
 
-    records: _Records
+    records: Records
     starts: np.ndarray
     per_record: int
     signals: np.ndarray
@@ -95,103 +75,107 @@ class _Samples:
         return out
 
 
-def _header_number(field: bytes) -> float:
-    try:
-        return float(field.split(b"\0")[0].replace(b",", b"."))
-    except ValueError:
-        raise ValueError(f"its header has {field.decode('latin-1')!r} where a number belongs") from None
-
-
-def _read_header(path: Path) -> tuple[bytes, dict[str, list[bytes]]]:
-    with path.open("rb") as file:
-        general = file.read(256)
-        if len(general) < 256 or not general.startswith((b"0", b"\xffBIOSEMI")) or _header_number(general[252:]) < 1:
-            raise ValueError("it does not begin with an EDF or BDF header")
-        count = int(_header_number(general[252:]))
-        if path.stat().st_size < 256 * (count + 1):
-            raise ValueError("it ends within its header, so the copy is incomplete")
-        return general, {
-            name: [file.read(width).strip(b" \0") for _ in range(count)] for name, width in _FIELDS.items()
-        }
-
-
-def _parse_annotations(notes: list[bytes]) -> tuple[list[float | None], list[tuple[float, float, bytes]]]:
-    """Each record's own time, and every (onset, duration, text)."""
-    times, entries = [], []
-    for record in notes:
-        # Nihon Kohden leaves out the zero byte after the record's own time.
-        record = re.sub(rb"^(%b\x14\x14)(?=%b[\x14\x15])" % (_TIME, _TIME), b"\\1\0", record)
-        lists = re.findall(rb"(%b)(?:\x15([0-9.]*))?\x14([^\0]*)" % _TIME, record)
-        times.append(float(lists[0][0]) if lists else None)
-        entries += [
-            (float(onset), float(duration or 0), text)
-            for onset, duration, texts in lists
-            for text in texts.split(b"\x14")
-            if text
-        ]
-    return times, entries
-
-
 def _record_starts(path: Path, times: list[float | None], sfreq: float, per_record: int) -> np.ndarray:
+    """The sample at which each record begins."""
     if None in times:
         raise NeurozooError(f"{path} may have gaps (EDF+D), but record {times.index(None) + 1} does not say its time.")
-    steps = np.diff(np.array(times, dtype=float)) * sfreq
-    if (steps < per_record - 1.5).any():
-        raise NeurozooError(f"{path}: its records overlap in time at {times[int(steps.argmin()) + 1]} s.")
-    # Times are written with few digits, so a step within a sample of a record's length is no gap.
-    return np.cumsum([0, *np.where(steps < per_record + 1.5, per_record, np.round(steps))]).astype(np.int64)
+    places = (np.array(times, dtype=float) - times[0]) * sfreq
+    excess = np.diff(places) - per_record
+    if (excess < -1.5).any():
+        raise NeurozooError(f"{path}: its records overlap in time at {times[int(excess.argmin()) + 1]} s.")
+    # If times are written with too few digits, a step within a sample of a record's length is no gap.
+    rounded = (excess < -0.01).any() or (len(excess) > 2 and np.median(excess) > 0.01)
+    starts = np.arange(len(times), dtype=np.int64) * per_record
+    missing = np.where(np.r_[False, excess > (1.5 if rounded else 0.5)], np.round(places) - starts, 0)
+    return starts + np.maximum.accumulate(missing).astype(np.int64)
+
+
+def _place_records(
+    records: Records, general: bytes, times: list[float | None], sfreq: float, per_record: int
+) -> np.ndarray:
+    """As `_record_starts`. A file that claims to be continuous is believed if its times are of no use."""
+    if times and general[193:197] == b"DF+D":
+        return _record_starts(records.path, times, sfreq, per_record)
+    end_to_end = np.arange(records.count, dtype=np.int64) * per_record
+    if not times or None in times:
+        return end_to_end
+    try:
+        starts = _record_starts(records.path, times, sfreq, per_record)
+    except NeurozooError:
+        if np.ptp(np.array(times, dtype=float) - end_to_end / sfreq) > 1 and len(set(times)) > 1:
+            warn(f"{records.path} says that it is continuous, and is read so, but the times of its records overlap.")
+        return end_to_end
+    n_gaps = int((np.diff(starts) > per_record).sum())
+    if n_gaps > max(records.count / 2, 2):
+        warn(f"{records.path} says that it is continuous, and is read so, but the times of its records disagree.")
+        return end_to_end
+    if n_gaps:
+        decided("breaks", "The file says that it is continuous, but the times of its records jump. They are followed.")
+    return starts
+
+
+def _pauses_in_status(records: Records, signal: int, starts: np.ndarray, per_record: int, sfreq: float) -> list[Mark]:
+    """BioSemi raises bit 16 of its Status channel when saving goes on after a pause."""
+    state = np.concatenate(list(records.top_bytes(signal)))
+    length = len(state) // records.count
+    rises = np.flatnonzero((state[1:] & _NEW_EPOCH) > (state[:-1] & _NEW_EPOCH)) + 1
+    if len(rises) > max(records.count * per_record / sfreq / 2, 10):
+        return []  # another maker's channel, in which these bits mean something else
+    if 0 < (share := 1 - np.count_nonzero(state & _CMS_IN_RANGE) / len(state)) < 0.5:
+        warn(f"{records.path}: the Status channel says that CMS was out of range for {share:.1%} of the recording.")
+    places = starts[rises // length] + rises % length * per_record // length
+    places = places[places > 0.1 * sfreq]  # the first epoch may be flagged a few samples late
+    if len(places):
+        decided("breaks", f"Pauses that the Status channel shows: {len(places)}. Their length is not recorded.")
+    return [(place / sfreq, 0, SEAM) for place in places]
 
 
 def read_edf(path: Path, encoding: str | None = None) -> Recording:
-    general, fields = _read_header(path)
-    names, units = decode_all(fields["name"], encoding), [decode_all([unit])[0] for unit in fields["unit"]]
+    general, fields = read_header(path)
+    if holds_only_events(path):
+        raise NeurozooError(
+            f"{path} holds events but no signal. Open the recording beside it, and these events are read with it."
+        )
+    names, units = decode_all(fields["name"], encoding), fields["unit"]
     physical_min, physical_max, digital_min, digital_max, samples = (
-        np.array([*map(_header_number, fields[field])]) for field in ("low", "high", "min", "max", "samples")
+        np.array([*map(header_number, fields[field])]) for field in ("low", "high", "min", "max", "samples")
     )
-    header, width, seconds = 256 * (len(names) + 1), 3 if general[0] == 255 else 2, _header_number(general[244:252])
-    offsets = np.cumsum([0, *samples]).astype(np.int64)
-    stated, present = (
-        int(_header_number(general[236:244])),
-        (path.stat().st_size - header) // max(int(offsets[-1]) * width, 1),
-    )
-    if present < stated:
-        warn(f"{path} is cut short: it holds {present} of its {stated} records.")
-    records = _Records(path, header, width, offsets, min(stated, present) if stated > 0 else present)
-    annotation_signals = [place for place, name in enumerate(names) if name in ("EDF Annotations", "BDF Annotations")]
-    signals = [place for place in range(len(names)) if place not in annotation_signals and samples[place] > 0]
+    records, seconds = records_of(path, general, fields), header_number(general[244:252])
+    not_signals = annotation_signals(fields)
+    signals = [place for place in range(len(names)) if place not in not_signals and samples[place] > 0]
     if not signals or seconds <= 0 or records.count < 1:
         raise ValueError("it holds no signal")
-    brain_signals = [place for place in signals if not auxiliary_type(names[place])]
+    auxiliary = [auxiliary_type(name) for name in names]
+    by_unit = [place for place in signals if not auxiliary[place] and _OTHER_QUANTITY.fullmatch(units[place])]
+    if 0 < len(by_unit) < sum(not auxiliary[place] for place in signals):
+        auxiliary = ["misc" if place in by_unit else kind for place, kind in enumerate(auxiliary)]
+        decided("channels", f"By their units, these are no brain signals: {listing(names[at] for at in by_unit)}.")
+    brain_signals = [place for place in signals if not auxiliary[place]]
     rates = Counter(samples[place] for place in brain_signals or signals)
     per_record = int(max(rates, key=lambda rate: (rates[rate], rate)))
     sfreq = per_record / seconds
     if faster := [names[place] for place in signals if samples[place] > per_record]:
         warn(f"{path}: left out channels sampled faster than the {sfreq:g} Hz of the rest: {listing(faster)}.")
     signals = [place for place in signals if samples[place] <= per_record]
-    types = [auxiliary_type(names[place]) or ("eeg" if samples[place] == per_record else "misc") for place in signals]
-    if slower := [
-        names[place] for place in signals if samples[place] < per_record and not auxiliary_type(names[place])
-    ]:
+    types = [auxiliary[place] or ("eeg" if samples[place] == per_record else "misc") for place in signals]
+    if slower := [names[place] for place in signals if samples[place] < per_record and not auxiliary[place]]:
         warn(
             f"{path}: channels sampled slower than {sfreq:g} Hz are typed misc, so no decoder will use them: "
             f"{listing(slower)}."
         )
 
-    times, entries = _parse_annotations(records.notes(annotation_signals)) if annotation_signals else ([], [])
-    starts = np.arange(records.count, dtype=np.int64) * per_record
-    if general[193:197] == b"DF+D" and annotation_signals:
-        starts = _record_starts(path, times, sfreq, per_record)
+    times, entries = read_annotations(records, fields)
+    starts = _place_records(records, general, times, sfreq, per_record)
+    if unitless := [names[at] for at in brain_signals if at in signals and not volts_per_unit(units[at])]:
+        decided("signal", f"These channels have no known unit, so their numbers are kept: {listing(unitless)}.")
     # A trigger's codes stay numbers, and a signal without a known unit stays as it is.
     scale = np.array(
-        [
-            1 if kind == "stim" else VOLTS.get(units[place].lower(), 1)
-            for place, kind in zip(signals, types, strict=True)
-        ]
+        [1 if kind == "stim" else volts_per_unit(units[place]) or 1 for place, kind in zip(signals, types, strict=True)]
     )
     gains = ((physical_max - physical_min) / np.where(digital_max == digital_min, 1, digital_max - digital_min))[
         signals
     ]
-    status = np.array([width == 3 and names[place] == "Status" for place in signals])
+    status = np.array([records.width == 3 and names[place] == "Status" for place in signals])
     read = _Samples(
         records,
         starts,
@@ -203,15 +187,22 @@ def read_edf(path: Path, encoding: str | None = None) -> Recording:
     )
     raw = LazyRaw(read, [names[place] for place in signals], types, sfreq, int(starts[-1]) + per_record, path)
 
-    texts, zero = decode_all([text for *_, text in entries], encoding), (times[0] or 0) if times else 0
-    notes = [(onset - zero, duration, text) for (onset, duration, _), text in zip(entries, texts, strict=True)]
-    notes += [
+    breaks: list[Mark] = [
         ((start + per_record) / sfreq, (next_start - start - per_record) / sfreq, GAP)
         for start, next_start in pairwise(starts)
         if next_start - start > per_record
     ]
-    if notes:
-        if late := sum(onset > raw.n_times / sfreq for onset, *_ in notes):
-            warn(f"{path}: dropped {late} annotations that lie after the end of the recording.")
-        raw.set_annotations(mne.Annotations(*zip(*notes, strict=True)), verbose="error")
-    return Recording(raw)
+    zero = (times[0] or 0) if times else 0
+    files, more_entries = events_beside(path, general, (zero, zero + raw.n_times / sfreq), entries)
+    entries += more_entries
+    onsets = np.array([onset - zero for onset, *_ in entries])
+    if breaks:  # a gap need not last a whole number of samples, so events are placed within their record
+        record_times = np.array(times, dtype=float) - zero
+        within = np.maximum(np.searchsorted(record_times, onsets + 0.5 / sfreq, "right") - 1, 0)
+        onsets = onsets + np.round(starts / sfreq - record_times, 9)[within]
+    if status.any():
+        breaks += _pauses_in_status(records, signals[status.argmax()], starts, per_record, sfreq)
+    texts = decode_all([text for *_, text in entries], encoding)
+    notes = [(onset, entry[1], text) for onset, entry, text in zip(onsets, entries, texts, strict=True)]
+    annotate(raw, notes, breaks, names, path)
+    return Recording(raw, files=files)
