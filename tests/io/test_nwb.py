@@ -22,6 +22,7 @@ def first_values(path, **options):
     return list(nz.read_trials(path, window=(0, 0.5), **options).signals[:, 0, 0])
 
 
+@pytest.mark.slow
 def test_invalid_times_drop_their_trials():
     file = with_signal()
     file.add_acquisition(camera := pynwb.TimeSeries(name="camera", data=TIMES, unit="px", rate=200.0))
@@ -69,6 +70,7 @@ def test_electrodes_follow_the_region_of_the_series():
     assert raw.get_channel_types() == ["ecg", "seeg", "ecog"]
 
 
+@pytest.mark.slow
 def test_two_series_of_one_name():
     file = with_signal()
     file.create_processing_module("clean", "filtered").add(nwb_series(file, -TIMES, rate=200.0))

@@ -90,7 +90,8 @@ def events_beside(
 
     Onsets and `span`, the recording's first and last time, count from the start time in its header `general`.
     """
-    files, entries = _event_files(path), []
+    files = _event_files(path)
+    entries: list[Entry] = []
     for file in files:
         seen = {(round(onset, 3), text) for onset, _, text in known + entries}
         try:

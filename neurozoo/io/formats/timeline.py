@@ -89,7 +89,7 @@ class Timeline:
     def sound(self, stored: Rows, stamps: np.ndarray, sfreq: float, source: str) -> Sound:
         """A sound with its own time stamps, beside this signal. Faulty stamps are an error only if it is used."""
         try:
-            return self.sound_on(timeline_of(stamps, source), stored, sfreq, source)
+            return self.sound_on(timeline_of(stamps, source, tolerance=0.001), stored, sfreq, source)
         except NeurozooError as error:
             message = str(error)
 
@@ -105,15 +105,18 @@ class Timeline:
         return Sound(timeline.on_grid(stored), rate, timeline.n_times, source, begins)
 
 
-def timeline_of(stamps: np.ndarray, source: str) -> Timeline:
-    """The timeline of samples with these time stamps, which may also be an HDF5 data set."""
+def timeline_of(stamps: np.ndarray, source: str, tolerance: float = 0.0) -> Timeline:
+    """The timeline of samples with these time stamps, which may also be an HDF5 data set.
+
+    Stamps that keep within `tolerance` seconds of a straight line count as even.
+    """
     count = len(stamps)
     first, last = float(stamps[0]), float(stamps[count - 1])
     if last > first:
         # Even one lost sample bends the line, so a thousand stamps show that the others need not be read.
         stride, period = max(count // 1000, 1), (last - first) / (count - 1)
         lags = np.asarray(stamps[::stride], dtype=float) - first - np.arange(0, count, stride) * period
-        if np.abs(lags).max() < 0.05 * period:
+        if np.abs(lags).max() < max(0.05 * period, tolerance):
             return Timeline.even(first, round(1 / period, 6), count)
     stamps = np.asarray(stamps[:], dtype=float)
     if not np.isfinite(stamps).all():
@@ -166,18 +169,19 @@ def _sudden_breaks(stamps: np.ndarray, steps: np.ndarray, period: float) -> list
     jitter = float(np.median([(np.maximum.accumulate(lags) - lags).max() for lags in probes]))
     least = max(period / 2, jitter)
     breaks = []
-    for sample in np.flatnonzero((steps > period + least) | (steps < period - max(least, 1.5 * period))) + 1:
+    uneven = (steps > period + least) | (steps < period - max(least, 1.5 * period))
+    for sample in (np.flatnonzero(uneven) + 1).tolist():
         jump = steps[sample - 1] - period
         reach = max(block, int(min(4 * abs(jump), 20) / period))  # a longer stall takes longer to make up for
         before, after = _lags(stamps, sample - reach, sample, period), _lags(stamps, sample, sample + reach, period)
-        if min(len(before), len(after)) < block / 2 and abs(jump) < 3 * jitter:
+        if min(len(before), len(after)) < block / 2 and abs(jump) < 2 * jitter:
             continue
         if jump > 0:
             lasting = after.min() > before.max() and np.median(after) - np.median(before) > period / 2
         else:  # later dropouts may raise the lag again
             lasting = after[: block // 2].max() < before[-reach // 2 :].min() - period / 2
         if lasting:
-            breaks.append(int(sample))
+            breaks.append(sample)
     return breaks
 
 
@@ -231,7 +235,8 @@ def _hidden_breaks(stamps: np.ndarray, start: int, stop: int, period: float) -> 
 
 def _laid_out(stamps: np.ndarray, edges: list[int], period: float, source: str) -> Timeline:
     starts: list[int] = []
-    times, places, end = [], [], 0
+    times: list[np.ndarray] = []
+    places, end = [], 0
     for start, stop in pairwise(edges):
         middles, levels = _steady_levels(stamps, start, stop, period)
         # A knot every ten blocks follows a clock that wanders, and averages the jitter away.

@@ -102,7 +102,8 @@ def _survey(
     """Each stream's header and undecoded texts, and the number of bytes up to the end of the last whole chunk."""
     if file.read(4) != b"XDF:":
         raise ValueError("it does not begin as an XDF file does")
-    headers, texts, size = {}, defaultdict(list), 4
+    texts: dict[int, list[bytes]] = defaultdict(list)
+    headers, size = {}, 4
     for tag, content in _whole_chunks(file, path):
         number, size = int.from_bytes(content[:4], "little"), file.tell()
         if tag == _HEADER:
