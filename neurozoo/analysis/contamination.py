@@ -68,6 +68,7 @@ def acoustic_contamination(
     """
     electrodes = options.pop("electrodes", None)
     session = open_session(recording, None, electrodes, Reading(**{"mandarin": False} | options))
+    session.recording.require_continuous(session.name)
     if isinstance(audio, np.ndarray):
         sound = replace(Sound.of(audio, audio_rate, "The audio"), begins=session.options.audio_offset)
     else:

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from neurozoo.data.cohort import Cohort, as_cohort
-from neurozoo.data.trials import Trials
+from neurozoo.data.cohort import as_cohort
+from neurozoo.data.trials import TrialsLike
 from neurozoo.errors import NeurozooError, warn
 from neurozoo.report.files import write_outputs
 from neurozoo.settings import Json, lists_keywords, plain
@@ -34,7 +34,7 @@ Folder = str | os.PathLike[str]
 @lists_keywords(Recipe, Training, without=["dataset"])
 def benchmark(
     decoders: object,
-    data: Trials | Cohort | Mapping[str, Trials] | str,
+    data: "TrialsLike | Mapping[str, TrialsLike] | str",
     target: str | list[str] = "label",
     *,
     out: Folder | None = None,
@@ -53,7 +53,7 @@ def benchmark(
     Args:
         decoders: A decoder, or a list of them. Each is a name, a class or function that builds a network, or a
             mapping of `name` and settings, such as `{"name": "eegnet", "lr": 0.01}`.
-        data: Trials, a cohort, or the name of a data set.
+        data: Trials, MNE Epochs, a cohort, or the name of a data set.
         target: The column to decode. With a list of columns, one fit decodes them all, and each is scored separately.
         out: The folder for the runs, `results.csv` and `report.html`. If you call this again with the same folder,
             only the missing runs are done. Without a folder, nothing is kept.

@@ -12,7 +12,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from neurozoo.data.splits import Split
-from neurozoo.data.trials import Trials
+from neurozoo.data.trials import Trials, not_trials
 from neurozoo.decoders.architecture import Architecture
 from neurozoo.decoders.factory import create_decoder
 from neurozoo.decoders.registry import find_architecture
@@ -205,6 +205,8 @@ class Classifier(ClassifierMixin, BaseEstimator):
 
 def _joined(X: Any) -> Any:
     """scikit-learn takes a fold of Epochs or `Trials` as a list with one object for each trial."""
+    if isinstance(X, mne.io.BaseRaw | mne.Evoked):
+        raise not_trials(X, "an array, Trials or MNE Epochs")
     if isinstance(X, list) and X and isinstance(X[0], mne.BaseEpochs):
         with mne.use_log_level("error"):  # it would warn that the annotations are dropped
             return mne.concatenate_epochs(X)

@@ -1,7 +1,7 @@
 """What `neurozoo predict` writes."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -14,24 +14,14 @@ from neurozoo.decoders.parts.recordings import EVENT_NUMBER
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.pretrained.ensemble import Ensemble
 
-if TYPE_CHECKING:
-    import mne
 
-
-def _open_input(path: Path, subject: str | None) -> "Trials | mne.BaseEpochs | Path":
-    """Open prepared trials or MNE Epochs. A recording stays a path, because each decoder reads it in its own way."""
+def _open_input(path: Path, subject: str | None) -> Trials | Path:
+    """Open prepared trials. Any other file stays a path, because each decoder reads it in its own way."""
     if is_prepared(path):
         cohort = as_cohort(load_dataset("saved", path))
         if len(cohort) > 1 and subject not in cohort:
             raise NeurozooError(f"{path} holds several subjects. Name one with --subject: {listing(cohort)}.")
         return cohort[subject] if len(cohort) > 1 else next(iter(cohort.values()))
-    if path.name.endswith(("epo.fif", "epo.fif.gz")) and path.is_file():
-        import mne
-
-        try:
-            return mne.read_epochs(path, verbose="error")
-        except Exception as error:
-            raise NeurozooError(f"{path} cannot be read as MNE Epochs: {error}") from None
     return path
 
 

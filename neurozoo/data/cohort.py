@@ -11,7 +11,7 @@ import pandas as pd
 
 from neurozoo.data.channels import shared_names
 from neurozoo.data.labels import as_text, find_column, joined_tables, matching_rows
-from neurozoo.data.trials import Trials
+from neurozoo.data.trials import Trials, TrialsLike, as_trials
 from neurozoo.errors import NeurozooError, listing, unknown
 from neurozoo.storage import check_replaceable, new_folder, read_record, slug, write_record
 
@@ -25,10 +25,10 @@ class Cohort(Mapping[str, Trials]):
     cohort number all trials, subject after subject, as `table` does.
 
     Args:
-        subjects: The `Trials` of each subject, by subject id.
+        subjects: The `Trials` or MNE Epochs of each subject, by subject id.
     """
 
-    def __init__(self, subjects: Mapping[Any, Trials]) -> None:
+    def __init__(self, subjects: Mapping[Any, TrialsLike]) -> None:
         self._subjects: dict[str, Trials] = {}
         for key, trials in subjects.items():
             name = as_text(key)
@@ -36,9 +36,7 @@ class Cohort(Mapping[str, Trials]):
                 raise NeurozooError(
                     f"The subject id {key!r} is empty or given twice. Give each subject a different id."
                 )
-            if not isinstance(trials, Trials):
-                raise NeurozooError(f"Subject {name} must be Trials, not {type(trials).__name__}.")
-            self._subjects[name] = trials
+            self._subjects[name] = as_trials(trials, f"subject {name} to be Trials or MNE Epochs")
         if not self._subjects:
             raise NeurozooError("A cohort needs at least one subject.")
 
@@ -180,12 +178,11 @@ class Cohort(Mapping[str, Trials]):
         return cls({name: Trials.load(root / Path(folder).name) for name, folder in folders.items()})
 
 
-def as_cohort(data: Trials | Mapping[Any, Trials]) -> Cohort:
+def as_cohort(data: "TrialsLike | Mapping[Any, TrialsLike]") -> Cohort:
     """The data as a cohort. A single `Trials` becomes the subject that its `info` names, or else `s01`."""
     if isinstance(data, Cohort):
         return data
-    if isinstance(data, Trials):
-        return Cohort({data.info.get("subject", "s01"): data})
     if isinstance(data, Mapping):
         return Cohort(data)
-    raise NeurozooError(f"Expected Trials or a Cohort, not {type(data).__name__}.")
+    trials = as_trials(data, "Trials or a Cohort")
+    return Cohort({trials.info.get("subject", "s01"): trials})

@@ -2,10 +2,11 @@
 
 import hashlib
 import os
+import sys
 from collections.abc import Mapping, Sequence
 from functools import reduce
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,8 @@ from neurozoo.data import memory, trials_format
 from neurozoo.data.channels import brain_channels, channel_table, positions_of, shared_names
 from neurozoo.data.comparability import warn_if_preprocessed_differently
 from neurozoo.data.events import annotated_events, first_samples, usable_events, window_length
-from neurozoo.data.labels import column_text, distinct, find_column, joined_tables, matching_rows
+from neurozoo.data.labels import column_text, distinct, joined_tables, matching_rows
+from neurozoo.data.mne_epochs import epochs_table, with_onsets
 from neurozoo.data.ragged import RaggedSignals, as_ragged, as_signals, unequal_lengths
 from neurozoo.data.table_json import frame_to_json
 from neurozoo.errors import NeurozooError, listing, warn
@@ -106,14 +108,12 @@ class Trials:
         Returns:
             Trials whose table is the epochs' metadata, with the event names as `label` unless it has that column.
         """
+        if not is_epochs(epochs):
+            raise not_trials(epochs, "MNE Epochs")
         channels = brain_channels(epochs.info)
         # Lazy epochs drop rejected trials as they load, so the events are read afterwards.
         signals = epochs.get_data(picks=list(channels["name"]), verbose="error")
-        names = {code: name for name, code in epochs.event_id.items()}
-        table = pd.DataFrame(index=range(len(signals))) if epochs.metadata is None else epochs.metadata.copy()
-        label_column = find_column(table.columns, "label")
-        table["label"] = table[label_column] if label_column else [names[code] for code in epochs.events[:, 2]]
-        return cls(signals, epochs.info["sfreq"], table, channels, tmin=epochs.tmin)
+        return cls(signals, epochs.info["sfreq"], epochs_table(epochs), channels, tmin=epochs.tmin)
 
     @classmethod
     def from_raw(
@@ -142,7 +142,7 @@ class Trials:
         return cls(signals, sfreq, table, channels, tmin=window[0], info={"dropped": dropped})
 
     @classmethod
-    def concatenate(cls, parts: Sequence["Trials"]) -> "Trials":
+    def concatenate(cls, parts: Sequence["TrialsLike"]) -> "Trials":
         """Join runs or sessions of one subject.
 
         Args:
@@ -151,8 +151,14 @@ class Trials:
 
         Returns:
             All the trials, in order. Channels are matched by name. Only the channels and tracks that every
-            part has are kept.
+            part has are kept. A channel's `quality` is its worst in any part, and the counts of dropped trials add up.
         """
+        return cls._joined([as_trials(part) for part in parts])
+
+    @staticmethod
+    def _joined(parts: list["Trials"]) -> "Trials":
+        if not parts:
+            raise NeurozooError("There are no trials to join: the list is empty.")
         ragged = any(part.ragged for part in parts)
         if not ragged and all(part.info.get("centred") for part in parts):
             longest = max((part.n_times for part in parts), default=0)
@@ -181,9 +187,8 @@ class Trials:
         dropped = pd.DataFrame([part.info.get("dropped", {}) for part in parts]).sum().astype(int).to_dict()
         info = next(part.info for part in parts if part.ragged == ragged)
         info = info | {"dropped": dropped, "simulated": any(part.simulated for part in parts)}
-        return first.replace(
-            signals=signals, table=table, channels=first.channels.iloc[places[0]], info=info, tracks=tracks
-        )
+        channels = _joined_channels(parts, places)
+        return first.replace(signals=signals, table=table, channels=channels, info=info, tracks=tracks)
 
     def require_equal_lengths(self, what: str) -> None:
         """Raise `NeurozooError` if the trials are ragged, with a message that says what to do.
@@ -426,6 +431,49 @@ class Trials:
             The trials. Their signals are checked against the saved hash, then memory-mapped and read-only.
         """
         return cls(**trials_format.read_trials(Path(path)))
+
+
+TrialsLike: TypeAlias = "Trials | mne.BaseEpochs"
+
+
+def is_epochs(data: object) -> TypeGuard["mne.BaseEpochs"]:
+    # Nothing can be MNE's before it is imported, and importing it takes a while.
+    return "mne" in sys.modules and isinstance(data, sys.modules["mne"].BaseEpochs)
+
+
+def as_trials(data: object, expected: str = "Trials or MNE Epochs") -> Trials:
+    """Trials as they are, or those of MNE Epochs with their onsets."""
+    if isinstance(data, Trials):
+        return data
+    if not is_epochs(data):
+        raise not_trials(data, expected)
+    trials = Trials.from_epochs(data)
+    trials.table = with_onsets(trials.table, data)
+    return trials
+
+
+def not_trials(data: object, expected: str) -> NeurozooError:
+    kinds = {kind.__name__ for kind in type(data).__mro__}
+    advice = ""
+    if "Evoked" in kinds:
+        advice = " It is an average over trials, and the single trials are needed. Give the Epochs that were averaged."
+    elif kinds & {"BaseRaw", "str", "PurePath"}:
+        advice = " Make trials from a recording or a file with nz.read_trials."
+    elif "ndarray" in kinds:
+        advice = " Make trials from an array with nz.Trials(signals, sfreq, table)."
+    elif kinds & {"list", "tuple"}:
+        advice = " Join the runs of one subject with nz.Trials.concatenate, or give a mapping from subjects to trials."
+    return NeurozooError(f"Expected {expected}, not {type(data).__name__}.{advice}")
+
+
+def _joined_channels(parts: Sequence[Trials], places: Sequence[np.ndarray]) -> pd.DataFrame:
+    """The first part's channels, each with its worst quality in any part."""
+    tables = [part.channels.iloc[picks].reset_index(drop=True) for part, picks in zip(parts, places, strict=True)]
+    if not (verdicts := [column_text(table, "quality") for table in tables if "quality" in table]):
+        return tables[0]
+    ranks = {None: 0, "good": 1, "flat": 3}
+    worst = [max(channel, key=lambda verdict: ranks.get(verdict, 2)) for channel in zip(*verdicts, strict=True)]
+    return tables[0].assign(quality=worst)
 
 
 def _joined_signals(parts: Sequence[Trials], places: Sequence[np.ndarray]) -> np.ndarray | RaggedSignals:

@@ -9,8 +9,9 @@ from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, unknown
 from neurozoo.io.bids import is_bids_root
+from neurozoo.io.reading import Reading, read_trials
 from neurozoo.preprocessing import as_steps
-from neurozoo.settings import Json, Settings, arguments_of, check_names, checked_arguments
+from neurozoo.settings import Json, Settings, arguments_of, check_names, checked_arguments, lists_keywords
 
 Loader = TypeVar("Loader", bound=Callable[..., Cohort])
 
@@ -97,16 +98,34 @@ def implied_name(options: Mapping[str, object]) -> str | None:
     if not isinstance(root := options.get("root"), str | os.PathLike):
         return None
     folder = Path(root).expanduser()
+    if folder.is_file():
+        return "epochs"
     return "saved" if is_prepared(folder) or not is_bids_root(folder) else "bids"
 
 
 def in_place_of_simulator(simulated: Mapping[str, object], root: Path) -> Json:
     """The data set that a user's folder stands for, in a recipe that was written for the simulator."""
-    if implied_name({"root": root}) == "saved":
-        return {"name": "saved"}
+    if (name := implied_name({"root": root})) == "saved":
+        return {"name": name}
+    if name == "epochs":  # their own span and preprocessing stand in for the simulator's
+        return {"name": name, "convention": simulated.get("convention", "strict")}
     parameters, _ = arguments_of(DATASETS["simulated"])
     cutting = {key: simulated.get(key, parameters[key].default) for key in ("window", "preprocess")}
     return {"name": "bids", **cutting, "convention": simulated.get("convention", "strict")}
+
+
+@register_dataset("epochs", options=Reading)
+@lists_keywords(Reading)
+def epochs(root: Path, events: str | None = None, electrodes: str | None = None, **options: Any) -> Cohort:
+    """One file of your own epochs, from MNE, EEGLAB, FieldTrip or BrainVision. Takes the options of read_trials.
+
+    Args:
+        root: The file. Its name is the subject's id.
+        events: A table with a row for each epoch, or the column of the epochs that holds the labels.
+        electrodes: An electrode table.
+        **options: The keyword arguments that are listed below.
+    """
+    return Cohort({root.stem: read_trials(root, events, electrodes=electrodes, cache=True, **options)})
 
 
 @register_dataset("saved")

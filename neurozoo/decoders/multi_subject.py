@@ -1,6 +1,6 @@
 """Classifiers that serve subjects with different implants."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.splits import Split
-from neurozoo.data.trials import Trials
+from neurozoo.data.trials import Trials, as_trials
 from neurozoo.decoders.architecture import Architecture
 from neurozoo.decoders.batches.fields import SCALING_SAMPLES, Batch
 from neurozoo.decoders.batches.implants import CohortDataModule, CohortSignals, Placement
@@ -136,8 +136,9 @@ class MultiSubjectDecoder(TwoStageDecoder):
 
     def cohort_of(self, data: Trials | Cohort, subject: str | None = None) -> Cohort:
         """Lone trials are `subject`'s, or else those of the one known subject with the same implant, or else unseen."""
-        if not isinstance(data, Trials):
+        if isinstance(data, Mapping):
             return as_cohort(data)
+        data = as_trials(data)
         implants = self.task.implants or {}
         if subject is not None and subject not in implants:
             raise unknown("subject", subject, implants)

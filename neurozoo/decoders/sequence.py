@@ -279,8 +279,8 @@ class SequenceDecoder(BaseDecoder):
     def _in_session(self, data: Trials | Cohort, session: str | None, subject: str | None = None) -> Cohort:
         """The trials as a cohort whose subjects and session column say which layer each trial gets."""
         cohort = as_cohort(data)
-        if self.task.sentence_form.pooled and isinstance(data, Trials):
-            subject = as_text(subject) or data.info.get("subject")
+        if self.task.sentence_form.pooled and not isinstance(data, Mapping):
+            subject = as_text(subject) or next(iter(cohort.values())).info.get("subject")
             first, slash, rest = str(session).partition("/")
             if slash and subject in (None, first):
                 subject, session = first, rest or None

@@ -50,6 +50,7 @@ class Replay:
             raise NeurozooError(f"'chunk' and 'speed' must be above 0; got {chunk} and {speed}.")
         options.setdefault("mandarin", False)
         session = open_session(recording, events, electrodes, Reading(**options), trigger)
+        session.recording.require_continuous(session.name)
         self._raw, self._speed, self.brain = session.recording.raw, speed, session.channels
         self.sfreq, self.names = float(self._raw.info["sfreq"]), list(self._raw.ch_names)
         self._chunk_size = max(round(chunk * self.sfreq), 1)

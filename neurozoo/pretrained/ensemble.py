@@ -13,6 +13,7 @@ from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.parts.recordings import EVENT_NUMBER, FIXED_OPTIONS, Signal, is_recording
 from neurozoo.decoders.sequence import SequenceDecoder
 from neurozoo.errors import NeurozooError, listing, unknown
+from neurozoo.io.epochs.labels import EPOCH
 from neurozoo.io.events import Events
 from neurozoo.io.reading import Reading
 from neurozoo.language.ctc.decoder import CtcDecoder
@@ -129,10 +130,10 @@ class Ensemble:
             trials = as_cohort(data) if isinstance(data, Mapping) else decoder.read(data, events, **options)
             table = trials.table
             if is_recording(data):  # decoders may take different events, so they meet by onset
-                onsets = table["onset"].round(6)
+                onsets = table[EPOCH] if EPOCH in table else table["onset"].round(6)
                 table = table.set_axis(pd.MultiIndex.from_arrays([onsets, onsets.groupby(onsets).cumcount()]))
             members.append(trials)
-            tables.append(table)
+            tables.append(table.drop(columns=EPOCH, errors="ignore"))
         shared = tables[0][[all(key in table.index for table in tables) for key in tables[0].index]]
         if shared.empty:
             raise NeurozooError("The decoders take different events of this recording. Give them as 'events'.")

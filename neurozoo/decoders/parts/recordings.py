@@ -10,13 +10,17 @@ import pandas as pd
 
 from neurozoo.data.channel_names import match_names
 from neurozoo.data.channels import channel_table, positions_of, shared_names
+from neurozoo.data.events import Window
 from neurozoo.data.labels import column_text
-from neurozoo.data.trials import Trials
+from neurozoo.data.trials import Trials, not_trials
 from neurozoo.decoders.task import Implant, StoredReading, Task
 from neurozoo.errors import NeurozooError, listing, unknown, warn
-from neurozoo.io.epoching import cut_trials
+from neurozoo.io.epochs.cutting import common_span, cut_recording
+from neurozoo.io.epochs.end_to_end import laid_end_to_end
+from neurozoo.io.epochs.labels import EPOCH
 from neurozoo.io.events import Events
-from neurozoo.io.reading import Reading, open_session
+from neurozoo.io.lazy import Epochs
+from neurozoo.io.reading import Reading, Session, open_session
 from neurozoo.io.recordings import Source
 from neurozoo.settings import Json
 
@@ -26,7 +30,9 @@ EVENT_NUMBER = "event"
 FIXED_OPTIONS = ("window", "preprocess", "pad_to", "ragged")
 """The reading options that a trained decoder sets itself."""
 
-Signal: TypeAlias = Source | mne.BaseEpochs | Trials
+_NEEDS_DURATIONS = "This decoder cuts each trial to its own duration, so it needs the recording and its events."
+
+Signal: TypeAlias = Source | Trials
 
 
 def stored_reading(task: Task) -> StoredReading:
@@ -95,12 +101,10 @@ def as_trials(data: Signal, task: Task, events: Events, subject: str | None, opt
     """`options` are those of `read_trials`, such as `electrodes` or `unit`."""
     if subject is not None and task.implants and subject not in task.implants:
         raise unknown("subject", subject, task.implants)
-    if is_recording(data):
-        if task.preprocess is None:
-            warn("This decoder's trials had no record of their preprocessing, so the recording is cut as it is.")
+    if is_recording(data) or (isinstance(data, mne.BaseEpochs) and (events is not None or options)):
         return _from_recording(data, task, events, subject, dict(options))
     if not isinstance(data, Trials | mne.BaseEpochs):
-        raise NeurozooError(f"Expected a recording's path, a Raw, Epochs or Trials; got {type(data).__name__}.")
+        raise not_trials(data, "a recording's path, a Raw, Epochs or Trials")
     if events is not None or options:
         raise NeurozooError(f"{listing(options or ['events'])} is for a recording; these trials are cut already.")
     if isinstance(data, Trials):
@@ -131,6 +135,8 @@ def _from_recording(source: Source, task: Task, events: Events, subject: str | N
     stored = stored_reading(task)
     reading = Reading(**{"window": stored.window, "mandarin": False} | options)
     session = open_session(source, events, electrodes, reading, trigger=stored.trigger)
+    if task.preprocess is None and session.recording.epochs is None:
+        warn("This decoder's trials had no record of their preprocessing, so the recording is cut as it is.")
     raw, subject = session.recording.raw, known_subject(task, session.recording.raw.ch_names, session.channels, subject)
     try:
         channels, places = input_channels(task, raw.ch_names, session.channels, subject)
@@ -141,20 +147,33 @@ def _from_recording(source: Source, task: Task, events: Events, subject: str | N
     table = _trained_events(session.events, stored, chosen=events is not None)
     # A sentence may be longer than those that the decoder's training trials were padded to.
     any_length = task.sentences is not None and stored.window == "duration"
-    trials = cut_trials(
-        raw,
+    window = stored.window if any_length else _window_for(session, task, stored)
+    trials = cut_recording(
+        session.recording,
         table,
-        stored.window,
+        window,
         task.preprocess,
         channels,
         session.name,
-        None if any_length else stored.pad_to,
+        None if any_length or window != stored.window else stored.pad_to,
         picks=places,
         ragged=any_length,
     )
+    if session.recording.epochs is not None:  # the decoders of an ensemble meet by this column
+        trials.table[EPOCH] = table[EPOCH].to_numpy()[trials.table[EVENT_NUMBER]]
     if any_length and stored.pad_to:
         trials = _centred_between_zeros(trials, task.n_times)
     return fitted_to_task(trials, task, subject, session.name)
+
+
+def _window_for(session: Session, task: Task, stored: StoredReading) -> Window:
+    """Epochs of one length do not say how long their events last, so they cannot be cut to those durations."""
+    epochs, sfreq = session.recording.epochs, session.recording.raw.info["sfreq"]
+    if stored.window != "duration" or epochs is None or common_span(epochs, sfreq) is None:
+        return stored.window
+    if task.preprocess:
+        raise NeurozooError(_NEEDS_DURATIONS)
+    return task.tmin, task.tmin + task.n_times / (task.sfreq or sfreq)
 
 
 def _centred_between_zeros(trials: Trials, n_times: int) -> Trials:
@@ -165,34 +184,21 @@ def _centred_between_zeros(trials: Trials, n_times: int) -> Trials:
 
 
 def _from_windows(trials: Trials, task: Task, subject: str | None) -> Trials:
-    """Each window is mirrored at both ends, and all are preprocessed as one recording."""
+    """Each window is preprocessed alone, as `read_trials` does with epochs."""
 
     stored, subject = stored_reading(task), known_subject(task, trials.channel_names, trials.channels, subject)
     if not task.preprocess:
         return fitted_to_task(trials, task, subject, "The epochs")
-    warn(
-        "These trials were cut before preprocessing, so their edges differ from those in training. "
-        "Give the whole recording if you have it."
-    )
     channels, places = input_channels(task, trials.channel_names, trials.channels, subject)
     trials.require_equal_lengths("Preprocessing trials that are already cut")
     window = (task.tmin, task.tmin + task.n_times / (task.sfreq or 1)) if stored.pad_to is None else stored.window
     if window == "duration":
-        raise NeurozooError(
-            "This decoder cuts each trial to its own duration, so it needs the recording and its events."
-        )
+        raise NeurozooError(_NEEDS_DURATIONS)
     trials.span(*window)
-    # Each event falls on a whole second, and so on a sample of any new rate.
-    n, second, event = trials.n_times, round(trials.sfreq), round(-trials.tmin * trials.sfreq)
-    before = n + -(n + event) % second
-    mirrored = np.pad(
-        np.asarray(trials.signals)[:, places], [(0, 0), (0, 0), (before, n + -(before + 2 * n) % second)], "reflect"
-    )
-    raw = mne.io.RawArray(np.concatenate(mirrored, axis=1), mne.create_info(len(places), trials.sfreq), verbose="error")
-    events = pd.DataFrame({"onset": (mirrored.shape[2] * np.arange(len(trials)) + before + event) / trials.sfreq})
-    cut = cut_trials(
-        raw, events, window, task.preprocess, channels, "The epochs", stored.pad_to, picks=range(len(places))
-    )
+    events = pd.DataFrame({EPOCH: range(len(trials))})
+    epochs = Epochs(lambda number: trials.signals[number], trials.lengths, np.full(len(trials), trials.tmin), events)
+    recording = laid_end_to_end(epochs, trials.channel_names, "misc", trials.sfreq, None)
+    cut = cut_recording(recording, events, window, task.preprocess, channels, "The epochs", stored.pad_to, picks=places)
     return fitted_to_task(cut.replace(table=trials.table), task, subject, "The epochs")
 
 

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import mne
 import numpy as np
 
+from neurozoo.errors import NeurozooError
 from neurozoo.io.decisions import decided
 from neurozoo.io.lazy import Epochs, LazyRaw, Recording
 
@@ -29,3 +31,20 @@ def laid_end_to_end(
     if "onset" not in epochs.table:
         decided("events", "The epochs do not say when they were recorded, so the trials have no onsets.")
     return Recording(LazyRaw(read, names, types, sfreq, int(bounds[-1]), path), epochs=epochs)
+
+
+def laid_like(epochs: Epochs, info: mne.Info, path: Path | None) -> Recording:
+    """The same, with the channels that `info` describes."""
+    recording = laid_end_to_end(epochs, info["ch_names"], info.get_channel_types(), info["sfreq"], path)
+    for key in ("bads", "line_freq", "description"):
+        recording.raw.info[key] = info.get(key)
+    for channel, original in zip(recording.raw.info["chs"], info["chs"], strict=True):
+        channel["loc"][:] = original["loc"]
+    return recording
+
+
+def averages(source: object, kind: str) -> NeurozooError:
+    return NeurozooError(
+        f"{source} holds averages over trials ({kind}), and a decoder needs the single trials. Give the epochs or the "
+        "recording that were averaged."
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from neurozoo.data.mne_epochs import epochs_table, with_onsets
 from neurozoo.errors import NeurozooError
 from neurozoo.io.decisions import decided
-from neurozoo.io.epochs.end_to_end import laid_end_to_end
+from neurozoo.io.epochs.end_to_end import averages, laid_like
 from neurozoo.io.lazy import Epochs, Recording
 
 
@@ -16,10 +16,7 @@ def read_fif_epochs(path: Path) -> Recording | None:
     """None if the file holds neither epochs nor averages."""
     kind = mne.what(path)
     if kind == "evoked":
-        raise NeurozooError(
-            f"{path} holds averages over trials (MNE's Evoked), and a decoder needs the single trials. Give the epochs "
-            "or the recording that were averaged."
-        )
+        raise averages(path, "MNE's Evoked")
     if kind != "epochs":
         return None
     epochs = mne.read_epochs(path, preload=False, verbose="error")
@@ -44,10 +41,4 @@ def from_mne_epochs(epochs: mne.BaseEpochs, path: Path | None = None) -> Recordi
     if "onset" in table:
         decided("events", "The onsets are on MNE's clock, which begins `first_samp` samples before the recording.")
     cut = Epochs(read, np.full(count, len(epochs.times)), np.full(count, epochs.tmin), table)
-    recording = laid_end_to_end(cut, epochs.ch_names, epochs.get_channel_types(), epochs.info["sfreq"], path)
-    info = recording.raw.info
-    for key in ("bads", "line_freq", "description"):
-        info[key] = epochs.info.get(key)
-    for channel, original in zip(info["chs"], epochs.info["chs"], strict=True):
-        channel["loc"][:] = original["loc"]
-    return recording
+    return laid_like(cut, epochs.info, path)
