@@ -61,7 +61,7 @@ def save_v73(path, variables):
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, value in variables.items():
             put(file, name, value)
-    with open(path, "r+b") as file:
+    with Path(path).open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
 
@@ -116,7 +116,7 @@ def test_labels_from_a_table_without_onsets(text, encoding):
 
 def test_what_is_no_trials_is_refused():
     make_epochs().save("x-epo.fif", verbose="error")
-    with pytest.raises(nz.NeurozooError, match="4 trials.*read_trials"):
+    with pytest.raises(nz.NeurozooError, match=r"4 trials.*read_trials"):
         nz.read_recording("x-epo.fif")
     average = make_epochs().average()
     average.save("x-ave.fif", verbose="error")

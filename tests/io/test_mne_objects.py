@@ -47,7 +47,7 @@ def test_runs_keep_the_worst_quality_and_all_drops(epochs):
 @pytest.mark.slow
 def test_a_decoder_takes_epochs(epochs, cli):
     split = nz.make_splits(epochs, target="label")[0]
-    decoder = nz.create_decoder("linear", epochs, "label", epochs=2).fit(epochs, split)
+    decoder = nz.create_decoder("linear", epochs, "label").fit(epochs, split)
     epochs.save("x-epo.fif", verbose="error")
     np.savez("x.npz", x=epochs.get_data(), sfreq=100, ch_names=epochs.ch_names, tmin=-0.1)
     expected = decoder.predict(nz.read_trials(epochs))
