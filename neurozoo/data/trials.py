@@ -130,6 +130,8 @@ class Trials:
         Returns:
             The trials. Those that run past the recording or touch a span marked bad are dropped with a warning.
         """
+        if is_epochs(raw):
+            raise NeurozooError("These are Epochs, which are cut already. Use Trials.from_epochs or nz.read_trials.")
         sfreq, channels = raw.info["sfreq"], brain_channels(raw.info)
         length = window_length(window, sfreq)
         events = annotated_events(raw) if events is None else events

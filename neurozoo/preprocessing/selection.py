@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 from scipy import signal, stats
 
-from neurozoo.data.trials import Trials
+from neurozoo.data.trials import Trials, as_trials
 from neurozoo.errors import NeurozooError
 from neurozoo.settings import Settings
 
@@ -41,6 +41,7 @@ class SpeechPower(Settings):
         Returns:
             An array of shape (trials, channels).
         """
+        trials = as_trials(trials)
         trials.require_equal_lengths("Selecting channels by their power")
         spans = [trials.span(*self.speech), trials.span(*self.rest)]
         length = min(round(trials.sfreq / 2), *(span.stop - span.start for span in spans))
@@ -78,4 +79,5 @@ class SpeechPower(Settings):
         Returns:
             The names of the responsive channels.
         """
+        trials = as_trials(trials)
         return list(trials.channels["name"][self.significant(self.contrast(trials))])

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import ndimage
 
 from neurozoo.data.labels import find_column
-from neurozoo.data.trials import Trials
+from neurozoo.data.trials import Trials, as_trials
 from neurozoo.errors import NeurozooError, warn
 
 FRAME_SECONDS = 0.02
@@ -24,6 +24,7 @@ def speech_centres(trials: Trials) -> np.ndarray:
     Returns:
         One time per trial, in seconds after its event. It is NaN for a trial without such a stretch.
     """
+    trials = as_trials(trials)
     trials.require_equal_lengths("Speech detection")
     if "audio" not in trials.tracks:
         raise NeurozooError("Speech detection needs the trials' audio. Give 'audio' when reading them.")
@@ -55,6 +56,7 @@ def speech_segments(trials: Trials, seconds: float = 0.5) -> Trials:
         The segments as trials, whose `label` is `speech` or `silence`. A trial without speech, or without room for
         silence, is left out with a warning.
     """
+    trials = as_trials(trials)
     trials.require_equal_lengths("Speech detection")
     length = round(seconds * trials.sfreq)
     spare = trials.n_times - length

@@ -7,6 +7,8 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 from scipy import signal
 from scipy.io import savemat
 
@@ -322,3 +324,15 @@ def test_bare_arrays():
     np.savez("x.npz", x=VOLTS, y=[1, 2, 1, 2, 1])
     with pytest.raises(nz.NeurozooError, match="5 labels"):
         nz.read_trials("x.npz", sfreq=RATE)
+
+
+@settings(max_examples=15, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+@given(zero=st.integers(0, 99), others=st.sets(st.integers(0, 99), max_size=3), shift=st.floats(-0.4, 0.4))
+def test_the_label_is_the_event_at_time_zero_wherever_others_lie(zero, others, shift):
+    events = [
+        (label if place == zero else "other", 100.0 * n + place + 1 + shift, n + 1.0)
+        for n, label in enumerate(LABELS)
+        for place in sorted({zero, *others})
+    ]
+    save_v5("x.set", eeglab_set() | {"xmin": -zero / RATE, "event": records(events, "type latency epoch")})
+    assert list(nz.read_trials("x.set").table["label"]) == LABELS
