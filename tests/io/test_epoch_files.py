@@ -87,6 +87,8 @@ def test_split_epochs_are_read_whole():
     volts = np.random.default_rng(0).normal(0, 1e-5, (40, 3, 4000))
     assert len(make_epochs(volts).save("x-epo.fif", split_size="2MB", verbose="error")) > 1
     assert_signals(nz.read_trials("x-epo.fif", cache=True), volts)
+    with pytest.raises(nz.NeurozooError, match=r"later part.*Open x-epo\.fif"):
+        nz.read_trials("x-epo-1.fif")
 
 
 def test_onsets_are_true_or_absent():

@@ -1,5 +1,6 @@
 """From epochs to preprocessed trials."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -56,7 +57,8 @@ def cut_recording(
 
     if window == "duration" and not ragged:
         window = common_span(epochs, sfreq) or window
-    table, dropped = _usable_epochs(epochs, events, window, sfreq, read, channels, source)
+    reasons = epoch_drop_reasons(recording, events, window, channels, source, places)
+    table, dropped = _without_drops(events, reasons, source)
     numbers = table.pop(EPOCH).to_numpy()
     process = _prepared(steps, read, numbers, Layout(channels, sfreq, int(epochs.lengths[numbers].sum())), source)
     spans = _Spans.of(epochs, numbers, window, sfreq)
@@ -104,20 +106,20 @@ class _Spans:
         return cls(starts, np.full(len(numbers), window[1] - window[0]))
 
 
-def _usable_epochs(
-    epochs: Epochs,
+def epoch_drop_reasons(
+    recording: Recording,
     events: pd.DataFrame,
     window: Window,
-    sfreq: float,
-    read: Callable[[int], np.ndarray],
     channels: pd.DataFrame,
     source: str,
-) -> tuple[pd.DataFrame, dict[str, int]]:
-    """The rows whose epochs are sound and hold the window, and a count of the others by reason."""
-    numbers = events[EPOCH].to_numpy()
+    picks: np.ndarray | None = None,
+) -> pd.Series:
+    """For each row of `events`, the reason why its epoch gives no trial, or else None."""
+    epochs, sfreq, numbers = recording.epochs, recording.raw.info["sfreq"], events[EPOCH].to_numpy()
+    assert epochs is not None
     if not len(numbers):
         raise NeurozooError(f"{source}: no epoch is left to make a trial of.")
-    reasons = {reason: marked[numbers] for reason, marked in epochs.rejected.items()}
+    affected = {reason: marked[numbers] for reason, marked in epochs.rejected.items()}
     if window != "duration":
         starts = _Spans.of(epochs, numbers, window, sfreq).starts
         outside = (starts < 0) | (starts + window_length(window, sfreq) > epochs.lengths[numbers])
@@ -126,25 +128,30 @@ def _usable_epochs(
                 f"{source} is cut already, and {window[0]:g} to {window[1]:g} s is not within its epochs, which span "
                 f"{epochs.tmins.min():g} to {(epochs.tmins + epochs.lengths / sfreq).max():g} s."
             )
-        reasons["shorter than the window"] = outside
-    missing = np.array([~np.isfinite(read(number)).all(axis=1) for number in numbers])
+        affected["shorter than the window"] = outside
+    places = positions_of(list(channels["name"]), recording.raw.ch_names) if picks is None else picks
+    missing = np.array([~np.isfinite(epochs.read(number)).all(axis=1)[places] for number in numbers])
     if (empty := missing.all(axis=0)).any():
         raise NeurozooError(
             f"{source} has NaN or infinite samples in every epoch of {listing(channels['name'][empty])}. Name them in "
             "'exclude' to leave those channels out."
         )
-    reasons["with NaN or infinite samples"] = missing.any(axis=1)
-    keep, dropped = np.ones(len(numbers), dtype=bool), {}
-    for reason, affected in reasons.items():
-        if count := int((affected & keep).sum()):
-            dropped[reason] = count
-        keep &= ~affected
+    affected["with NaN or infinite samples"] = missing.any(axis=1)
+    reasons = np.full(len(numbers), None, dtype=object)
+    for reason, rows in reversed(affected.items()):
+        reasons[rows] = reason
+    return pd.Series(reasons, events.index, dtype=object)
+
+
+def _without_drops(events: pd.DataFrame, reasons: pd.Series, source: str) -> tuple[pd.DataFrame, dict[str, int]]:
+    """The rows that give trials, and a count of the others by reason."""
+    dropped = dict(Counter(reasons.dropna()))
     summary = ", ".join(f"{count} {reason}" for reason, count in dropped.items())
-    if not keep.any():
+    if reasons.notna().all():
         raise NeurozooError(f"{source}: no trial is left ({summary}).")
     if dropped:
-        warn(f"{source}: dropped {int((~keep).sum())} of {len(keep)} trials: {summary}.")
-    return events[keep].reset_index(drop=True), dropped
+        warn(f"{source}: dropped {sum(dropped.values())} of {len(events)} trials: {summary}.")
+    return events[reasons.isna()].reset_index(drop=True), dropped
 
 
 def _prepared(

@@ -84,7 +84,7 @@ def _events(eeg: Struct, shape: tuple[int, int, int], sfreq: float, tmin: float)
             numbers = (events["epoch"].astype(float) - 1).fillna(numbers)
         return events.assign(epoch=numbers, latency=(samples - numbers * n_times) / sfreq + tmin)
     # Each epoch also lists its own events, with their latencies in milliseconds.
-    listed = eeg.get("epoch") if isinstance(eeg.get("epoch"), Mapping) else {}
+    listed: Struct = eeg["epoch"] if isinstance(eeg.get("epoch"), Mapping) else {}
     rows = [
         (kind, float(latency or 0) / 1000, number)
         for number, (kinds, latencies) in enumerate(

@@ -1,5 +1,6 @@
 """MNE's epochs, as an object or in a FIF file."""
 
+import re
 from pathlib import Path
 
 import mne
@@ -19,10 +20,34 @@ def read_fif_epochs(path: Path) -> Recording | None:
         raise averages(path, "MNE's Evoked")
     if kind != "epochs":
         return None
+    _check_first_part(path)
     epochs = mne.read_epochs(path, preload=False, verbose="error")
     recording = from_mne_epochs(epochs, path)
-    recording.files += [Path(part.fid.name) for part in epochs._raw]
+    recording.files += _parts(epochs)
     return recording
+
+
+def _parts(epochs: mne.BaseEpochs) -> list[Path]:
+    return [Path(part.fid.name) for part in epochs._raw]
+
+
+def later_epoch_parts(path: Path) -> list[Path]:
+    """The files in which split epochs continue. Any other file, and an unreadable one, has none."""
+    try:
+        epochs = mne.read_epochs(path, preload=False, verbose="error")
+    except Exception:  # the cause is reported when the file is opened
+        return []
+    return [path.parent / part.name for part in _parts(epochs)[1:]]
+
+
+def _check_first_part(path: Path) -> None:
+    """A part names only the one after it, so the files with a like name are asked."""
+    if not (numbered := re.match(r"(.*?)(-\d+\.fif|split-\d+)", path.name)):
+        return
+    alike = (file for file in path.parent.iterdir() if file.name.startswith(numbered[1]) and ".fif" in file.suffixes)
+    if earlier := {file: len(parts) for file in alike if path in (parts := later_epoch_parts(file))}:
+        first = max(earlier, key=earlier.__getitem__)
+        raise NeurozooError(f"{path} is a later part of split epochs. Open {first.name}, which reads all parts.")
 
 
 def from_mne_epochs(epochs: mne.BaseEpochs, path: Path | None = None) -> Recording:
