@@ -89,6 +89,9 @@ def test_split_epochs_are_read_whole():
     assert_signals(nz.read_trials("x-epo.fif", cache=True), volts)
     with pytest.raises(nz.NeurozooError, match=r"later part.*Open x-epo\.fif"):
         nz.read_trials("x-epo-1.fif")
+    Path("x-epo-1.fif").unlink()
+    with pytest.raises(nz.NeurozooError, match=r"x-epo-1\.fif"):
+        nz.read_trials("x-epo.fif")
 
 
 def test_onsets_are_true_or_absent():

@@ -5,6 +5,9 @@ from pathlib import Path
 
 import mne
 import numpy as np
+from mne._fiff.open import fiff_open
+from mne._fiff.tree import dir_tree_find
+from mne.io.constants import FIFF
 
 from neurozoo.data.mne_epochs import epochs_table, with_onsets
 from neurozoo.errors import NeurozooError
@@ -15,16 +18,26 @@ from neurozoo.io.lazy import Epochs, Recording
 
 def read_fif_epochs(path: Path) -> Recording | None:
     """None if the file holds neither epochs nor averages."""
-    kind = mne.what(path)
-    if kind == "evoked":
+    blocks = _blocks(path)
+    if FIFF.FIFFB_EVOKED in blocks:
         raise averages(path, "MNE's Evoked")
-    if kind != "epochs":
+    if FIFF.FIFFB_MNE_EPOCHS not in blocks:
         return None
     _check_first_part(path)
     epochs = mne.read_epochs(path, preload=False, verbose="error")
     recording = from_mne_epochs(epochs, path)
     recording.files += _parts(epochs)
     return recording
+
+
+def _blocks(path: Path) -> list[int]:
+    """Which of the blocks of epochs and of averages the file has. `mne.what` takes a damaged recording for averages."""
+    try:
+        file, tree, _ = fiff_open(path, verbose="error")
+    except Exception:  # the usual reader has said why
+        return []
+    file.close()
+    return [block for block in (FIFF.FIFFB_MNE_EPOCHS, FIFF.FIFFB_EVOKED) if dir_tree_find(tree, block)]
 
 
 def _parts(epochs: mne.BaseEpochs) -> list[Path]:
