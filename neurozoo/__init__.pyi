@@ -29,7 +29,7 @@ from .decoders.sequence import SequenceDecoder as SequenceDecoder
 from .errors import NeurozooError as NeurozooError
 from .errors import NeurozooWarning as NeurozooWarning
 from .io.audio import read_audio as read_audio
-from .io.electrodes import read_channels as read_channels
+from .io.channels.electrodes import read_channels as read_channels
 from .io.reading import read_trials as read_trials
 from .io.recordings import read_recording as read_recording
 from .pretrained.ensemble import Ensemble as Ensemble

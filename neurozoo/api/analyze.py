@@ -14,7 +14,7 @@ from neurozoo.data.labels import column_key
 from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.parts.seen_trials import trial_hashes
 from neurozoo.errors import NeurozooError, listing, warn
-from neurozoo.io.electrodes import joined, read_channels
+from neurozoo.io.channels.electrodes import joined, read_channels
 from neurozoo.io.reading import Reading
 from neurozoo.io.tables import read_table
 from neurozoo.io.writing import write_csv

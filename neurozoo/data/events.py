@@ -23,7 +23,7 @@ TOUCHING_DAMAGE = "touching a gap or a span marked bad"
 
 # EEGLAB gives its boundary the duration of what was cut out, and BrainVision begins a new segment after a pause.
 _SEAM = re.compile(r"boundary|(?i:(edge|bad)[ _]boundary)|EDGE|New Segment(/.*)?")
-_GAP = re.compile(r"bad_(acq_skip|nan|invalid).*", re.IGNORECASE | re.DOTALL)
+_GAP = re.compile(r"bad_(acq_skip|nan|invalid|paused).*", re.IGNORECASE | re.DOTALL)
 # The word "bad" alone, or a word such as "badge", may well be what the subject said.
 _DAMAGE = re.compile(r"BAD|BAD[a-z0-9/:-].*|(?i:(bad|edge)[_ ].*)", re.DOTALL)
 

@@ -37,7 +37,7 @@ from neurozoo.decoders.parts.untrained import is_unchanged, weight_sample
 from neurozoo.decoders.registry import stored_architecture
 from neurozoo.decoders.task import CLASSES, Task, TaskForm
 from neurozoo.errors import NeurozooError, listing, warn
-from neurozoo.io.events import Events
+from neurozoo.io.events.choice import Events
 from neurozoo.io.reading import Reading
 from neurozoo.layers.scaling import ChannelScaler
 from neurozoo.settings import Json, lists_keywords

@@ -25,7 +25,7 @@ from neurozoo.decoders.parts.modes import evaluating
 from neurozoo.decoders.parts.recordings import EVENT_NUMBER, FIXED_OPTIONS, Signal
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError
-from neurozoo.io.events import Events
+from neurozoo.io.events.choice import Events
 from neurozoo.io.reading import Reading
 from neurozoo.layers.losses import soft_target_loss
 from neurozoo.layers.several_targets import SideBySide, softmax_per_target

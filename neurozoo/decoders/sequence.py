@@ -31,7 +31,7 @@ from neurozoo.decoders.parts.progress_files import ProgressFiles
 from neurozoo.decoders.parts.recordings import FIXED_OPTIONS, Signal
 from neurozoo.decoders.task import Task, TaskForm
 from neurozoo.errors import NeurozooError, TextTooLongWarning, listing, warn
-from neurozoo.io.events import Events
+from neurozoo.io.events.choice import Events
 from neurozoo.io.reading import Reading
 from neurozoo.language.ctc.decoder import CtcDecoder
 from neurozoo.language.tokens import Tokenizer, comparable_text

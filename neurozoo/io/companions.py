@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from neurozoo.io.formats.bci2000 import is_bci2000
+from neurozoo.io.formats.edf_events import holds_only_events
 from neurozoo.io.formats.fif import later_parts
 
 # A data file, and the header through which it is opened.
@@ -44,10 +45,9 @@ def whole_recordings(paths: Iterable[Path]) -> list[Path]:
     paths = list(paths)
     parts: set[Path] = set()
     for path in paths:
-        if (header := header_of(path)) != path and header in paths:
+        if ((header := header_of(path)) != path and header in paths) or (len(paths) > 1 and holds_only_events(path)):
             parts.add(path.resolve())
         elif path.suffix.lower() not in _COMPANION_SUFFIXES:
             files = [*later_parts(path), *companion_files(path), *events_files(path)]
-            files += [file for file in paths if file.name.lower() == "evt.bdf" and file.parent == path.parent]
             parts |= {file.resolve() for file in files if file != path}
     return [path for path in paths if path.resolve() not in parts]

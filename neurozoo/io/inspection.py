@@ -12,7 +12,7 @@ from neurozoo.data.labels import column_text, distinct
 from neurozoo.errors import listing
 from neurozoo.io.decisions import Decisions, collected_decisions
 from neurozoo.io.dropouts import mark_dropouts
-from neurozoo.io.events import Events
+from neurozoo.io.events.choice import Events
 from neurozoo.io.reading import FilePath, Reading, Session, open_session
 from neurozoo.io.recordings import Source
 

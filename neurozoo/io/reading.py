@@ -23,13 +23,20 @@ from neurozoo.data.table_json import frame_to_json
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.audio import Sound, open_sound
-from neurozoo.io.channel_types import settle_types
+from neurozoo.io.channels.electrodes import FilePath, joined, read_channels
+from neurozoo.io.channels.kinds import settle_types
 from neurozoo.io.dropouts import despite_dropouts
-from neurozoo.io.electrodes import FilePath, joined, read_channels
 from neurozoo.io.epoching import check_ragged, sample_reader
 from neurozoo.io.epochs.cutting import cut_recording
 from neurozoo.io.epochs.labels import epoch_events
-from neurozoo.io.events import EventChoice, Events, events_of, has_trigger, move_damage_to_annotations, own_events
+from neurozoo.io.events.choice import (
+    EventChoice,
+    Events,
+    events_of,
+    has_trigger,
+    move_damage_to_annotations,
+    own_events,
+)
 from neurozoo.io.formats.options import RecordingOptions
 from neurozoo.io.lazy import Recording
 from neurozoo.io.recordings import Source, open_recording
@@ -170,7 +177,7 @@ class Session:
         files = [*self.recording.files, *([Path(audio).expanduser()] if audio else [])]
         if not self.recording.files:
             raise NeurozooError(
-                "Only a recording in a file can be cached; this one was passed as a Raw. Give the file's path, or "
+                "Only a recording in a file can be cached; this one was passed as an object. Give the file's path, or "
                 "leave out 'cache'."
             )
         steps = steps_to_json(as_steps(self.options.preprocess, self.recording.raw.info["line_freq"]))

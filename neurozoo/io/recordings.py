@@ -9,7 +9,7 @@ import mne
 
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.io import bids
-from neurozoo.io.channel_types import settle_types
+from neurozoo.io.channels.kinds import settle_types
 from neurozoo.io.companions import companion_files, events_files, header_of
 from neurozoo.io.epochs.sources import from_object, read_cut_or_continuous
 from neurozoo.io.formats.options import RecordingOptions
@@ -34,7 +34,7 @@ def read_recording(path: str | os.PathLike[str], **options: object) -> mne.io.Ba
     """
     settings = RecordingOptions(**options)
     recording = open_recording(path, settings)
-    recording.require_continuous(str(path))
+    recording.require_continuous(str(path) if isinstance(path, str | os.PathLike) else "The Epochs object")
     settle_types(recording, settings.types)
     return recording.raw
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError
+from neurozoo.io.companions import whole_recordings
 
 
 def read_runs(read_run: Callable[[Any, Any, Any], Trials], recording: object, events: object, audio: object) -> Trials:
@@ -17,6 +18,8 @@ def read_runs(read_run: Callable[[Any, Any, Any], Trials], recording: object, ev
     identities = [Path(run).expanduser().resolve() if isinstance(run, str | Path) else id(run) for run in recording]
     if len(set(identities)) < len(recording):
         raise NeurozooError("The list holds the same recording twice, which would double its trials.")
+    if all(isinstance(run, str | Path) and Path(run).expanduser().exists() for run in recording):
+        recording = whole_recordings(Path(run).expanduser() for run in recording)
     runs = zip(recording, _per_run(events, "events", recording), _per_run(audio, "audio", recording), strict=True)
     parts = [read_run(*run) for run in runs]
     for number, part in enumerate(parts, start=1):

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from neurozoo.data.channel_names import auxiliary_type
+from neurozoo.data.channel_names import auxiliary_types
 from neurozoo.data.channels import BRAIN_TYPES, channel_table
 from neurozoo.errors import NeurozooError, listing, unknown
-from neurozoo.io.electrodes import joined, read_channels
+from neurozoo.io.channels.electrodes import joined, read_channels
 from neurozoo.online.streams import Marker, Notice, Piece
 from neurozoo.online.timeline import Timeline
 
@@ -180,8 +180,8 @@ def _layout(info: "StreamInfo") -> tuple[float, list[str] | None, list[str] | No
 
 def _brain_channels(names: list[str], stated_types: list[str | None] | None) -> pd.DataFrame:
     types = [
-        auxiliary_type(name) or (stated_type or "eeg").lower()
-        for name, stated_type in zip(names, stated_types or [None] * len(names), strict=True)
+        guess or (stated_type or "eeg").lower()
+        for guess, stated_type in zip(auxiliary_types(names), stated_types or [None] * len(names), strict=True)
     ]
     table = channel_table(pd.DataFrame({"name": names, "type": types}))
     return table[table["type"].isin(BRAIN_TYPES)].reset_index(drop=True)

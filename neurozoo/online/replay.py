@@ -11,7 +11,7 @@ import pandas as pd
 from neurozoo.data.events import continuous_spans
 from neurozoo.data.labels import as_text
 from neurozoo.errors import NeurozooError
-from neurozoo.io.events import Events
+from neurozoo.io.events.choice import Events
 from neurozoo.io.reading import Reading, open_session
 from neurozoo.io.recordings import Source
 from neurozoo.online.streams import Marker, Notice, Piece

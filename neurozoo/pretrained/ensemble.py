@@ -14,7 +14,7 @@ from neurozoo.decoders.parts.recordings import EVENT_NUMBER, FIXED_OPTIONS, Sign
 from neurozoo.decoders.sequence import SequenceDecoder
 from neurozoo.errors import NeurozooError, listing, unknown
 from neurozoo.io.epochs.labels import EPOCH
-from neurozoo.io.events import Events
+from neurozoo.io.events.choice import Events
 from neurozoo.io.reading import Reading
 from neurozoo.language.ctc.decoder import CtcDecoder
 from neurozoo.pretrained.sentence_vote import agreed_sentence

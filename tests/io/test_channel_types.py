@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import neurozoo as nz
 from neurozoo.data.channel_names import auxiliary_type, match_names
-from neurozoo.io.channel_types import settle_types
+from neurozoo.io.channels.kinds import settle_types
 from neurozoo.io.decisions import collected_decisions
 from neurozoo.io.lazy import Recording
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import neurozoo as nz
-from neurozoo.io.event_tables import EventOptions, events_from_annotations, events_from_array, read_event_file
+from neurozoo.io.events.tables import EventOptions, events_from_annotations, events_from_array, read_event_file
 
 pytestmark = pytest.mark.filterwarnings("error::neurozoo.errors.NeurozooWarning")
 BEGAN = datetime(2024, 1, 2, 10, tzinfo=UTC)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import neurozoo as nz
 from neurozoo.io import tables
-from neurozoo.io.event_tables import EventOptions, read_event_table
+from neurozoo.io.events.tables import EventOptions, read_event_table
 
 EVENTS = [
     ["Onset", "Duration", "Word", "Block", "Reaction time"],

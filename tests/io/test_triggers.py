@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import neurozoo as nz
+from neurozoo.io.events.triggers import find_pulses
 from neurozoo.io.inspection import inspect_recording
-from neurozoo.io.triggers import find_pulses
 
 RATE = 200
 

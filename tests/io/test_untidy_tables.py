@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import neurozoo as nz
 from neurozoo.io.decisions import collected_decisions
-from neurozoo.io.event_tables import EventOptions, events_from_frame, read_event_table
+from neurozoo.io.events.tables import EventOptions, events_from_frame, read_event_table
 from neurozoo.io.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::neurozoo.errors.NeurozooWarning")

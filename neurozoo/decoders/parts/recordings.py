@@ -18,7 +18,7 @@ from neurozoo.errors import NeurozooError, listing, unknown, warn
 from neurozoo.io.epochs.cutting import common_span, cut_recording
 from neurozoo.io.epochs.end_to_end import laid_end_to_end
 from neurozoo.io.epochs.labels import EPOCH
-from neurozoo.io.events import Events
+from neurozoo.io.events.choice import Events
 from neurozoo.io.lazy import Epochs
 from neurozoo.io.reading import Reading, Session, open_session
 from neurozoo.io.recordings import Source

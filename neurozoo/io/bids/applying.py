@@ -10,8 +10,8 @@ from neurozoo.data.events import GAP, SEAM
 from neurozoo.errors import warn
 from neurozoo.io.bids.sidecars import Sidecars
 from neurozoo.io.bids.units import in_millimetres, in_volts, timed_events
+from neurozoo.io.channels.electrodes import read_channels
 from neurozoo.io.decisions import decided
-from neurozoo.io.electrodes import read_channels
 from neurozoo.io.lazy import Recording
 from neurozoo.io.tables import MAX_BYTES
 from neurozoo.io.text import read_text

@@ -13,7 +13,7 @@ from neurozoo.data.events import marks_damage
 from neurozoo.errors import NeurozooError, warn
 from neurozoo.io.bids.names import FileName, file_name
 from neurozoo.io.bids.pointers import check_fetched
-from neurozoo.io.electrodes import read_channels
+from neurozoo.io.channels.electrodes import read_channels
 from neurozoo.io.tables import MAX_BYTES
 from neurozoo.io.text import read_text
 from neurozoo.settings import Json

@@ -8,7 +8,7 @@ import pandas as pd
 
 from neurozoo.data.labels import column_key, find_column
 from neurozoo.errors import NeurozooError, unknown
-from neurozoo.io.event_tables import EventOptions, events_from_frame
+from neurozoo.io.events.tables import EventOptions, events_from_frame
 from neurozoo.io.lazy import Recording
 from neurozoo.io.tables import read_table
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from neurozoo.data.channel_names import auxiliary_type
+from neurozoo.data.channel_names import auxiliary_types
 from neurozoo.data.events import GAP, SEAM
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.decisions import decided
@@ -145,7 +145,7 @@ def read_edf(path: Path, encoding: str | None = None) -> Recording:
     signals = [place for place in range(len(names)) if place not in not_signals and samples[place] > 0]
     if not signals or seconds <= 0 or records.count < 1:
         raise ValueError("it holds no signal")
-    auxiliary = [auxiliary_type(name) for name in names]
+    auxiliary = auxiliary_types(names)
     by_unit = [place for place in signals if not auxiliary[place] and _OTHER_QUANTITY.fullmatch(units[place])]
     if 0 < len(by_unit) < sum(not auxiliary[place] for place in signals):
         auxiliary = ["misc" if place in by_unit else kind for place, kind in enumerate(auxiliary)]

@@ -12,8 +12,8 @@ import pandas as pd
 from neurozoo.data.channel_names import auxiliary_type
 from neurozoo.errors import NeurozooError, listing, unknown, warn
 from neurozoo.io.audio import Sound
+from neurozoo.io.channels.electrodes import read_channels
 from neurozoo.io.decisions import decided
-from neurozoo.io.electrodes import read_channels
 from neurozoo.io.formats.nwb_events import events_table, invalid_spans, plain_table
 from neurozoo.io.formats.timeline import Rows, Timeline, timeline_of
 from neurozoo.io.formats.voltage_units import volts_per_unit

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import PositiveFloat
 
-from neurozoo.io.channel_types import ChannelType
+from neurozoo.io.channels.kinds import ChannelType
 from neurozoo.settings import Settings
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from neurozoo.data.channel_names import auxiliary_type
+from neurozoo.data.channel_names import auxiliary_types
 from neurozoo.errors import NeurozooError, listing, unknown, warn
 from neurozoo.io.decisions import decided
 from neurozoo.io.formats.timeline import Rows, Timeline, timeline_of
@@ -68,18 +68,19 @@ def _channels(stream: Stream, source: str) -> tuple[list[str], list[str], np.nda
     if described and len(described) != count:
         warn(f"{source} has {count} channels but describes {len(described)}, so its channels are only numbered.")
     usual_type = _type_of(stream.fact("type"))
-    names, types, gains, assumed = [], [], [], []
-    for place in range(count):
-        facts = {item.tag: (item.text or "").strip() for item in described[place]} if len(described) == count else {}
-        name, unit = facts.get("label") or facts.get("name") or f"ch{place + 1}", facts.get("unit", "")
+    stated = [{item.tag: (item.text or "").strip() for item in channel} for channel in described]
+    stated = stated if len(stated) == count else [{}] * count
+    names = [facts.get("label") or facts.get("name") or f"ch{number}" for number, facts in enumerate(stated, 1)]
+    types, gains, assumed = [], [], []
+    for name, facts, guess in zip(names, stated, auxiliary_types(names), strict=True):
+        unit = facts.get("unit", "")
         kind = _type_of(facts.get("type", "")) or (usual_type if usual_type in _BRAIN_TYPES else "eeg")
         if kind == "eeg":  # many programs call every channel EEG
-            kind = auxiliary_type(name) or kind
+            kind = guess or kind
         gain = 1.0 if kind == "stim" else volts_per_unit(unit)
         if gain is None and kind != "misc" and unit.lower() in ("", "none", "unknown", "n/a"):
             gain = 1e-6
             assumed.append(name)
-        names.append(name)
         types.append(kind)
         gains.append(gain or 1.0)
     if assumed:

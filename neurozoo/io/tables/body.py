@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from neurozoo.errors import listing, warn
 from neurozoo.io.decisions import decided
-from neurozoo.io.numbers import is_absent, parse_number
+from neurozoo.io.tables.numbers import is_absent, parse_number
 from neurozoo.io.tables.rows import Row
 from neurozoo.io.tables.units import unit_in
 

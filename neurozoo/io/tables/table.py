@@ -14,8 +14,8 @@ import pandas as pd
 from neurozoo.data.labels import column_key
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.io.decisions import decided
-from neurozoo.io.numbers import decimal_marks, is_absent, parse_number
 from neurozoo.io.tables.body import data_rows, is_summary_word
+from neurozoo.io.tables.numbers import decimal_marks, is_absent, parse_number
 from neurozoo.io.tables.rows import (
     HEADER_WITHIN,
     MAX_BYTES,

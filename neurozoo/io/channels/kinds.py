@@ -14,7 +14,7 @@ from neurozoo.data.channel_names import auxiliary_type, auxiliary_types, parse_n
 from neurozoo.data.channels import BRAIN_TYPES, INTRACRANIAL_TYPES
 from neurozoo.data.labels import column_text
 from neurozoo.errors import listing, unknown, warn
-from neurozoo.io.bad_channels import bad_channels, rows_of, table_name
+from neurozoo.io.channels.bad import bad_channels, rows_of, table_name
 from neurozoo.io.decisions import decided
 from neurozoo.io.lazy import Recording
 

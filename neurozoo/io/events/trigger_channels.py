@@ -10,7 +10,7 @@ from pydantic import NonNegativeFloat, PositiveInt
 from neurozoo.data.events import continuous_spans
 from neurozoo.errors import listing, warn
 from neurozoo.io.decisions import decided
-from neurozoo.io.triggers import Pulses, find_pulses
+from neurozoo.io.events.triggers import Pulses, find_pulses
 from neurozoo.settings import Settings
 
 # The channels that hold a whole code in Neuromag, BioSemi and CTF systems, and in files that MNE made.

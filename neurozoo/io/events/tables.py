@@ -12,7 +12,7 @@ import pandas as pd
 from neurozoo.data.labels import column_key
 from neurozoo.errors import NeurozooError, listing, unknown, warn
 from neurozoo.io.decisions import decided
-from neurozoo.io.mne_events import events_from_annotations, events_from_array, read_mne_events
+from neurozoo.io.events.mne_objects import events_from_annotations, events_from_array, read_mne_events
 from neurozoo.io.tables import MAX_BYTES, read_table, tidy_frame
 from neurozoo.io.tables.units import TIME_UNITS
 from neurozoo.io.text import read_text

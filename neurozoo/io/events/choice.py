@@ -13,15 +13,15 @@ from neurozoo.data.events import annotated_events, marks_damage
 from neurozoo.data.labels import column_text, distinct
 from neurozoo.errors import NeurozooError, listing, unknown, warn
 from neurozoo.io.decisions import decided
-from neurozoo.io.event_tables import (
+from neurozoo.io.events.tables import (
     EventOptions,
     events_from_annotations,
     events_from_array,
     events_from_frame,
     read_event_file,
 )
+from neurozoo.io.events.trigger_channels import TriggerOptions, events_of_channel, events_of_trigger, find_trigger
 from neurozoo.io.lazy import Recording
-from neurozoo.io.trigger_channels import TriggerOptions, events_of_channel, events_of_trigger, find_trigger
 
 Events: TypeAlias = str | os.PathLike[str] | pd.DataFrame | np.ndarray | mne.Annotations | None
 

@@ -1,0 +1,1 @@
+"""The events of a recording: from tables, annotations and trigger channels."""
