@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from neurozoo.data.channels import BRAIN_TYPES, missing_contacts, positions_of
@@ -12,6 +13,8 @@ from neurozoo.data.labels import column_text, distinct
 from neurozoo.errors import listing
 from neurozoo.io.decisions import Decisions, collected_decisions
 from neurozoo.io.dropouts import mark_dropouts
+from neurozoo.io.epochs.cutting import common_span, epoch_drop_reasons
+from neurozoo.io.epochs.labels import EPOCH
 from neurozoo.io.events.choice import Events
 from neurozoo.io.reading import FilePath, Reading, Session, open_session
 from neurozoo.io.recordings import Source
@@ -30,6 +33,15 @@ class Inspection:
     drops: pd.DataFrame
     decisions: Decisions
 
+    @property
+    def onsets(self) -> pd.Series:
+        """Where each event lies in the signal that is drawn, in which epochs are laid end to end."""
+        recording, events = self.session.recording, self.session.events
+        if (epochs := recording.epochs) is None:
+            return events["onset"]
+        starts = (np.cumsum(epochs.lengths) - epochs.lengths) / recording.raw.info["sfreq"]
+        return pd.Series((starts - np.minimum(epochs.tmins, 0))[events[EPOCH]], events.index)
+
 
 def inspect_recording(
     recording: Source, events: Events = None, electrodes: FilePath | None = None, /, **options: object
@@ -42,6 +54,11 @@ def inspect_recording(
             mark_dropouts(raw, list(positions_of(list(session.channels["name"]), raw.ch_names)))
         quality = session.quality()
     window: Window | None = session.options.window
+    if (epochs := session.recording.epochs) is not None:
+        span = session.options.window
+        span = common_span(epochs, raw.info["sfreq"]) or span if span == "duration" else span
+        reasons = epoch_drop_reasons(session.recording, table, span, session.channels, session.name)
+        return Inspection(session, quality, span, pd.DataFrame({"reason": reasons, "mark": None}), decisions)
     if window == "duration" and not (table.reindex(columns=["duration"])["duration"] > 0.02).any():
         window = None
     drops = drop_reasons(raw, table, window or (0, 1 / raw.info["sfreq"]), session.name)
@@ -72,11 +89,12 @@ def _describe_events(inspection: Inspection) -> dict[str, str]:
     table, window = inspection.session.events, inspection.window
     if table.empty:
         return {"events": ""}
-    lines = {"events": f"{len(table)}, from {table['onset'].min():g} to {table['onset'].max():g} s"}
+    times = f"from {table['onset'].min():g} to {table['onset'].max():g} s" if "onset" in table else "without onsets"
+    lines = {"events": f"{len(table)}, {times}"}
     for column in table.columns:
         values = column_text(table, column)
         measured = pd.api.types.is_float_dtype(table[column]) or len(set(values)) == len(values) > 60
-        if not measured and column not in ("sample", "audio"):
+        if not measured and column not in ("sample", "audio", EPOCH):
             lines[f"  by {column}"] = counted(values)
     if window is None:
         lines["window"] = "none, so only the onsets were checked. Give --window to see which trials are dropped."

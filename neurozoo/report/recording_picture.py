@@ -48,7 +48,7 @@ def recording_picture(inspection: Inspection) -> Figure:
     columns = traces.subplots(1, n_columns, squeeze=False)[0]
     for axes, places in zip(columns, np.array_split(shown.index, n_columns), strict=True):
         _draw_traces(axes, times, scaled.loc[places].to_numpy(), shown.loc[places])
-        for onset in session.events["onset"][session.events["onset"].between(times[0], times[-1])][:200]:
+        for onset in inspection.onsets[inspection.onsets.between(times[0], times[-1])][:200]:
             axes.axvline(onset, color="#1a9641", linewidth=0.5, zorder=0)
     handles = [Line2D([], [], color=colour, label=state) for state, colour in _COLOURS.items()]
     handles.append(Line2D([], [], color="#1a9641", label="event"))
@@ -74,7 +74,7 @@ def _stretch_to_show(inspection: Inspection) -> tuple[int, int]:
     """The samples from a little before the first trial that is kept, up to the next break."""
     raw = inspection.session.recording.raw
     sfreq, spans = raw.info["sfreq"], continuous_spans(raw)
-    onsets = inspection.session.events["onset"][inspection.drops["reason"].isna().to_numpy()]
+    onsets = inspection.onsets[inspection.drops["reason"].isna().to_numpy()]
     onset = round(onsets.min() * sfreq) if len(onsets) else 0
     first, last = next((span for span in spans if span[1] > onset), spans[-1])
     length = max(round(SECONDS * sfreq), 2)
@@ -148,7 +148,7 @@ def _draw_events(axes: Axes, inspection: Inspection, rows: pd.Series) -> None:
         bars = [(start, stop - start) for start, stop in spans]
         axes.broken_barh(bars, (0, 1), transform=place, color=colour, alpha=0.6, linewidth=1)
     # An event outside the recording is drawn at its edge.
-    onsets = inspection.session.events["onset"].to_numpy(float, na_value=np.nan).clip(0, length)
+    onsets = inspection.onsets.to_numpy(float, na_value=np.nan).clip(0, length)
     heights = rows.map({name: row for row, name in enumerate(names)}).to_numpy(float)
     dropped = inspection.drops["reason"].notna().to_numpy()
     kept_marks = axes.scatter(onsets[~dropped], heights[~dropped], marker="|", color="#1a9641", linewidths=1)

@@ -341,3 +341,16 @@ def test_the_label_is_the_event_at_time_zero_wherever_others_lie(zero, others, s
     ]
     save_v5("x.set", eeglab_set() | {"xmin": -zero / RATE, "event": records(events, "type latency epoch")})
     assert list(nz.read_trials("x.set").table["label"]) == LABELS
+
+
+def test_split_epochs_are_one_run():
+    make_epochs(np.random.default_rng(0).normal(0, 1e-5, (40, 3, 4000))).save("a-epo.fif", "2MB", verbose="error")
+    assert len(nz.load_dataset("files", recording="{subject}-epo*.fif")["a"]) == 40
+
+
+@pytest.mark.slow
+def test_inspecting_epochs(cli):
+    write_brainvision("SegmentationType=MARKERBASED", ["Bad Interval,,291,10,0"])
+    status, text = cli("inspect", "x.vhdr", "--picture", "x.png")
+    assert status == 0 and Path("x.png").is_file()
+    assert all(part in text for part in ("4 epochs", "without onsets", "1 marked as a Bad Interval"))

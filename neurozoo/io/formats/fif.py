@@ -14,6 +14,7 @@ from mne.io.constants import FIFF
 from neurozoo.data.events import SEAM
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.decisions import decided
+from neurozoo.io.epochs.fif import later_epoch_parts
 from neurozoo.io.lazy import Recording
 
 
@@ -27,8 +28,8 @@ def later_parts(path: Path) -> list[Path]:
         return []
     try:
         raw = mne.io.read_raw_fif(path, allow_maxshield="yes", on_split_missing="ignore", verbose="error")
-    except Exception:  # the cause is reported when the file is opened as a recording
-        return []
+    except Exception:  # it may hold epochs; otherwise the cause is reported when it is opened as a recording
+        return later_epoch_parts(path)
     return [path.parent / Path(part).name for part in raw.filenames[1:]]
 
 

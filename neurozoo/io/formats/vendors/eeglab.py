@@ -38,8 +38,9 @@ def read_eeglab(path: Path, encoding: str | None) -> Recording:
     eeg = eeg.get("EEG", eeg)
     if "data" not in eeg or "srate" not in eeg:
         raise NeurozooError(f"{path} is not one EEGLAB data set: it has no fields 'data' and 'srate'.")
-    sfreq, n_channels, n_points = float(eeg["srate"]), int(eeg.get("nbchan", 1)), int(eeg["pnts"])
-    n_times, files = n_points * int(eeg.get("trials", 1)), []
+    if int(eeg.get("trials", 1)) > 1:  # the reader of epochs takes over
+        raise NeurozooError(f"{path} is cut into epochs, but lacks some of the fields that describe them.")
+    sfreq, n_channels, n_times, files = float(eeg["srate"]), int(eeg.get("nbchan", 1)), int(eeg["pnts"]), []
     if isinstance(eeg["data"], str):
         files = [_data_file(path, eeg["data"], 4 * n_channels * n_times)]
         fill = partial(_fill_from_file, files[0], n_channels)
@@ -54,8 +55,7 @@ def read_eeglab(path: Path, encoding: str | None) -> Recording:
     names = [f"EEG {n:03}" if row.get("labels") is None else str(row["labels"]) for n, row in enumerate(channels)]
     raw = FilledRaw(fill, _decoded(names, encoding), _channel_types(channels, path), sfreq, n_times, path)
     _set_positions(raw, channels)
-    joins = [Mark(first / sfreq, 0, SEAM) for first in range(n_points, n_times, max(n_points, 1))]
-    set_marks(raw, [*joins, *_event_marks(_rows(eeg.get("event"), "latency"), sfreq, encoding, path)], path)
+    set_marks(raw, _event_marks(_rows(eeg.get("event"), "latency"), sfreq, encoding, path), path)
     return Recording(raw, files=files)
 
 
