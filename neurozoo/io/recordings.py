@@ -63,7 +63,7 @@ def open_recording(source: Source, options: RecordingOptions, onset: str | None 
             else " ".join(str(error).split()) or type(error).__name__
         )
         raise NeurozooError(f"{path} cannot be read as a recording: {cause}") from error
-    recording.events_beside = events_files(path)
+    recording.events_beside = [] if sidecars.events else events_files(path)
     recording.files += path.rglob("*") if path.is_dir() else [path]
     recording.files += [*companion_files(path), *(Path(file) for file in recording.raw.filenames if file)]
     bids.apply_sidecars(recording, sidecars, str(path), onset)

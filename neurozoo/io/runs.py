@@ -1,6 +1,6 @@
 """Several recordings of one subject, given as a list."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,7 @@ def read_runs(read_run: Callable[[Any, Any, Any], Trials], recording: object, ev
     return Trials.concatenate(parts)
 
 
-def _per_run(value: object, option: str, runs: list[object] | tuple[object, ...]) -> list[object]:
+def _per_run(value: object, option: str, runs: Sequence[object]) -> list[object]:
     if isinstance(value, list | tuple) and len(value) == len(runs):
         return list(value)
     names_a_channel = isinstance(value, str) and not Path(value).expanduser().is_file()

@@ -28,7 +28,7 @@ def holds_frames(path: Path) -> bool:
 
 def read_frames(path: Path, **reading: str | None) -> dict[str, pd.DataFrame]:
     """Read the frames of each sentence. Without a column `sentence` or `trial`, the file is one sentence."""
-    table = read_table(path, lambda names: "blank" in names, f"the column {BLANK}", **reading)
+    table = read_table(path, lambda names: "blank" in names, f"the column {BLANK}", find_onset=None, **reading)
     numbers = {column: table.numbers(column) for column in _token_columns(table)}
     frames = pd.DataFrame(numbers, table.cells.index).set_axis(_token_names(table), axis=1)
     grouping = next((column for column in _SENTENCE_COLUMNS if column in table.cells), None)

@@ -74,7 +74,8 @@ def read_evidence(paths: Sequence[Path], tones: bool = False, **reading: str | N
         tones: Whether the tones must be read too.
         reading: The `encoding`, `decimal` and `sheet` of the files.
     """
-    tables = [read_table(path, _is_header, "classes of initials, finals or tones", **reading) for path in paths]
+    wanted = "classes of initials, finals or tones"
+    tables = [read_table(path, _is_header, wanted, find_onset=None, **reading) for path in paths]
     if len(tables) == 1 and "target" in tables[0].cells:
         tables *= 3 if tones else 2
     if len(tables) not in (2, 3) or (tones and len(tables) == 2):

@@ -37,7 +37,8 @@ def recording_picture(inspection: Inspection) -> Figure:
     rows = _event_rows(session.events)
     heights = [max(0.12 * len(shown) / n_columns, 2.2), 2.4, max(0.16 * rows.nunique(), 1) + 0.5]
     figure = Figure(figsize=(max(11, 4.5 * n_columns), sum(heights) + 1.8))
-    traces, spectra, events = figure.subfigures(3, height_ratios=[height + 0.6 for height in heights])
+    grid = figure.add_gridspec(3, height_ratios=[height + 0.6 for height in heights])
+    traces, spectra, events = (figure.add_subfigure(grid[row]) for row in range(3))
     title = mark_if_simulated(label(Path(session.name).name, 90), raw.info["description"] == SIMULATED_RECORDING)
     figure.suptitle(title if len(shown) == len(channels) else f"{title} ({len(shown)} of {len(channels)} channels)")
 

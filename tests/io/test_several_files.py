@@ -10,6 +10,7 @@ ONSETS = list(range(10, 600, 50))
 def long_raw(annotated=True, first_samp=0):
     samples = np.random.default_rng(0).normal(0, 2e-5, (3, 600 * 200))
     raw = mne.io.RawArray(samples, mne.create_info(["A1", "A2", "A3"], 200, "seeg"), first_samp, verbose="error")
+    raw.set_meas_date(1_700_000_000)
     return raw.set_annotations(mne.Annotations(ONSETS, 0, "word")) if annotated else raw
 
 

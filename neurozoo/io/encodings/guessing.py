@@ -37,7 +37,10 @@ CODE_PAGES: dict[str, tuple[str, float, Sequence[Language]]] = {
     "cp874": ("Thai", 8, languages.THAI),
     "mac-roman": ("Western European on a Mac", 7, languages.WESTERN),
 }
-_ALL_LANGUAGES = {languages.PHONETIC, *(language for *_, spoken in CODE_PAGES.values() for language in spoken)}
+_ALL_LANGUAGES: set[Language] = {
+    languages.PHONETIC,
+    *(language for *_, spoken in CODE_PAGES.values() for language in spoken),
+}
 
 _MAX_WORDS = 60
 _MAX_COST_OF_A_WORD = 20  # above its best reading, so that one damaged word cannot outweigh the others

@@ -72,7 +72,7 @@ def _is_flicker(runs: _Runs) -> bool:
     if not 3 <= len(levels) <= 9 or not np.allclose(np.diff(levels), levels[1] - levels[0], rtol=0.01, atol=0):
         return False
     usual = np.bincount(places, runs.lengths).argmax()
-    return 0 < usual < len(levels) - 1 and len(places) > 40 and np.median(runs.lengths[places != usual]) == 1
+    return bool(0 < usual < len(levels) - 1 and len(places) > 40 and np.median(runs.lengths[places != usual]) == 1)
 
 
 def _digital_pulses(runs: _Runs, sfreq: float, mask: int | None, shortest: float | None) -> Pulses:
