@@ -41,7 +41,7 @@ def benchmark(
     device: str = "auto",
     wandb: bool = False,
     progress: bool = True,
-    jobs: int = 1,
+    jobs: int | None = 1,
     threads: int | None = None,
     **settings: object,
 ) -> pd.DataFrame:
@@ -60,8 +60,10 @@ def benchmark(
         device: The device to train on. It is `auto`, `cpu`, `cuda` or `mps`.
         wandb: Whether to also log each run to Weights & Biases.
         progress: Whether to show a progress bar.
-        jobs: The number of worker processes that do runs at the same time.
-        threads: The number of threads for each run. Without it, the cores are divided among the jobs.
+        jobs: The number of worker processes that do runs at the same time. With None, a long sweep on a CPU takes one
+            for each free core.
+        threads: The number of threads for each run. Without it, the free cores are divided among the jobs, and a
+            small network takes one thread.
         **settings: Any key of a recipe, or any training setting. They are listed below. A training setting applies to
             every decoder whose entry does not set it. If you leave it out, a decoder's own default comes before the
             default that is shown here.
@@ -93,7 +95,7 @@ def run_recipe(
     device: str = "auto",
     wandb: bool = False,
     progress: bool = True,
-    jobs: int = 1,
+    jobs: int | None = 1,
     threads: int | None = None,
     slurm: bool = False,
 ) -> pd.DataFrame:
@@ -114,8 +116,10 @@ def run_recipe(
         device: The device to train on. It is `auto`, `cpu`, `cuda` or `mps`.
         wandb: Whether to also log each run to Weights & Biases.
         progress: Whether to show a progress bar.
-        jobs: The number of worker processes that do runs at the same time.
-        threads: The number of threads for each run. Without it, the cores are divided among the jobs.
+        jobs: The number of worker processes that do runs at the same time. With None, a long sweep on a CPU takes one
+            for each free core.
+        threads: The number of threads for each run. Without it, the free cores are divided among the jobs, and a
+            small network takes one thread.
         slurm: Whether to submit the runs as a SLURM job array, with the resources in the recipe's `slurm` key.
 
     Returns:
@@ -151,12 +155,12 @@ def run_sweep(
     wandb: bool = False,
     progress: bool = True,
     report: bool = True,
-    jobs: int = 1,
+    jobs: int | None = 1,
     threads: int | None = None,
     slurm: bool = False,
 ) -> Sweep:
     """Do the missing runs in `out`. The tables are written even if the sweep is interrupted."""
-    if slurm and jobs != 1:
+    if slurm and jobs not in (1, None):
         raise NeurozooError(
             "'jobs' is for this machine, and cannot be used with SLURM. "
             "Set slurm.parallel in the recipe to say how many jobs run at once."
@@ -216,7 +220,7 @@ def _results_of(
     device: str,
     wandb: bool,
     progress: bool,
-    jobs: int,
+    jobs: int | None,
     threads: int | None,
     slurm: bool,
 ) -> pd.DataFrame:

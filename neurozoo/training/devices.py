@@ -1,7 +1,4 @@
-"""The devices and threads of this machine."""
-
-from collections.abc import Iterator
-from contextlib import contextmanager
+"""The devices of this machine."""
 
 import torch
 
@@ -31,20 +28,3 @@ def has_bf16(device: torch.device) -> bool:
     if device.type == "cuda":
         return torch.cuda.is_bf16_supported(including_emulation=False)
     return device.type == "cpu" and torch.cpu._is_avx512_bf16_supported()
-
-
-def available_threads() -> int:
-    """What torch would use, but no more than the cores that this process is allowed."""
-    from joblib import cpu_count
-
-    return min(torch.get_num_threads(), cpu_count())
-
-
-@contextmanager
-def limited_threads(threads: int | None) -> Iterator[None]:
-    before = torch.get_num_threads()
-    torch.set_num_threads(threads or available_threads())
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)

@@ -1,15 +1,17 @@
 """Doing the runs that are missing: here, in other processes, or on a cluster."""
 
-from collections.abc import Generator
-from contextlib import closing
+from collections.abc import Generator, Iterator
+from contextlib import closing, nullcontext, suppress
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from neurozoo.sweep.executors import processes, slurm
-from neurozoo.sweep.executors.job import Job, Resources
+from neurozoo.sweep.executors.job import Job, Resources, UnsendableError
+from neurozoo.sweep.executors.pace import Pace
 from neurozoo.sweep.planning.plan import Run
 from neurozoo.sweep.results.store import Store
+from neurozoo.training.devices import find_device
 
 
 def run_missing(runs: list[Run], store: Store, resources: Resources, progress: bool) -> None:
@@ -34,9 +36,22 @@ def _perform_runs(job: Job) -> Generator[Run, None, None]:
     """Yield each run as it ends."""
     if job.runs and job.resources.slurm is not None:
         yield from slurm.run_on_cluster(job, job.resources.slurm)
-    elif job.runs and job.resources.jobs > 1:
+    elif job.runs and (job.resources.jobs or 1) > 1:
         yield from processes.run_in_workers(job)
     else:
-        for number, run in enumerate(job.runs):
+        yield from _perform_here(job)
+
+
+def _perform_here(job: Job) -> Iterator[Run]:
+    """If the number of jobs was left open, the rest goes to workers as soon as the runs so far show that it pays."""
+    pace = Pace() if job.resources.jobs is None and find_device(job.resources.device).type == "cpu" else None
+    for number, run in enumerate(job.runs):
+        with pace.timing(run) if pace else nullcontext():
             job.perform(number)
-            yield run
+        yield run
+        rest = job.runs[number + 1 :]
+        if pace and (jobs := pace.best_jobs(rest, job.resources.threads)) > 1:
+            with suppress(UnsendableError):
+                yield from processes.run_in_workers(Job(rest, job.store, job.resources.replace(jobs=jobs)))
+                return
+            pace = None

@@ -24,7 +24,7 @@ from neurozoo.sweep.planning.plan import Run
 from neurozoo.sweep.recipe.slurm_resources import Slurm
 from neurozoo.sweep.results.store import Store
 from neurozoo.sweep.running.run import execute
-from neurozoo.training.devices import limited_threads
+from neurozoo.training.threads import limited_threads
 
 _SHARED_BYTES = 2**16
 
@@ -34,17 +34,23 @@ class Resources(Settings):
 
     Attributes:
         device: The device to train on. It is `auto`, `cpu`, `cuda` or `mps`.
-        jobs: The number of worker processes on this machine.
-        threads: The number of threads for each run. Without it, the cores are divided among the jobs.
+        jobs: The number of worker processes on this machine. With None, a long sweep on a CPU takes one for each
+            free core.
+        threads: The number of threads for each run. Without it, the free cores are divided among the jobs, and a
+            small network takes one thread.
         slurm: What each job asks of a SLURM cluster, if the runs are submitted to one.
         wandb: The options of `wandb.init`, if the runs are logged to Weights & Biases.
     """
 
     device: str = "auto"
-    jobs: int = Field(1, ge=1, le=1024)
+    jobs: int | None = Field(1, ge=1, le=1024)
     threads: PositiveInt | None = None
     slurm: Slurm | None = None
     wandb: dict[str, str] | None = None
+
+
+class UnsendableError(NeurozooError):
+    """The runs can be done only in this process."""
 
 
 class DiskFullError(NeurozooError):
@@ -107,7 +113,7 @@ class Job:
                 try:
                     _Pickler(file, folder, copy_all).dump(portable)
                 except (pickle.PicklingError, TypeError) as error:
-                    raise NeurozooError(
+                    raise UnsendableError(
                         f"A decoder cannot be sent to other processes ({error}). "
                         "Use one job, so that it runs in this process."
                     ) from error
