@@ -23,7 +23,7 @@ from neurozoo.data.table_json import frame_to_json
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.audio import Sound, open_sound
-from neurozoo.io.channels.electrodes import FilePath, joined, read_channels
+from neurozoo.io.channels.electrodes import Electrodes, FilePath, joined, read_channels
 from neurozoo.io.channels.kinds import settle_types
 from neurozoo.io.dropouts import despite_dropouts
 from neurozoo.io.epoching import check_ragged, sample_reader
@@ -195,7 +195,7 @@ class Session:
 def open_session(
     source: Source,
     events: Events,
-    electrodes: FilePath | pd.DataFrame | None,
+    electrodes: Electrodes | None,
     options: Reading,
     trigger: str | None = None,
 ) -> Session:
@@ -248,9 +248,7 @@ def _chosen_events(table: pd.DataFrame, options: Reading, source: str) -> pd.Dat
     return with_mandarin_labels(table, options.mandarin, options.convention, source)
 
 
-def _add_electrode_table(
-    recording: Recording, electrodes: FilePath | pd.DataFrame | None, options: Reading, name: str
-) -> None:
+def _add_electrode_table(recording: Recording, electrodes: Electrodes | None, options: Reading, name: str) -> None:
     """Add the user's electrode table to the recording, or read its first table again with the user's regions."""
     read = partial(read_channels, pattern=options.pattern, anatomy=options.anatomy, regions=options.regions)
     if electrodes is not None:
@@ -262,9 +260,7 @@ def _add_electrode_table(
         recording.electrodes.append(read(recording.electrodes[0]))
 
 
-def _select_channels(
-    recording: Recording, electrodes: FilePath | pd.DataFrame | None, options: Reading, name: str
-) -> pd.DataFrame:
+def _select_channels(recording: Recording, electrodes: Electrodes | None, options: Reading, name: str) -> pd.DataFrame:
     """The good brain channels, with all that the electrode tables say of them."""
     raw = recording.raw
     try:
@@ -311,7 +307,7 @@ def read_trials(
     events: Events | Sequence[Events] = None,
     window: Window = "duration",
     preprocess: Preprocess = None,
-    electrodes: FilePath | pd.DataFrame | None = None,
+    electrodes: Electrodes | None = None,
     audio: FilePath | Sequence[FilePath] | None = None,
     *,
     cache: bool = False,

@@ -70,3 +70,8 @@ def test_a_cut_in_a_bids_table_is_a_break_and_a_spoken_word_is_not():
     assert list(nz.read_trials(raw_of(np.arange(1000)), table, (0, 0.5)).table["label"]) == ["badge"]
     words = table.rename(columns={"trial_type": "label"})
     assert len(nz.read_trials(raw_of(np.arange(1000)), words, (0, 0.5))) == 3
+
+
+def test_a_span_that_mne_would_call_bad_gets_a_warning():
+    with pytest.warns(nz.NeurozooWarning, match="may be words: bad"):
+        assert len(nz.read_trials(raw_of(np.arange(1000), [(1, 0, "good"), (3, 1, "bad")]), window=(0, 0.5))) == 2

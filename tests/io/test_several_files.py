@@ -67,5 +67,13 @@ def test_a_file_of_events_that_is_not_used_is_named(folder):
 
 def test_mnes_events_and_annotations_can_be_given():
     raw = long_raw(first_samp=700)
-    for events in (mne.events_from_annotations(raw, verbose="error")[0], raw.annotations):
-        assert list(nz.read_trials(raw, events, (0, 0.5)).table["onset"]) == pytest.approx(ONSETS)
+    pair = mne.events_from_annotations(raw, verbose="error")
+    for events, label in ((pair[0], "1"), (pair, "word"), (raw.annotations, "word")):
+        table = nz.read_trials(raw, events, (0, 0.5)).table
+        assert list(table["onset"]) == pytest.approx(ONSETS) and set(table["label"]) == {label}
+
+
+def test_a_montage_gives_the_positions():
+    montage = mne.channels.make_dig_montage({"A2": [0.01, 0.02, 0.03], "A1": [-0.04, 0, 0]}, coord_frame="mni_tal")
+    channels = nz.read_trials(long_raw(), window=(0, 0.5), electrodes=montage).channels
+    assert list(channels["x"][:2]) == pytest.approx([-40, 10])

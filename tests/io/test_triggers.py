@@ -43,11 +43,13 @@ BITS = {f"STI00{bit + 1}": 5.0 * (pulses(SENT).astype(int) >> bit & 1) for bit i
 def ports(draw):
     """Planted (start, code) pairs, and a line that carries them with the faults of a real port."""
     kind = draw(st.sampled_from(["replaced", "stuck high", "added", "signed"]))
-    rest = draw({"replaced": st.integers(0, 255), "added": st.integers(256, 60_000)}.get(kind, st.just(0)))
+    rest = draw({"replaced": st.integers(0, 255), "added": st.integers(255, 60_000)}.get(kind, st.just(0)))
     stuck = draw(st.integers(1, 255)) << 8 if kind in ("stuck high", "signed") else 0
     codes = draw(st.lists(st.integers(1, 255).filter(lambda code: code != rest), min_size=1, max_size=12))
-    if kind == "replaced" and rest and all(code & rest == rest for code in codes):
-        rest = 0  # nothing tells such a line from one whose pins are stuck
+    if kind == "replaced" and (
+        all(code & rest == rest for code in codes) or rest < min(codes) <= max(codes) < 2 * rest
+    ):
+        rest = 0  # nothing tells such a line from one whose pins are stuck, or to which a constant is added
     width, line, planted = draw(st.integers(4, 60)), [], []
     idle = rest if kind == "replaced" else 0
     for code in codes:

@@ -5,7 +5,9 @@ import re
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
+from typing import TypeAlias
 
+import mne
 import numpy as np
 import pandas as pd
 
@@ -20,6 +22,7 @@ from neurozoo.io.tables.bad_marks import with_status
 from neurozoo.io.tables.units import MILLIMETRES
 
 FilePath = str | os.PathLike[str]
+Electrodes: TypeAlias = FilePath | pd.DataFrame | mne.channels.DigMontage
 Regions = Mapping[str, str | None] | FilePath | None
 
 _NAME_COLUMNS = (
@@ -45,7 +48,7 @@ _TYPES = {
 
 
 def read_channels(
-    source: FilePath | pd.DataFrame,
+    source: Electrodes,
     *,
     pattern: str | None = None,
     anatomy: str | None = None,
@@ -57,7 +60,7 @@ def read_channels(
     """Read an electrode table.
 
     Args:
-        source: A CSV, TSV or xlsx file, or a DataFrame. It needs a column of channel names.
+        source: A CSV, TSV or xlsx file, a DataFrame, or an MNE montage. A table needs a column of channel names.
         pattern: A regular expression with the groups `shaft` and `contact`, for names that the usual rules misread.
         anatomy: The column of anatomical labels. By default, it is the column with the most labels that lie in a
             region.
@@ -70,6 +73,11 @@ def read_channels(
         A table with the columns of `Trials.channels`, followed by the file's other columns. If the file marks bad
         channels in any usual way, the column `status` holds `bad` or `good`.
     """
+    if isinstance(source, mne.channels.DigMontage):
+        places = source.get_positions()["ch_pos"] or {}
+        source = pd.DataFrame([[name, *1000 * xyz] for name, xyz in places.items()], columns=["name", "x", "y", "z"])
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        raise NeurozooError(f"Electrodes are a file, a DataFrame or an MNE montage; got {type(source).__name__}.")
     if isinstance(source, pd.DataFrame):
         frame, units = tidy_frame(source, "The electrode table")
         return _as_channel_table(frame, units, "The electrode table", pattern, anatomy, regions)
@@ -168,8 +176,6 @@ def _custom_regions(regions: Regions) -> dict[str, str | None]:
 
 @cache
 def _freesurfer_labels() -> dict[str, str]:
-    import mne
-
     return {str(number): label for label, number in mne.read_freesurfer_lut()[0].items()}
 
 

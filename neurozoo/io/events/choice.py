@@ -23,7 +23,8 @@ from neurozoo.io.events.tables import (
 from neurozoo.io.events.trigger_channels import TriggerOptions, events_of_channel, events_of_trigger, find_trigger
 from neurozoo.io.lazy import Recording
 
-Events: TypeAlias = str | os.PathLike[str] | pd.DataFrame | np.ndarray | mne.Annotations | None
+MneEvents: TypeAlias = np.ndarray | tuple[np.ndarray, dict[str, int]]
+Events: TypeAlias = str | os.PathLike[str] | pd.DataFrame | MneEvents | mne.Annotations | None
 
 
 class EventChoice(EventOptions, TriggerOptions):
@@ -57,6 +58,9 @@ def events_of(raw: mne.io.BaseRaw, events: Events, options: EventChoice, source:
     """`events` is a table, a file, one of MNE's objects, a trigger channel or a BCI2000 state."""
     if isinstance(events, pd.DataFrame):
         return events_from_frame(events, options, raw.info["sfreq"])
+    if isinstance(events, tuple) and len(events) == 2 and isinstance(events[1], dict):
+        table = events_of(raw, events[0], options, source)
+        return table.assign(label=table["label"].replace({str(code): str(name) for name, code in events[1].items()}))
     if isinstance(events, np.ndarray):
         return events_from_array(events, raw)
     if isinstance(events, mne.Annotations):
@@ -87,6 +91,11 @@ def events_of(raw: mne.io.BaseRaw, events: Events, options: EventChoice, source:
 def _recorded_events(raw: mne.io.BaseRaw, options: EventChoice, source: str) -> pd.DataFrame:
     """The annotations, unless there are none, or they are only a few remarks beside a busy trigger channel."""
     notes, active = annotated_events(raw), find_trigger(raw, options)
+    if doubtful := [text for text in notes["label"][notes["duration"] > 0].unique() if text.lower().startswith("bad")]:
+        warn(
+            f"{source}: these annotations are taken as events, since they may be words: {listing(doubtful)}. If they "
+            "mark bad signal, make their names begin with BAD_."
+        )
     if not active:
         if len(notes):
             decided("events", "The events are the recording's annotations.")

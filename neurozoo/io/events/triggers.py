@@ -118,7 +118,9 @@ def _resting_level(runs: _Runs, settling: int) -> int:
 def _offset(values: np.ndarray, rest: int) -> int:
     """What the port adds to every code: pins that are stuck high, or a constant."""
     stuck = int(np.bitwise_and.reduce(values))
-    if stuck == rest or (rest > LOW_BYTE and ((values >= rest) & (values <= rest + LOW_BYTE)).all()):
+    highest = int(values.max())
+    # Codes that all lie just above the resting level, or above what a byte can hold, were added to it.
+    if stuck == rest or (values.min() == rest >= highest - LOW_BYTE and (highest > LOW_BYTE or highest < 2 * rest)):
         return rest
     # A line that rests at 255 has every bit of each code set all the time, so only the upper bytes are judged.
     return max(stuck, 0) & ~LOW_BYTE

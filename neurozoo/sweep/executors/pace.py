@@ -31,7 +31,7 @@ class Pace:
         self._times[run.label].append((seconds, seconds + extra_threads * (2 * THREAD_EFFICIENCY - 1)))
 
     def best_jobs(self, rest: Sequence[Run], threads: int | None) -> int:
-        """A job for each free core that the memory has room for, or 1 if starting them would cost more than it saves."""
+        """A job for each free core that the memory has room for, or 1 if starting them costs more than it saves."""
         # A decoder's first run also loads code, so its quickest run is the guide. An untried decoder is taken as usual.
         quickest = {label: min(times) for label, times in self._times.items()}
         usual = mean(seconds for seconds, _ in quickest.values()), mean(work for _, work in quickest.values())
