@@ -7,6 +7,7 @@ from torch import Tensor
 from neurozoo.data.cohort import Cohort
 from neurozoo.decoders.batches.datamodule import SplitDataModule
 from neurozoo.decoders.batches.fields import SCALING_SAMPLES, Batch
+from neurozoo.decoders.batches.held import Reader
 from neurozoo.decoders.batches.signals import Signals
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError, listing
@@ -35,9 +36,12 @@ class TrialsDataModule(SplitDataModule):
         self.shares = torch.zeros(self.n_rows, task.n_classes)
         self.shares[rows[:, None], columns] = 1
 
+    def readers(self) -> dict[str, Reader]:
+        return {"x": self.signals.__getitem__}
+
     def batch(self, rows: np.ndarray) -> Batch:
         index = torch.from_numpy(rows)
-        return {"x": self.signals[rows], "y": self.shares[index], "row": index}
+        return self.large_fields(rows) | {"y": self.shares[index], "row": index}
 
     def training_sample(self) -> Tensor:
         """All training trials, or an even spread of a large set."""

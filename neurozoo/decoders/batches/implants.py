@@ -10,6 +10,7 @@ from torch.nn import functional as F
 from neurozoo.data.cohort import Cohort
 from neurozoo.decoders.batches.classes import TrialsDataModule
 from neurozoo.decoders.batches.fields import Batch
+from neurozoo.decoders.batches.held import Reader
 from neurozoo.decoders.batches.samplers import BatchOrder, EverySubject
 from neurozoo.decoders.batches.signals import Signals
 from neurozoo.decoders.task import Implant, Task
@@ -67,13 +68,23 @@ class CohortSignals:
         """Those of the rows that are the subject's, with its usable channels alone."""
         return self._signals[subject][rows[self._subjects[rows] == subject]]
 
-    def __getitem__(self, rows: np.ndarray) -> Batch:
-        numbers = np.array([self._numbers[subject] for subject in self._subjects[rows]])
+    def numbers(self, rows: np.ndarray) -> np.ndarray:
+        """The place of each row's subject in `placements`."""
+        return np.array([self._numbers[subject] for subject in self._subjects[rows]])
+
+    def padded(self, rows: np.ndarray) -> Tensor:
+        """(rows, most channels, times)."""
+        numbers = self.numbers(rows)
         width = max(len(self.placements[number].channels) for number in set(numbers))
         parts = (self.of_subject(self.placements[number].subject, rows) for number in np.unique(numbers))
         x = torch.cat([F.pad(part, (0, 0, 0, width - part.shape[1])) for part in parts])
-        order = np.argsort(np.argsort(numbers, kind="stable"))
-        return {"x": x[order], "subject": torch.from_numpy(numbers), "placements": self.placements}
+        return x[np.argsort(np.argsort(numbers, kind="stable"))]
+
+    def subject_fields(self, rows: np.ndarray) -> Batch:
+        return {"subject": torch.from_numpy(self.numbers(rows)), "placements": self.placements}
+
+    def __getitem__(self, rows: np.ndarray) -> Batch:
+        return {"x": self.padded(rows)} | self.subject_fields(rows)
 
 
 class CohortDataModule(TrialsDataModule):
@@ -81,8 +92,16 @@ class CohortDataModule(TrialsDataModule):
 
     cohort_signals: CohortSignals
 
+    def readers(self) -> dict[str, Reader]:
+        return {"x": self.cohort_signals.padded}
+
+    def n_bytes(self, rows: np.ndarray) -> int:
+        signals = self.cohort_signals
+        n_channels = sum(len(signals.placements[number].channels) for number in signals.numbers(rows))
+        return n_channels * self.task.n_times * torch.float32.itemsize
+
     def batch(self, rows: np.ndarray) -> Batch:
-        return self.cohort_signals[rows] | {"y": self.shares[rows], "row": torch.from_numpy(rows)}
+        return super().batch(rows) | self.cohort_signals.subject_fields(rows)
 
     def training_sampler(self) -> BatchOrder:
         rows, subjects = self.split.train, self.cohort.labels("subject")[self.split.train]

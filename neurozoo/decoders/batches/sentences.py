@@ -10,6 +10,7 @@ from torch.nn.utils.rnn import pad_sequence
 from neurozoo.data.cohort import Cohort
 from neurozoo.decoders.batches.datamodule import SplitDataModule
 from neurozoo.decoders.batches.fields import SCALING_SAMPLES, Batch
+from neurozoo.decoders.batches.held import Reader
 from neurozoo.decoders.batches.samplers import BatchOrder, SimilarLengths
 from neurozoo.decoders.batches.signals import Signals
 from neurozoo.decoders.task import Task
@@ -67,10 +68,15 @@ class SentenceDataModule(SplitDataModule):
                 f"{guesses}. To correct any of them, set 'pronunciations'."
             )
 
+    def readers(self) -> dict[str, Reader]:
+        return {"x": self.signals.padded}
+
+    def n_bytes(self, rows: np.ndarray) -> int:
+        return int(self.lengths[rows].sum()) * self.task.n_channels * torch.float32.itemsize
+
     def batch(self, rows: np.ndarray) -> Batch:
         tokens, index = [self.tokens[row] for row in rows.tolist()], torch.from_numpy(rows)
-        return {
-            "x": self.signals.padded(rows),
+        return self.large_fields(rows) | {
             "lengths": torch.from_numpy(self.lengths[rows]).long(),
             "tokens": pad_sequence(tokens, batch_first=True),
             "token_lengths": torch.tensor(list(map(len, tokens))),
