@@ -1,14 +1,13 @@
 """`neurozoo train`: one decoder, scored by a recipe's protocol, then fitted on all of its data and saved."""
 
-import os
 import shutil
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+import torch
 
 from neurozoo.api.benchmark import run_sweep
 from neurozoo.api.prepare import check_no_reading_options, prepare_cohorts
@@ -17,20 +16,23 @@ from neurozoo.data.labels import as_list, as_text, distinct
 from neurozoo.data.splits import Split
 from neurozoo.datasets.registry import is_prepared
 from neurozoo.decoders.registry import find_architecture
-from neurozoo.errors import AuditWarning, NeurozooError, listing
+from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.reading import Reading
 from neurozoo.language.english.shipped import EnglishRecipe
 from neurozoo.language.mandarin.ngram_decoder import NgramDecoder
 from neurozoo.pretrained.fine_tuning import starting_point
 from neurozoo.settings import Json, Settings
+from neurozoo.sweep.audit.findings import Finding
 from neurozoo.sweep.planning.auditing import audit_runs, card_lines
 from neurozoo.sweep.planning.plan import Run, plan
 from neurozoo.sweep.recipe.dotted_keys import decoder_labels
 from neurozoo.sweep.recipe.files import SHIPPED, find_recipe, is_recipe_name, read_recipe
 from neurozoo.sweep.recipe.overrides import with_overrides
 from neurozoo.sweep.results.leaderboard import leaderboard
+from neurozoo.sweep.results.sweep import Sweep
 from neurozoo.sweep.running.run import fit_decoder
 from neurozoo.training.devices import find_device
+from neurozoo.training.processes import patient_strategy, process_rank
 
 CATALOGUE_RECIPES = SHIPPED / "catalogue"
 
@@ -48,9 +50,16 @@ def train(
     device: str = "auto",
     devices: int = 1,
 ) -> dict[str, str]:
-    """Save a checkpoint in `out`, and give its scores. `source` is a recipe, a recording, or prepared or BIDS data."""
+    """Save a checkpoint in `out`, and give its scores. `source` is a recipe, a recording, or prepared or BIDS data.
+
+    With several `devices`, this function runs in each process. The first alone audits, scores and saves.
+    """
+    rank = process_rank()
+    if rank and devices == 1:
+        warn(f"Process {rank} has nothing to do, and saves nothing. To share the fit with it, set --devices.")
+        return {}
     out = check_destination(out)
-    find_device(device)
+    _check_devices(find_device(device), devices)
     reading, settings, cohort = dict(reading or {}), dict(settings or {}), None
     if path := _find_training_recipe(source):
         values, folder = read_recipe(path), path.parent
@@ -63,7 +72,8 @@ def train(
         values, folder, data = {"decoders": [decoder or "eegnet"]}, Path(), None
     if "language" in values:
         recipe_type = EnglishRecipe if "arpa" in values["language"] else _LanguageRecipe
-        recipe_type(**values["language"] | settings).train(data or folder, out, command)
+        if not rank:
+            recipe_type(**values["language"] | settings).train(data or folder, out, command)
         return {}
     values = _keep_one_decoder(with_overrides(values, folder, data), decoder)
     values = with_overrides(values, folder, overrides=settings) | {"controls": [], "keep_checkpoints": False}
@@ -71,16 +81,17 @@ def train(
     final_run = _run_on_all_trials(runs)
     if labels := distinct(map(as_text, as_list(values.get("where", {}).get("label")))):
         final_run = _with_event_labels(final_run, labels)
-    # With several devices, DDP runs this function in each process.
-    is_main_process = int(os.environ.get("RANK") or os.environ.get("LOCAL_RANK") or 0) == 0
+    if devices > 1 and final_run.decoder.architecture.module.is_closed_form:
+        raise NeurozooError("This decoder is solved in one step, and in one process. Use one device.")
     # If it is interrupted, the same command goes on from this folder.
     progress_folder = out.with_name(f"{out.name}.unfinished-{final_run.name[-8:]}")
-    findings = audit_runs(runs, strict=values.get("audit") == "strict")
-    scores = _held_out_scores(values, runs, device, progress_folder) if score and is_main_process else {}
-    trained = fit_decoder(final_run, device, devices=devices, resume=progress_folder / "fit")
-    if is_main_process:
+    scores, audit_lines = ({}, []) if rank else _score_and_audit(values, runs, device, progress_folder, score)
+    # Under srun or torchrun, the other processes are already waiting while the first one scores.
+    options: Json = {"strategy": patient_strategy()} if score and devices > 1 else {}
+    trained = fit_decoder(final_run, device, devices=devices, resume=progress_folder / "fit", **options)
+    if not rank:
         card = {key: values.get(key, "") for key in ("description", "licence", "note")}
-        card["audit"] = card_lines(findings)
+        card["audit"] = audit_lines
         data_text = values.get("credit", "")
         if trained.config.freeze != "all":
             fold = final_run.fold
@@ -88,6 +99,12 @@ def train(
         trained.save_pretrained(out, **card, data=data_text.strip(), scores=scores, command=command)
         shutil.rmtree(progress_folder, ignore_errors=True)
     return scores
+
+
+def _check_devices(device: torch.device, devices: int) -> None:
+    """Refuse now, and not after the scoring, if there are too few GPUs."""
+    if device.type != "cpu" and devices > (count := torch.get_device_module(device).device_count()):
+        raise NeurozooError(f"--devices is {devices}, but the number of GPUs that this process can use is {count}.")
 
 
 def _find_training_recipe(source: str) -> Path | None:
@@ -149,10 +166,18 @@ def _run_on_all_trials(runs: list[Run]) -> Run:
     return replace(first, fold=fold, task=fold.task(first.decoder.task_form))
 
 
-def _held_out_scores(values: Json, runs: list[Run], device: str, folder: Path) -> dict[str, str]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AuditWarning)  # the user has been told
-        sweep = run_sweep("scores", values, runs, folder / "scores", device, report=False)
+def _score_and_audit(
+    values: Json, runs: list[Run], device: str, folder: Path, score: bool
+) -> tuple[dict[str, str], list[str]]:
+    """The held-out scores and the audit's findings, as the card shows them. A sweep does its own audit."""
+    if not score:
+        return {}, card_lines(audit_runs(runs, strict=values.get("audit") == "strict"))
+    sweep = run_sweep("scores", values, runs, folder / "scores", device, report=False)
+    findings = (Finding(**row) for row in sweep.findings.to_dict("records"))
+    return _held_out_scores(values, runs, sweep), card_lines(findings)
+
+
+def _held_out_scores(values: Json, runs: list[Run], sweep: Sweep) -> dict[str, str]:
     if sweep.unfinished:
         raise NeurozooError("\n".join([f"{sweep.status}, so nothing was saved:", *sweep.problems]))
     protocol = f"{values.get('protocol', 'within_subject')}, {len(runs)} held-out runs"

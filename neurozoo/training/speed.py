@@ -52,6 +52,8 @@ class Speed:
     @contextmanager
     def applied_to(self, networks: Sequence[nn.Module]) -> Iterator[None]:
         """The memory format and compilation. Afterwards the networks are plain again, to be saved or exported."""
+        if self.compile:
+            torch.compiler.reset()  # torch stops at eight graphs of one class, and would count those of earlier fits
         for network in networks:
             if self.memory_format == "channels_last":
                 _lay_out(network, torch.channels_last)

@@ -11,17 +11,29 @@ import torch
 from lightning import LightningDataModule, LightningModule, Trainer
 from lightning.fabric.utilities.warnings import PossibleUserWarning
 from lightning.pytorch.callbacks import Checkpoint, ProgressBar
-from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.plugins.environments import ClusterEnvironment
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 from neurozoo.settings import Json
 from neurozoo.training.devices import find_device
+from neurozoo.training.processes import cluster_environment
 from neurozoo.training.resume import ProgressSaver, intact_progress
 
 
 def _uses_several_devices(options: Json) -> bool:
     devices = options.get("devices", 1)
     return (len(devices) if isinstance(devices, list) else devices) not in (1, "1") or options.get("num_nodes", 1) > 1
+
+
+def _plugins(options: Json) -> list[object]:
+    """The user's plug-ins, and our cluster environment unless the user has chosen one."""
+    plugins = options.get("plugins") or []
+    plugins = list(plugins) if isinstance(plugins, list | tuple) else [plugins]
+    of_strategy = getattr(options.get("strategy"), "cluster_environment", None)
+    if any(isinstance(plugin, ClusterEnvironment) for plugin in [*plugins, of_strategy]):
+        return plugins
+    environment = cluster_environment(_uses_several_devices(options))
+    return plugins if environment is None else [*plugins, environment]
 
 
 @contextmanager
@@ -38,9 +50,6 @@ def quiet_trainer(**options: Any) -> Iterator[Trainer]:
         "enable_model_summary": False,
         "num_sanity_val_steps": 0,
     }
-    if not _uses_several_devices(options):
-        # Or in a SLURM job, Lightning would count the job's tasks as its own, and requeue it.
-        defaults["plugins"] = [LightningEnvironment()]
     try:
         for logger in loggers:
             logger.setLevel(logging.WARNING)
@@ -50,7 +59,7 @@ def quiet_trainer(**options: Any) -> Iterator[Trainer]:
             warnings.filterwarnings(
                 "ignore", message="You passed in a `val_dataloader`"
             )  # pre-training has no use for it
-            yield Trainer(**defaults | options)
+            yield Trainer(**defaults | options | {"plugins": _plugins(options)})
     except SIGTERMException:
         raise SystemExit(128 + signal.SIGTERM) from None  # Lightning's own status is 0, as if all were done
     except SystemExit as stop:

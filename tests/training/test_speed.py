@@ -49,3 +49,21 @@ def test_moderntcn_in_bf16_is_the_same_network():
     with torch.autocast("cpu", torch.bfloat16):
         in_bf16 = network.network.forward_features(x)
     assert torch.allclose(in_bf16.float(), network.network.forward_features(x), atol=0.01)
+
+
+@pytest.mark.slow
+def test_every_fit_of_a_long_sweep_is_compiled(monkeypatch):
+    class Network(torch.nn.Module):
+        def forward(self, x):
+            return x + 1
+
+    graphs, compile_ = [], torch.compile
+    monkeypatch.setattr(
+        torch,
+        "compile",
+        lambda forward, **options: compile_(forward, backend=lambda graph, _: graphs.append(graph) or graph, **options),
+    )
+    for n_channels in range(2, 12):
+        with speed.Speed("float32", "contiguous", True).applied_to([network := Network()]):
+            network(torch.zeros(n_channels))
+    assert len(graphs) == 10
