@@ -15,7 +15,7 @@ from neurozoo.training.devices import limited_threads
 from neurozoo.training.seeds import seeded
 
 N_TRIALS, N_CHANNELS, N_TIMES = 18, 6, 200
-SPLIT = Split(np.arange(12), np.arange(12, 15), np.arange(15, N_TRIALS))
+N_TRAINED = 12
 
 
 def tolerance(device: torch.device, precision: str) -> float:
@@ -38,11 +38,14 @@ def difference_from_cpu(name: str, device: torch.device, precision: str) -> floa
     """
     architecture = find_architecture(name)
     trials = _simulated_trials(architecture.module.gives_sentences)
+    train, others = np.split(np.arange(N_TRIALS), [N_TRAINED])
+    # With validation sentences, the fit would also tune the word search, which is slow and never uses the device.
+    split = Split(train, others[:0] if architecture.module.gives_sentences else others, others[:0])
     brief = {"epochs": 2, "pretrain_epochs": 1, "batch_size": 6, "precision": precision}
     settings = {key: value for key, value in brief.items() if key in architecture.module.training_keys}
     with seeded(0), limited_threads(1):  # more threads only slow such small networks down
         decoder = create_decoder(architecture, trials, "label", **architecture.without_downloads(settings))
-        decoder.fit(trials, SPLIT, accelerator=device.type)
+        decoder.fit(trials, split, accelerator=device.type)
         expected = _log_probabilities(decoder.copy_on_cpu(), trials)
         with torch.autocast(device.type if precision == "bf16" else "cpu", torch.bfloat16, precision == "bf16"):
             on_device = _log_probabilities(decoder.to(device), trials)
