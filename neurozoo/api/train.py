@@ -87,8 +87,8 @@ def train(
     progress_folder = out.with_name(f"{out.name}.unfinished-{final_run.name[-8:]}")
     scores, audit_lines = ({}, []) if rank else _score_and_audit(values, runs, device, progress_folder, score)
     # Under srun or torchrun, the other processes are already waiting while the first one scores.
-    options: Json = {"strategy": patient_strategy()} if score and devices > 1 else {}
-    trained = fit_decoder(final_run, device, devices=devices, resume=progress_folder / "fit", **options)
+    waiting: Json = {"strategy": patient_strategy()} if score and devices > 1 else {}
+    trained = fit_decoder(final_run, device, devices=devices, resume=progress_folder / "fit", **waiting)
     if not rank:
         card = {key: values.get(key, "") for key in ("description", "licence", "note")}
         card["audit"] = audit_lines

@@ -41,6 +41,7 @@ def quiet_trainer(**options: Any) -> Iterator[Trainer]:
     """A one-device `Trainer`. Within the block Lightning's banners and tips are held back."""
     loggers = [logging.getLogger(f"lightning.{name}") for name in ("pytorch", "fabric")]
     levels = [logger.level for logger in loggers]
+    options["plugins"] = _plugins(options)
     callbacks = options.get("callbacks") or ()
     defaults: Json = {
         "devices": 1,
@@ -59,7 +60,7 @@ def quiet_trainer(**options: Any) -> Iterator[Trainer]:
             warnings.filterwarnings(
                 "ignore", message="You passed in a `val_dataloader`"
             )  # pre-training has no use for it
-            yield Trainer(**defaults | options | {"plugins": _plugins(options)})
+            yield Trainer(**defaults | options)
     except SIGTERMException:
         raise SystemExit(128 + signal.SIGTERM) from None  # Lightning's own status is 0, as if all were done
     except SystemExit as stop:

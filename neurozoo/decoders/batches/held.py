@@ -45,7 +45,7 @@ class HeldRows:
             return torch.stack(parts)
         batch = parts[0].new_zeros(len(parts), *map(max, *shapes))
         for number, part in enumerate(parts):
-            batch[(number, *map(slice, part.shape))].copy_(part)
+            batch[number][tuple(slice(size) for size in part.shape)].copy_(part)
         return batch
 
 
