@@ -4,6 +4,8 @@ import json
 import os
 import socket
 import string
+import subprocess
+import sys
 import tempfile
 import uuid
 from pathlib import Path
@@ -19,6 +21,7 @@ from neurozoo.cli import main
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+_CALLERS_ENVIRONMENT = dict(os.environ)  # before the tests switch the hub off
 os.environ.update(WANDB_MODE="offline", WANDB_ERROR_REPORTING="false", HF_HUB_OFFLINE="1", OMP_NUM_THREADS="1")
 torch.set_num_threads(1)
 
@@ -65,6 +68,42 @@ def real_data(project):
     if not folder.is_dir():
         pytest.skip("set NEUROZOO_TEST_DATA to a folder of real recordings")
     return folder
+
+
+@pytest.fixture(scope="session")
+def real_model():
+    """Gives the folder of a published model. A model that is not in the hub's cache is fetched, or the test skips."""
+    from huggingface_hub import snapshot_download
+
+    files = {"allow_patterns": ["*.json", "*.txt", "model.safetensors"], "ignore_patterns": ["*/*"]}
+
+    def in_cache(name):
+        try:
+            folder = Path(snapshot_download(name, local_files_only=True, **files))
+        except OSError:
+            return None
+        return folder if (folder / "model.safetensors").is_file() else None
+
+    @functools.cache
+    def fetch(name):
+        """Why the download failed, if it did. It has its own process, so that the code under test stays offline."""
+        program = f"import huggingface_hub; huggingface_hub.snapshot_download({name!r}, **{files!r})"
+        try:
+            download = subprocess.run(
+                [sys.executable, "-c", program], env=_CALLERS_ENVIRONMENT, capture_output=True, timeout=600, check=False
+            )
+        except subprocess.TimeoutExpired:
+            return "the download took more than ten minutes"
+        return download.stderr.decode(errors="replace").strip()[-300:]
+
+    def folder_of(name):
+        if in_cache(name) is None:
+            failure = fetch(name)
+            if in_cache(name) is None:
+                pytest.skip(f"{name} is not in the hub's cache, and could not be fetched: {failure}")
+        return in_cache(name)
+
+    return folder_of
 
 
 @pytest.fixture(scope="session")
