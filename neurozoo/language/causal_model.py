@@ -15,7 +15,7 @@ from neurozoo.io.text import check_file
 from neurozoo.settings import Json
 from neurozoo.storage import stable_digest
 from neurozoo.targets.pretrained import folder_digest, loading, model_folder
-from neurozoo.training.devices import find_device, has_bf16
+from neurozoo.training.devices import has_bf16, numbered_device
 
 if TYPE_CHECKING:
     from transformers import PreTrainedModel, PreTrainedTokenizerBase
@@ -25,11 +25,10 @@ KIND = "llm"
 
 def locate(model: str | os.PathLike[str], download: bool = False) -> Path:
     """The model's folder, or its GGUF file."""
-    path = Path(model).expanduser()
-    if path.suffix.lower() == ".gguf" and not path.is_dir():
+    if Path(model).suffix.lower() == ".gguf" and not (path := Path(model).expanduser()).is_dir():
         check_file(path)
         return path
-    return model_folder(os.fspath(model), download)
+    return model_folder(model, download)
 
 
 def model_digest(path: Path) -> str:
@@ -76,13 +75,31 @@ class CausalModel:
         return optional_token(self.tokenizer.eos_token_id)
 
 
+def check_length(model: CausalModel, n_tokens: int, subject: str, advice: str) -> None:
+    """Refuse more tokens than the model's context holds. The message begins with `subject` and ends with `advice`."""
+    config = model.network.config.get_text_config()
+    limit = getattr(config, "max_position_embeddings", None) or getattr(config, "max_seq_len", None)
+    if limit and 0 < limit < n_tokens:
+        raise NeurozooError(
+            f"{subject} needs {n_tokens:,} tokens, but the language model reads at most {limit:,}. {advice}"
+        )
+
+
+def _process_device(device: str) -> torch.device:
+    """The device of this name. If each GPU has its own process, `cuda` and `auto` mean the GPU of this process."""
+    chosen, rank = numbered_device(device), os.environ.get("LOCAL_RANK", "")
+    if chosen == torch.device("cuda") and rank.isdecimal() and int(rank) < torch.cuda.device_count():
+        return torch.device("cuda", int(rank))
+    return chosen
+
+
 def load_network(
     model: str | os.PathLike[str], download: bool, device: str
 ) -> tuple["PreTrainedModel", "PreTrainedTokenizerBase", Json]:
     """The network, its tokenizer, and the checkpoint's record, which is empty unless neurozoo saved the model."""
     from transformers import AutoModelForCausalLM, AutoTokenizer
 
-    path, torch_device = locate(model, download), find_device(device)
+    path, torch_device = locate(model, download), _process_device(device)
     checked = model if isinstance(model, Checkpoint) else path
     record = read_checkpoint(checked, KIND).record if (path / RECORD).is_file() else {}
     file_options: dict[str, object] = {"trust_remote_code": False, "local_files_only": True}
@@ -91,19 +108,44 @@ def load_network(
         folder, file_options["gguf_file"] = path.parent, path.name
     with loading(path, frozen=False):
         tokenizer = AutoTokenizer.from_pretrained(folder, **file_options)
+        if not tokenizer.encode("a 我", add_special_tokens=False):  # without its files, transformers makes an empty one
+            raise NeurozooError(f"{path} has no tokenizer. Copy the tokenizer's files there, such as tokenizer.json.")
         speed_options = fast_settings(torch_device)
         network, report = AutoModelForCausalLM.from_pretrained(
-            folder, output_loading_info=True, **file_options, **speed_options, **_dequantize_options(path)
+            folder,
+            output_loading_info=True,
+            ignore_mismatched_sizes=True,  # so that they are in the report
+            **file_options,
+            **speed_options,
+            **_dequantize_options(path),
         )
-        if missing := sorted(report["missing_keys"]):
-            raise NeurozooError(
-                f"{path} is not a whole causal language model: it has no weights for {missing[0]}. "
-                "Choose a model that was saved for generating text."
-            )
+        _check_network(path, network, report)
         if path.is_file():
             network = _rebuild_without_gguf(network, speed_options)
     network = network.to(torch_device).eval()
     return network, tokenizer, record
+
+
+def _check_network(path: Path, network: "PreTrainedModel", report: Json) -> None:
+    """Refuse a network that transformers loads although its scores would mean nothing."""
+    from transformers import MODEL_FOR_MASKED_LM_MAPPING
+
+    if missing := sorted(report["missing_keys"]):
+        raise NeurozooError(
+            f"{path} is not a whole causal language model: it has no weights for {missing[0]}. "
+            "Choose a model that was saved for generating text."
+        )
+    if mismatched := sorted(report["mismatched_keys"]):
+        name, stored_shape, expected_shape = mismatched[0]
+        raise NeurozooError(
+            f"The weights in {path} do not fit its configuration: {name} has the shape {tuple(stored_shape)}, and "
+            f"should have {tuple(expected_shape)}. Download or copy the model again."
+        )
+    if type(network.config) in MODEL_FOR_MASKED_LM_MAPPING and not getattr(network.config, "is_decoder", True):
+        raise NeurozooError(
+            f"{path} is a masked language model, like BERT, and cannot predict the next token. "
+            "Choose a model that was saved for generating text."
+        )
 
 
 def optional_token(token: int | None) -> list[int]:
@@ -142,6 +184,8 @@ def log_probabilities(
     start_token, ending = model.tokenizer.bos_token_id, model.encode(full_stop)
     opening = [start_token] if start_token is not None else model.end or model.encode("\n")
     ids = [[*opening, *model.encode(text), *ending] for text in texts]
+    longest = max(map(len, ids), default=0)
+    check_length(model, longest, "A sentence to rescore", "Decode shorter sentences, or choose another model.")
     order = sorted(range(len(ids)), key=lambda index: len(ids[index]))
     totals = [0.0] * len(ids)
     for start in range(0, len(ids), batch_size):
@@ -149,8 +193,11 @@ def log_probabilities(
         padded = left_padded([ids[index] for index in indices])
         batch = {name: tensor.to(model.network.device) for name, tensor in padded.items()}
         batch_logits = model.network(**batch, use_cache=False).logits
+        losses = []
         for index, logits, tokens in zip(indices, batch_logits, batch["input_ids"], strict=True):
             n_scored = len(ids[index]) - len(opening)
             predictions = logits[-n_scored - 1 : -1].float()
-            totals[index] = -float(torch.nn.functional.cross_entropy(predictions, tokens[-n_scored:], reduction="sum"))
+            losses.append(torch.nn.functional.cross_entropy(predictions, tokens[-n_scored:], reduction="sum"))
+        for index, loss in zip(indices, torch.stack(losses).tolist(), strict=True):
+            totals[index] = -loss
     return totals

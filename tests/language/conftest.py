@@ -28,3 +28,16 @@ def sure():
         return [table(initials, INITIALS, share), table(finals, FINALS, share)]
 
     return tables
+
+
+@pytest.fixture(scope="session")
+def gpt2(qwen, tmp_path_factory):
+    """A folder with a tiny untrained GPT-2. It has 128 learned positions, LayerNorm, and tied embeddings."""
+    from transformers import AutoTokenizer, GPT2Config, GPT2LMHeadModel
+
+    folder, tokenizer = tmp_path_factory.mktemp("gpt2"), AutoTokenizer.from_pretrained(qwen)
+    tokenizer.chat_template = None
+    sizes = {"n_positions": 128, "n_embd": 16, "n_layer": 1, "n_head": 2, "bos_token_id": 0, "eos_token_id": 0}
+    GPT2LMHeadModel(GPT2Config(vocab_size=len(tokenizer), **sizes)).save_pretrained(folder)
+    tokenizer.save_pretrained(folder)
+    return folder

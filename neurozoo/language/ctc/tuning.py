@@ -28,7 +28,15 @@ def best_settings(
     A network that is unsure falls back on its commonest tokens, though the language model already knows what is
     common. The bonus divides each token's probability by a power of its share, so that this does not count twice.
     """
-    weights = best_weights(count_errors, n_words, search, fixed)
+    counts: dict[tuple[float, ...], int] = {}
+
+    def errors(tried: Json) -> int:
+        key = ("token_bonus" in tried, *(tried.get(name, getattr(search, name)) for name in _RANGES))
+        if key not in counts:
+            counts[key] = count_errors(tried)
+        return counts[key]
+
+    weights = best_weights(errors, n_words, search, fixed)
     if "token_bonus" in fixed:
         return weights
     bonus = {
@@ -37,8 +45,8 @@ def best_settings(
     }
     change: Json = {"token_bonus": bonus}
     start = search.replace(**weights | ({} if "blank_penalty" in fixed else {"blank_penalty": 0}))
-    with_bonus = best_weights(lambda tried: count_errors(tried | change), n_words, start, fixed) | change
-    return with_bonus if count_errors(with_bonus) < min(count_errors(weights) - 1, _HOPELESS * n_words) else weights
+    with_bonus = best_weights(lambda tried: errors(tried | change), n_words, start, fixed) | change
+    return with_bonus if errors(with_bonus) < min(errors(weights) - 1, _HOPELESS * n_words) else weights
 
 
 def best_weights(

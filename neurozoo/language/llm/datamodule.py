@@ -5,12 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import torch
 from lightning import LightningDataModule, Trainer
+from lightning.pytorch.utilities.seed import isolate_rng
 from torch import Tensor
 from torch.utils.data import DataLoader
 
 from neurozoo.data.mandarin.sentences import syllables_of
 from neurozoo.errors import NeurozooError
-from neurozoo.language.causal_model import left_padded
+from neurozoo.language.causal_model import check_length, left_padded
 from neurozoo.language.llm.generation import LocalModel, letter_ids
 from neurozoo.language.llm.model import LanguageModel
 from neurozoo.language.llm.prompts import PICKS
@@ -63,7 +64,26 @@ class PostTrainingData(LightningDataModule):
         if not self.train:
             generator = None if self.stage == "translation" else CandidateGenerator(self.train_sentences)
             train = self._examples(self.train_sentences, generator)
-            self.train, self.val = train, self._examples(self.val_sentences, generator)
+            val = self._examples(self.val_sentences, generator)
+            self._check_lengths(train + val)
+            self.train, self.val = train, val
+
+    def check_longest_sentence(self) -> None:
+        """Raise an error if the longest sentence is too long for the model. This is much quicker than `setup`."""
+        text = max(self.train_sentences + self.val_sentences, key=len)
+        options, prompts = [syllables_of(text)] * self.config.n_candidates, self.model.prompts
+        if self.stage == "translation":
+            self._check_lengths(self._translation_examples([text]))
+        elif self.stage == "ranking":
+            self._check_lengths(self._ranking_examples([text], [options]))
+        else:
+            ranks_first = "ranking" in (*self.model.stages, *self.config.stages)
+            self._check_lengths([self._example(prompts.correction(options[:PICKS] if ranks_first else options), text)])
+
+    def _check_lengths(self, examples: list[Example]) -> None:
+        longest = max(len(prompt) + len(answer) - 1 for prompt, answer in examples)
+        advice = "Lower 'longest' or 'n_candidates', or set 'worked_examples' to false."
+        check_length(self.model, longest, f"An example of the {self.stage} stage", advice)
 
     def _examples(self, sentences: list[str], generator: CandidateGenerator | None) -> list[Example]:
         if generator is None:
@@ -99,7 +119,7 @@ class PostTrainingData(LightningDataModule):
         self, candidate_sets: list[list[list[str]]], rng: np.random.Generator
     ) -> list[list[list[str]]]:
         """The three candidates that the model samples from each set, in a random order."""
-        with torch.random.fork_rng():
+        with isolate_rng():
             torch.manual_seed(self.config.seed)
             picks = LocalModel(self.model, self.config.batch_size, temperature=0.5, top_p=0.7).rank(candidate_sets)
         return [

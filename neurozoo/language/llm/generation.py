@@ -7,10 +7,9 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from neurozoo.data.mandarin.labels import simplified
-from neurozoo.data.mandarin.sentences import han_only
-from neurozoo.errors import NeurozooError
-from neurozoo.language.causal_model import left_padded
+from neurozoo.errors import NeurozooError, warn
+from neurozoo.language.causal_model import check_length, left_padded
+from neurozoo.language.llm.characters import COMMON, CharacterTokens
 from neurozoo.language.llm.model import LanguageModel
 from neurozoo.language.llm.prompts import LETTERS, PICKS
 from neurozoo.language.mandarin.candidates import Options
@@ -72,7 +71,8 @@ class LocalModel:
             return torch.tensor([option < n_options and option not in answer for option in range(len(LETTERS))])
 
         prompts = [self.model.prompts.ranking(options) for options in sentences]
-        return self._generate(prompts, letter_ids(self.model), unused_letters)
+        advice = "Set 'top' to 3, which skips the ranking, or lower the search's 'n_candidates'."
+        return self._generate(prompts, letter_ids(self.model), unused_letters, PICKS, advice)
 
     def correct(self, sentences: Sequence[Options]) -> list[str]:
         """Write each sentence from candidates that may have wrong syllables.
@@ -99,29 +99,40 @@ class LocalModel:
         return self._write(prompts, [len(syllables) for syllables in sentences])
 
     @cached_property
-    def _chinese_tokens(self) -> dict[int, str]:
-        """The text of each token that consists of whole Chinese characters and nothing else."""
-        texts = self.model.tokenizer.batch_decode([[token] for token in range(len(self.model.tokenizer))])
-        chinese = {token: simplified(text) for token, text in enumerate(texts) if text and han_only(text) == text}
-        if not any(len(text) == 1 for text in chinese.values()):
-            raise NeurozooError("The model's tokenizer has no Chinese characters. Choose a model that knows Chinese.")
-        return chinese
+    def _characters(self) -> CharacterTokens:
+        characters = CharacterTokens(self.model.tokenizer)
+        if characters.n_whole < len(COMMON) / 2 and not self.model.stages:
+            warn(
+                f"The model's tokenizer has a token for only {characters.n_whole} of {len(COMMON):,} common Chinese "
+                "characters. The model has probably seen little Chinese, so its sentences may be nonsense. "
+                "Choose a model that knows Chinese, or post-train this one."
+            )
+        return characters
 
     def _write(self, prompts: list[str], lengths: list[int]) -> list[str]:
         """Answer each prompt with exactly as many Chinese characters as `lengths` says."""
-        texts = list(self._chinese_tokens.values())
-        token_lengths = torch.tensor([len(text) for text in texts])
+        characters = self._characters
+        answers = self._generate(
+            prompts,
+            characters.tokens,
+            lambda index, answer: characters.allowed(answer, lengths[index]),
+            max(lengths, default=0) * characters.most_pieces,
+            "Set 'top' to 3 or less, or decode shorter sentences.",
+        )
+        return [characters.read(answer)[0] for answer in answers]
 
-        def tokens_that_fit(index: int, answer: list[int]) -> Tensor | None:
-            remaining = lengths[index] - sum(len(texts[choice]) for choice in answer)
-            return token_lengths <= remaining if remaining else None
+    def _generate(
+        self, prompts: list[str], choices: list[int], constraint: Constraint, longest_answer: int, advice: str
+    ) -> list[list[int]]:
+        """Each prompt's answer, as indices into the tokens `choices`. Prompts of similar length share a batch.
 
-        answers = self._generate(prompts, list(self._chinese_tokens), tokens_that_fit)
-        return ["".join(texts[choice] for choice in answer) for answer in answers]
-
-    def _generate(self, prompts: list[str], choices: list[int], constraint: Constraint) -> list[list[int]]:
-        """Each prompt's answer, as indices into the tokens `choices`. Prompts of similar length share a batch."""
+        `advice` is given if a prompt and an answer of `longest_answer` tokens are too long for the model.
+        """
         prompt_ids = [self.model.prompt_ids(prompt) for prompt in prompts]
+        longest = max(map(len, prompt_ids), default=0)
+        # The model does not read the last token of its answer.
+        subject = f"A prompt of {longest:,} tokens with its answer"
+        check_length(self.model, longest + longest_answer - 1, subject, advice)
         order = sorted(range(len(prompts)), key=lambda index: len(prompt_ids[index]))
         answers: dict[int, list[int]] = {}
         for start in range(0, len(order), self.batch_size):

@@ -41,7 +41,7 @@ class LanguageModel(CausalModel):
         Args:
             model: A folder, a GGUF file or a hub id.
             download: Whether a hub id that is not in the cache on this machine may be fetched.
-            device: The device to put the model on, such as `cpu`, `cuda` or `auto`.
+            device: The device to put the model on, such as `cpu`, `cuda`, `cuda:1` or `auto`.
 
         Returns:
             The model, in evaluation mode.

@@ -18,7 +18,7 @@ from neurozoo.settings import Json, lists_keywords
 from neurozoo.storage import check_replaceable, digest
 from neurozoo.training.devices import find_device
 from neurozoo.training.resume import SaveBySteps
-from neurozoo.training.trainer import run_fit
+from neurozoo.training.trainer import quiet_trainer, run_fit
 
 # A folder that was trained with other values of these settings can still be continued.
 _NOT_IN_KEY = ("stages", "save_every", "gradient_checkpointing")
@@ -62,27 +62,30 @@ def post_train(
         )
     keyed_settings = {name: value for name, value in config.to_json().items() if name not in _NOT_IN_KEY}
     key = digest([model_digest(source), sentences, keyed_settings])
+    options = {"accelerator": find_device(device).type} | (trainer or {})
     for stage in (stage for stage in STAGES if stage in config.stages):
         key, folder = digest([key, stage]), out / stage
         check_replaceable(folder, RECORD)
         if not (folder / RECORD).exists():
+            process_device = _fit_device(options)
             with isolate_rng():
                 torch.manual_seed(config.seed)
                 # No variable here holds the model, so that it can be freed before the next stage loads another.
                 _train(
-                    LanguageModel.load(source, device=device),
-                    stage,
-                    sentences,
-                    config,
-                    folder,
-                    key,
-                    device,
-                    trainer or {},
+                    LanguageModel.load(source, device=process_device), stage, sentences, config, folder, key, options
                 )
         elif read_checkpoint(folder, KIND).record.get("key") != key:
             raise NeurozooError(f"{folder} was trained from another model, corpus or settings. Choose another folder.")
         source = folder
     return source
+
+
+def _fit_device(options: Json) -> str:
+    """The device that Lightning will give to this process, which torch does not know until the fit starts."""
+    placement = {name: options[name] for name in ("accelerator", "devices", "num_nodes", "plugins") if name in options}
+    with quiet_trainer(**placement) as trainer:
+        device = trainer.strategy.root_device
+    return str(device) if device.type == "cuda" else "mps" if device.type == "mps" else "cpu"
 
 
 def _train(
@@ -92,17 +95,18 @@ def _train(
     config: PostTraining,
     folder: Path,
     key: str,
-    device: str,
     options: Json,
 ) -> None:
     model.worked = config.worked_examples
     if config.vocabulary:
         model.expand_vocabulary()
+    for coming in STAGES[STAGES.index(stage) :]:
+        if coming in config.stages:  # so that a stage is not refused after hours of training on the earlier ones
+            PostTrainingData(model, coming, sentences, config).check_longest_sentence()
     data = PostTrainingData(model, stage, sentences, config)
     data.setup()
     module, progress = PostTrainer(model, config), folder.with_name(f"{stage}-{key[:8]}.ckpt")
     defaults = {
-        "accelerator": find_device(device).type,
         "max_epochs": 1,
         "accumulate_grad_batches": config.accumulate,
         "limit_val_batches": None if data.val else 0,

@@ -6,7 +6,9 @@ from types import SimpleNamespace
 import pytest
 import torch
 from lightning import Trainer
+from torch.utils._python_dispatch import TorchDispatchMode
 
+import neurozoo as nz
 from neurozoo.language import (
     SYLLABLES,
     LanguageModel,
@@ -55,6 +57,42 @@ def test_merging_and_reloading_keep_the_logits(fit_and_merge, tied, train_head, 
     token = model.encode("<mao>")[0]
     assert not torch.allclose(model.network.get_input_embeddings().weight[token], fit.first_embeddings[token])
     assert torch.equal(LanguageModel.load(fit.folder).network(fit.ids).logits, fit.merged)
+
+
+class Waits(TorchDispatchMode):
+    """Counts the operations for which the host would wait for a GPU."""
+
+    count = 0
+
+    def __torch_dispatch__(self, operation, types, args=(), kwargs=None):
+        masked = operation is torch.ops.aten.index.Tensor and any(
+            index is not None and index.dtype == torch.bool for index in args[1]
+        )
+        self.count += masked or operation in (
+            torch.ops.aten._local_scalar_dense.default,
+            torch.ops.aten.nonzero.default,
+        )
+        return operation(*args, **kwargs or {})
+
+
+def test_a_step_adds_no_wait_and_a_diverged_fit_is_not_saved(gpt2, monkeypatch):
+    model, config = LanguageModel.load(gpt2), PostTraining()
+    model.worked = False
+    data, module = PostTrainingData(model, "translation", ["我爱猫", "看书"], config), PostTrainer(model, config)
+    data.setup()
+    batch = next(iter(data.train_dataloader()))
+    monkeypatch.setattr(module, "log", lambda *arguments, **keywords: None)
+    with Waits() as network_alone:
+        module.network(**batch | {"labels": None}, use_cache=False)
+    with Waits() as step:
+        loss = module.training_step(batch, 0)
+    assert step.count == network_alone.count
+    module.on_train_epoch_end()
+    assert module.losses == [loss.item()]
+    model.network.get_output_embeddings().weight.data.fill_(torch.nan)
+    module.training_step(batch, 1)
+    with pytest.raises(nz.NeurozooError, match="diverged: the loss is nan"):
+        module.on_save_checkpoint({"state_dict": module.state_dict()})
 
 
 RELOAD = """

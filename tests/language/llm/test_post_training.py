@@ -15,6 +15,7 @@ from neurozoo.language import (
     PostTraining,
     PostTrainingData,
     TwoStage,
+    causal_model,
     post_train,
 )
 
@@ -92,3 +93,33 @@ def test_what_cannot_be_trained_is_refused(qwen):
         post_train(["我爱猫"], "out")
     with pytest.raises(nz.NeurozooError, match="Did you mean 'alpha'"):
         post_train(["我爱猫"], "out", qwen, alpah=3)
+
+
+def test_a_tied_head_is_trained_in_bf16(gpt2, toy_corpus, monkeypatch, recwarn):
+    monkeypatch.setattr(causal_model, "has_bf16", lambda device: True)
+    settings = QUICK | {"stages": ["translation"], "max_sentences": 20, "vocabulary": False, "batch_size": 4}
+    before, after = weights(gpt2), weights(post_train(toy_corpus, "out", gpt2, **settings))
+    assert not torch.equal(before["lm_head.weight"], after["lm_head.weight"])
+    assert torch.equal(after["lm_head.weight"], after["transformer.wte.weight"])
+    assert not [warning for warning in recwarn if "fan_in_fan_out" in str(warning.message)]
+
+
+def test_a_later_stage_that_does_not_fit_is_refused_before_any_training(gpt2):
+    with pytest.raises(nz.NeurozooError, match=r"ranking stage needs \d+ tokens, .* at most 128. Lower 'longest'"):
+        post_train(["我爱猫", "我爱看书" * 7], "out", gpt2, **QUICK)
+    assert not Path("out/translation").exists()
+
+
+@pytest.mark.parametrize(("devices", "rank", "gpu"), [(4, "1", 1), ([2, 3], "0", 2), ([2, 3], "1", 3), (None, "1", 1)])
+def test_each_process_loads_the_model_on_its_gpu(gpt2, monkeypatch, devices, rank, gpu):
+    def stop(network, device):
+        raise InterruptedError(str(device))
+
+    monkeypatch.setenv("LOCAL_RANK", rank)
+    pretended = {"is_available": True, "device_count": 4, "is_bf16_supported": False, "get_rng_state": None}
+    for name, value in (pretended | {"set_rng_state": None}).items():
+        monkeypatch.setattr(torch.cuda, name, lambda *arguments, value=value, **keywords: value)
+    monkeypatch.setattr(torch.cuda, "get_rng_state_all", list)
+    monkeypatch.setattr("transformers.GPT2LMHeadModel.to", stop)
+    with pytest.raises(InterruptedError, match=f"^cuda:{gpu}$"):
+        post_train(["我爱猫"], "out", gpt2, trainer={"devices": devices}) if devices else LanguageModel.load(gpt2)
