@@ -67,7 +67,7 @@ class CausalModel:
         Returns:
             The ids of its tokens.
         """
-        return list(self.tokenizer.encode(text, add_special_tokens=False))
+        return list(self.tokenizer.encode(text, add_special_tokens=False, verbose=False))
 
     @property
     def end(self) -> list[int]:
@@ -110,7 +110,8 @@ def load_network(
         tokenizer = AutoTokenizer.from_pretrained(folder, **file_options)
         if not tokenizer.encode("a 我", add_special_tokens=False):  # without its files, transformers makes an empty one
             raise NeurozooError(f"{path} has no tokenizer. Copy the tokenizer's files there, such as tokenizer.json.")
-        speed_options = fast_settings(torch_device)
+        # Otherwise transformers may fetch compiled kernels from the hub, and run them.
+        speed_options = fast_settings(torch_device) | {"use_kernels": False}
         network, report = AutoModelForCausalLM.from_pretrained(
             folder,
             output_loading_info=True,

@@ -51,6 +51,10 @@ def test_a_model_that_did_not_load_whole_is_refused(gpt2, spoil, message):
         LanguageModel.load("model")
 
 
+def test_no_kernels_are_taken_from_the_hub(qwen):
+    assert not LanguageModel.load(qwen).network.train().use_kernels
+
+
 def test_a_sentence_longer_than_the_context_is_not_rescored(gpt2):
     model = LanguageModel.load(gpt2)
     assert causal_model.log_probabilities(model, ["书", "猫" * 126])[1] < 0
