@@ -156,9 +156,10 @@ def _devices() -> str:
 
 
 def _threads() -> str:
-    from neurozoo.training.devices import available_threads
+    from neurozoo.training.cores import allowed_cores, free_cores
+    from neurozoo.training.threads import most_threads
 
-    return f"{available_threads()} available"
+    return f"up to {most_threads()}; {allowed_cores()} cores are allowed, and {free_cores()} of them are free now"
 
 
 def _chinese_font() -> str:

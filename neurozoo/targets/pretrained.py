@@ -23,7 +23,7 @@ _fetched: dict[str, Path] = {}
 def model_folder(model: str | os.PathLike[str], download: bool) -> Path:
     """Find a model's folder. A hub id is looked up in the cache on this machine, and fetched only if `download`.
 
-    A process asks the hub once for each model. A `Path` always means a folder, and is never sent to the hub.
+    A process asks the hub once for each model.
     """
     with suppress(OSError, RuntimeError):  # a name that the system refuses, or `~` with an unknown user
         folder = Path(model).expanduser()
@@ -33,6 +33,8 @@ def model_folder(model: str | os.PathLike[str], download: bool) -> Path:
             return folder
         if folder.is_file():
             raise NeurozooError(f"{folder} is a file. Give the model's folder, which holds its config.json.")
+    if not isinstance(model, str) and len(Path(model).parts) == 2 and not Path(model).is_absolute():
+        model = Path(model).as_posix()  # `owner/name`, perhaps from a command line that makes every value a Path
     if not isinstance(model, str) or not _HUB_ID.fullmatch(model):
         raise NeurozooError(f"The model folder {os.fspath(model)} does not exist.")
     if not download:

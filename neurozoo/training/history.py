@@ -12,11 +12,13 @@ class TrainingLog:
     Attributes:
         epochs: A row per finished epoch, with its losses and validation scores.
         seconds: The time spent in training, also before a resume.
+        threads: The most threads with which an epoch ended, or 0 if there was none.
     """
 
     def __init__(self, seconds: float = 0.0) -> None:
         self.epochs: list[dict[str, float]] = []
         self.seconds, self._clock = seconds, 0.0
+        self.threads = 0
         self.step_losses: list[Tensor] = []
 
     def start_clock(self) -> None:
@@ -26,6 +28,7 @@ class TrainingLog:
         """Add the epoch's row, and give its mean loss over all processes. An epoch without a step has neither."""
         now = time.perf_counter()
         self.seconds, self._clock = self.seconds + now - self._clock, now
+        self.threads = max(self.threads, torch.get_num_threads())
         if not self.step_losses:
             return None
         loss: Tensor = trainer.strategy.reduce(torch.stack(self.step_losses).mean())

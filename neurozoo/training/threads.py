@@ -66,8 +66,10 @@ class ThreadChooser(Callback):
         self._hooks: list[RemovableHandle] = []
 
     @staticmethod
-    def is_needed() -> bool:
-        return not _fixed.get() and most_threads() > 1
+    def is_needed(module: LightningModule, device: torch.device) -> bool:
+        """A decoder that is solved in one go takes no steps, and uses all the free cores."""
+        takes_steps = not getattr(module, "is_closed_form", False)
+        return takes_steps and device.type == "cpu" and not _fixed.get() and most_threads() > 1
 
     def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
         torch.set_num_threads(1)

@@ -18,6 +18,7 @@ from neurozoo.settings import Json
 from neurozoo.training.devices import find_device
 from neurozoo.training.processes import cluster_environment
 from neurozoo.training.resume import ProgressSaver, intact_progress
+from neurozoo.training.threads import ThreadChooser, limited_threads
 
 
 def _uses_several_devices(options: Json) -> bool:
@@ -87,7 +88,9 @@ def run_fit(module: LightningModule, data: LightningDataModule, saver: ProgressS
     if _uses_several_devices(options):
         # A subject's own layers, or a stage's, can sit out a step.
         options = {"strategy": "ddp_find_unused_parameters_true"} | options
-    with quiet_trainer(**options) as trainer:
+    if ThreadChooser.is_needed(module, training_device(options)):
+        options = options | {"callbacks": [*options.get("callbacks", ()), ThreadChooser()]}
+    with limited_threads(None), quiet_trainer(**options) as trainer:
         progress = None if saver is None else intact_progress(saver.path)
         trainer.fit(module, datamodule=data, ckpt_path=progress, weights_only=True)
     return trainer

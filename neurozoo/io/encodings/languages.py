@@ -112,7 +112,7 @@ def _wide_sign_cost(character: str) -> float:
 
 
 def _simplified_cost(character: str) -> float:
-    if character in "āáǎàēéěèīíǐìōóǒòūúǔùǖǘǚǜü":
+    if character in "āáǎàēéěèīíǐìōóǒòūúǔùǖǘǚǜüê":
         return 4.0
     if not "一" <= character <= "鿿":
         return _wide_sign_cost(character)
