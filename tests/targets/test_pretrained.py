@@ -60,7 +60,7 @@ def test_the_hub_is_asked_once_and_only_with_download(snapshot, asked):
 @pytest.mark.parametrize(
     "name",
     [
-        Path("my_llm/correction"),
+        Path("./correction"),
         str(PureWindowsPath("my_llm/correction")),
         r"Q:\models\qwen",
         "Q:/qwen",
