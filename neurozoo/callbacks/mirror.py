@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import torch
 from lightning import LightningModule, Trainer
+from torch import Tensor
 
 from neurozoo.callbacks.augmentation import Augmentation, Batch
 from neurozoo.callbacks.base import Seed, Share
 from neurozoo.errors import NeurozooError, listing
+from neurozoo.layers.host_copies import changed, uploaded
 from neurozoo.settings import check_names
 
 
@@ -20,6 +23,13 @@ def mirrored_channels(names: Sequence[str]) -> list[int]:
         return re.sub(r"\d+", lambda number: str(int(number[0]) + (1 if int(number[0]) % 2 else -1)), name, count=1)
 
     return [index.get(opposite(name.lower()), place) for place, name in enumerate(names)]
+
+
+def _reordered(values: Tensor, rows: Tensor, order: list[int]) -> Tensor:
+    """A copy in which the second axis of these `rows` is in another `order`."""
+    values, rows = values.clone(), uploaded(rows, values.device)
+    values[rows] = values[rows][:, uploaded(torch.tensor(order), values.device)]
+    return values
 
 
 class Mirror(Augmentation):
@@ -68,7 +78,4 @@ class Mirror(Augmentation):
     def augment(self, batch: Batch) -> None:
         chosen = torch.from_numpy(self.rng.permutation(len(batch["x"]))[self.rng.integers(2) :: 2].copy())
         for field in self._orders.keys() & batch.keys():
-            order = self._orders[field]
-            values = batch[field].clone()
-            values[chosen] = values[chosen][:, order]
-            batch[field] = values
+            batch[field] = changed(batch[field], partial(_reordered, rows=chosen, order=self._orders[field]))

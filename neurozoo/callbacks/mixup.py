@@ -4,10 +4,12 @@ import numpy as np
 import torch
 from lightning import LightningModule, Trainer
 from pydantic import PositiveFloat, PositiveInt
+from torch import Tensor
 
 from neurozoo.callbacks.augmentation import Augmentation, Batch
 from neurozoo.callbacks.base import Seed, Share
 from neurozoo.errors import NeurozooError
+from neurozoo.layers.host_copies import changed, on_host, uploaded
 
 
 class Mixup(Augmentation):
@@ -53,7 +55,7 @@ class Mixup(Augmentation):
                 raise NeurozooError(
                     "The labels are class indices, so Mixup needs the number of classes. Give it 'n_classes'."
                 )
-            batch["y"] = torch.nn.functional.one_hot(batch["y"].long(), n_classes).float()
+            batch["y"] = changed(batch["y"], lambda y: torch.nn.functional.one_hot(y.long(), n_classes).float())
         return super().__call__(batch)
 
     def augment(self, batch: Batch) -> None:
@@ -62,9 +64,13 @@ class Mixup(Augmentation):
         steps = int(self.rng.integers(1, max(len(batch["x"]), 2)))
         partners = np.arange(len(batch["x"]))
         # Where subjects' channels differ, only trials of one subject can be blended.
-        subjects = batch["subject"].cpu().numpy() if "placements" in batch else np.zeros_like(partners)
+        subjects = on_host(batch["subject"]).numpy() if "placements" in batch else np.zeros_like(partners)
         for subject in set(subjects.tolist()):
             in_subject = subjects == subject
             partners[in_subject] = np.roll(partners[in_subject], 1 + (steps - 1) % max(in_subject.sum() - 1, 1))
+
+        def blended(values: Tensor) -> Tensor:
+            return values[uploaded(torch.from_numpy(partners), values.device)].lerp_(values, weight)
+
         for field in batch.keys() & {"x", "y", "match"}:
-            batch[field] = batch[field][torch.from_numpy(partners)].lerp_(batch[field], weight)
+            batch[field] = changed(batch[field], blended)

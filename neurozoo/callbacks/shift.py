@@ -5,6 +5,7 @@ from torch import Tensor
 
 from neurozoo.callbacks.augmentation import Augmentation, Batch
 from neurozoo.callbacks.base import Seed, Share
+from neurozoo.layers.host_copies import changed
 
 
 def shifted(x: Tensor, offset: int) -> Tensor:
@@ -34,7 +35,7 @@ class RandomShift(Augmentation):
         if "lengths" in batch:
             batch["x"], batch["lengths"] = (
                 torch.nn.functional.pad(batch["x"], (abs(offset), 0)),
-                batch["lengths"] + abs(offset),
+                changed(batch["lengths"], lambda lengths: lengths + abs(offset)),
             )
             return
         for field in batch.keys() & {"x", "audio"}:

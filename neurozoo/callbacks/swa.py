@@ -51,6 +51,7 @@ class SWA(SettingsCallback):
         if self._live is not None:
             pl_module.load_state_dict(self._live)
             self._live = None
+        self._mean = {name: mean.to(pl_module.device) for name, mean in self._mean.items()}
 
     def on_train_batch_end(
         self, trainer: Trainer, pl_module: LightningModule, outputs: object, batch: object, batch_idx: int

@@ -6,6 +6,7 @@ from torch.nn import functional as F
 
 from neurozoo.callbacks.augmentation import Augmentation, Batch
 from neurozoo.callbacks.base import Seed, Share
+from neurozoo.layers.host_copies import changed
 
 
 def _with_length(x: Tensor, n_times: int) -> Tensor:
@@ -29,7 +30,8 @@ class RandomStart(Augmentation):
         n_times = batch["x"].shape[-1]
         dropped = min(int(self.rng.integers(self.max_samples + 1)), n_times - 1)
         if "lengths" in batch:
-            batch["x"], batch["lengths"] = batch["x"][..., dropped:], (batch["lengths"] - dropped).clamp(min=1)
+            batch["x"] = batch["x"][..., dropped:]
+            batch["lengths"] = changed(batch["lengths"], lambda lengths: (lengths - dropped).clamp(min=1))
         else:
             for field in batch.keys() & {"x", "audio"}:
                 batch[field] = _with_length(batch[field][..., dropped:], n_times)
@@ -53,7 +55,7 @@ class TimeStretch(Augmentation):
         stretched = max(round(n_times * (1 + self.max_stretch * self.rng.uniform(-1, 1))), 1)
         if "lengths" in batch:
             batch["x"] = F.interpolate(batch["x"], stretched, mode="linear")
-            batch["lengths"] = (batch["lengths"] * stretched // n_times).clamp(min=1)
+            batch["lengths"] = changed(batch["lengths"], lambda lengths: (lengths * stretched // n_times).clamp(min=1))
         else:
             for field in batch.keys() & {"x", "audio"}:
                 batch[field] = _with_length(F.interpolate(batch[field], stretched, mode="linear"), n_times)

@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -39,6 +40,7 @@ from neurozoo.decoders.task import CLASSES, Task, TaskForm
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.events.choice import Events
 from neurozoo.io.reading import Reading
+from neurozoo.layers.host_copies import with_host_copies
 from neurozoo.layers.scaling import ChannelScaler
 from neurozoo.settings import Json, lists_keywords
 from neurozoo.training.history import TrainingLog
@@ -102,6 +104,11 @@ class BaseDecoder(LightningModule):
     def networks(self) -> list[nn.Module]:
         """Give the networks that are trained apart. Most decoders have one."""
         return [self.network]
+
+    @property
+    def _weights_device(self) -> torch.device:
+        """Where the weights really are. During `setup`, `device` already names the GPU that they will move to."""
+        return self.scaler.centre.device
 
     def training_loss(self, batch: Batch) -> Tensor:
         """Give the loss of one prepared training batch."""
@@ -235,7 +242,11 @@ class BaseDecoder(LightningModule):
 
     def speed(self, device: torch.device, steps: int = 0) -> Speed:
         """Give the precision, memory format and compilation that `fit` uses on `device` for so many `steps`."""
-        return Speed.of(self.networks(), self.config, device, steps)
+        speed = Speed.of(self.networks(), self.config, device, steps)
+        is_recurrent = any(isinstance(layer, nn.RNNBase) for layer in self.modules())
+        if is_recurrent and device.type == "cuda" and self.config.precision == "auto":
+            return replace(speed, precision="float32")  # in place of bf16, cuDNN would use float16 and lose gradients
+        return speed
 
     def fit(
         self,
@@ -335,7 +346,7 @@ class BaseDecoder(LightningModule):
             self._tested_hashes += _batch_hashes(batch, module_behind(loader))
         elif trainer and trainer.training and self.current_epoch == self._first_epoch:
             self.seen_trials.add_hashes(_batch_hashes(batch, None))
-        return super()._on_before_batch_transfer(batch, dataloader_idx)
+        return with_host_copies(super()._on_before_batch_transfer(batch, dataloader_idx), self.device)
 
     def on_test_start(self) -> None:
         self._tested_hashes = []
@@ -485,6 +496,6 @@ def _batch_hashes(batch: object, module: SplitDataModule | None) -> list[str]:
     """The hashes of the trials in a batch of one of our DataModules, or of anyone's loader if `module` is None."""
     fields = as_fields(batch)
     if module is not None:
-        return list(trial_hashes(module.cohort, fields["row"].numpy()))
+        return list(trial_hashes(module.cohort, fields["row"].cpu().numpy()))
     x = fields.get("x")  # the user's DataModule may yet turn the batch into tensors
     return [signal_hash(trial) for trial in x.detach().float().cpu().numpy()] if isinstance(x, Tensor) else []

@@ -27,6 +27,7 @@ from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError
 from neurozoo.io.events.choice import Events
 from neurozoo.io.reading import Reading
+from neurozoo.layers.host_copies import changed
 from neurozoo.layers.losses import soft_target_loss
 from neurozoo.layers.several_targets import SideBySide, softmax_per_target
 from neurozoo.settings import Json, lists_keywords
@@ -92,7 +93,7 @@ class Decoder(BaseDecoder):
         """Turn anyone's batch into a dict whose `x` is scaled and whose `y` holds each class's share."""
         fields = super().prepare(batch)
         if "y" in fields and not fields["y"].is_floating_point():
-            fields["y"] = nn.functional.one_hot(fields["y"].long(), self.n_classes).float()
+            fields["y"] = changed(fields["y"], lambda y: nn.functional.one_hot(y.long(), self.n_classes).float())
         return fields
 
     def network_inputs(self, batch: Batch) -> tuple[Any, ...]:

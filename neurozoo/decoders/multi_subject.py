@@ -19,6 +19,7 @@ from neurozoo.decoders.parts.scale_check import N_TRIALS, warn_of_scale
 from neurozoo.decoders.pretraining import TwoStageDecoder
 from neurozoo.decoders.task import Implant, Task, TaskForm
 from neurozoo.errors import NeurozooError, unknown
+from neurozoo.layers.host_copies import rows_by_value, uploaded
 from neurozoo.layers.scaling import ChannelScaler
 from neurozoo.settings import Json
 from neurozoo.training.settings import Training
@@ -105,18 +106,18 @@ class MultiSubjectDecoder(TwoStageDecoder):
                 stride = -(-len(rows) * self.task.n_times // SCALING_SAMPLES)
                 sample = data.cohort_signals.of_subject(placement.subject, rows[::stride])
                 scaler.fit(sample)
-                self.network.remember(placement.number, scaler(sample.to(self.device)).mean(dim=0))
+                self.network.remember(placement.number, scaler(sample.to(self._weights_device)).mean(dim=0))
 
     def _scale(self, batch: Batch) -> Batch:
         if "placements" not in batch:
             return {**batch, "x": self.scalers[0](batch["x"])}
         x, means = torch.zeros_like(batch["x"]), {}
-        for number in batch["subject"].unique().tolist():
-            placement, rows = batch["placements"][number], batch["subject"] == number
+        for number, rows in rows_by_value(batch["subject"], x.device):
+            placement = batch["placements"][number]
             scaler = self.scaler if placement.number is None else self.scalers[placement.number]
             x[rows, : len(placement.channels)] = scaler(batch["x"][rows, : len(placement.channels)])
             if placement.number is None:
-                means[number] = scaler(placement.mean.to(x.device))
+                means[number] = scaler(uploaded(placement.mean, x.device))
         return {**batch, "x": x, "means": means}
 
     def network_inputs(self, batch: Batch) -> tuple[object, ...]:

@@ -20,6 +20,7 @@ from neurozoo.decoders.batches.fields import Batch
 from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.parts.progress_files import ProgressFiles
 from neurozoo.errors import NeurozooError, warn
+from neurozoo.layers.host_copies import with_host_copies
 from neurozoo.settings import Json
 from neurozoo.training.history import TrainingLog
 from neurozoo.training.optimizers import optimizer_and_schedule
@@ -41,6 +42,9 @@ class _Pretraining(LightningModule):
 
     def on_train_epoch_start(self) -> None:
         self.training_log.start_clock()
+
+    def _on_before_batch_transfer(self, batch: object, dataloader_idx: int = 0) -> object:
+        return with_host_copies(super()._on_before_batch_transfer(batch, dataloader_idx), self.device)
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
         inputs = self.decoder.network_inputs(self.decoder.prepare(batch))

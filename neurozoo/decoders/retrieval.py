@@ -168,7 +168,8 @@ class RetrievalDecoder(Decoder):
         network.templates.copy_(sums / counts.clamp(min=1)[:, None, None])
         network.members.copy_(self._template_members(data.shares[data.split.train]))
         if network.linear is not None:
-            scaled = ((self.scaler(data.signals[rows].to(self.device)).cpu(), rows) for rows in data.training_chunks())
+            device = self._weights_device
+            scaled = ((self.scaler(data.signals[rows].to(device)).cpu(), rows) for rows in data.training_chunks())
             network.linear.solve((x, network.normalized(data.audio(rows))) for x, rows in scaled)
 
     def _template_members(self, shares: Tensor) -> Tensor:

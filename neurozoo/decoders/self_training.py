@@ -14,6 +14,7 @@ from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.parts.lightning_hooks import ADDED_HOOKS, REPLACED_HOOKS, UNUSED_HOOKS, defines
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError, listing, warn
+from neurozoo.layers.host_copies import on_host
 from neurozoo.settings import Json
 from neurozoo.training.settings import Training
 
@@ -34,7 +35,7 @@ class Pair(tuple[Tensor, Tensor]):
 def _as_pair(batch: Batch) -> Pair:
     """`y` holds the number of each trial's class, or each class's share if a callback has blended the labels."""
     shares = batch["y"]
-    return Pair((batch["x"], shares.argmax(dim=1) if (shares.amax(dim=1) == 1).all() else shares))
+    return Pair((batch["x"], shares.argmax(dim=1) if (on_host(shares).amax(dim=1) == 1).all() else shares))
 
 
 class SelfTrainingDecoder(Decoder):

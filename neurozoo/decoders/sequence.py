@@ -36,6 +36,7 @@ from neurozoo.io.reading import Reading
 from neurozoo.language.ctc.decoder import CtcDecoder
 from neurozoo.language.tokens import Tokenizer, comparable_text
 from neurozoo.layers.frames import within
+from neurozoo.layers.host_copies import on_host, uploaded
 from neurozoo.layers.sessions import UNSEEN, SessionLayers
 from neurozoo.metrics.error_rates import pooled_error_rate
 from neurozoo.settings import Json, lists_keywords
@@ -105,23 +106,23 @@ class SequenceDecoder(BaseDecoder):
     def _scale(self, batch: Batch) -> Batch:
         x = self.scaler(batch["x"])
         whole = {
-            "lengths": torch.full((len(x),), x.shape[2], device=x.device),
+            "lengths": uploaded(torch.full((len(x),), x.shape[2]), x.device),
             "session": torch.full((len(x),), UNSEEN, device=x.device),
         }
         batch = whole | batch
-        return batch | {"x": x * within(batch["lengths"], x.shape[2])[:, None]}
+        return batch | {"x": x * within(batch["lengths"], x.shape[2], x.device)[:, None]}
 
     def _logits(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        """Logits (batch, frames, tokens) and each trial's frames. Outside training, padding never reaches a trial."""
+        """Logits (batch, frames, tokens) and frames (batch,) on the CPU. Outside training, padding reaches no trial."""
         x, lengths = self.session_layers(batch["x"], batch["session"]), batch["lengths"]
-        x = x * within(lengths, x.shape[2])[:, None]
+        x = x * within(lengths, x.shape[2], x.device)[:, None]
         if self.training or self._framing.takes_lengths:
             return self._framing(self.network, x, lengths)
         alone = [
             self._framing(self.network, trial[None, :, :length], length[None])[0][0]
-            for trial, length in zip(x, lengths, strict=True)
+            for trial, length in zip(x, on_host(lengths), strict=True)
         ]
-        return nn.utils.rnn.pad_sequence(alone, batch_first=True), lengths.new_tensor(list(map(len, alone)))
+        return nn.utils.rnn.pad_sequence(alone, batch_first=True), torch.tensor(list(map(len, alone)))
 
     # Training
 
@@ -145,14 +146,14 @@ class SequenceDecoder(BaseDecoder):
                 "Some training trials are of a session that the decoder has no layer for. "
                 "Make the decoder from these trials, or use calibrate."
             )
-        self.session_layers.begin_training(sessions.to(self.device))
+        self.session_layers.begin_training(sessions.to(self._weights_device))
         self._report_long_texts(data)
 
     def _report_long_texts(self, data: SentenceDataModule) -> None:
         @cache
         def count_frames(n_times: int) -> int:
             with torch.no_grad(), evaluating(self):
-                return self(torch.zeros(1, self.task.n_channels, n_times, device=self.device)).shape[1]
+                return self(torch.zeros(1, self.task.n_channels, n_times, device=self._weights_device)).shape[1]
 
         rows = np.r_[data.split.train, data.split.val]
         needed = [frames_needed(data.tokens[row]) for row in rows.tolist()]
@@ -172,7 +173,7 @@ class SequenceDecoder(BaseDecoder):
             raise NeurozooError("A sequence decoder trains on tokens: use decoder.datamodule(trials, split).")
         device = torch.device("cpu") if logits.device.type == "mps" else logits.device  # MPS has no CTC
         logs, tokens = logits.float().log_softmax(dim=2).transpose(0, 1).to(device), batch["tokens"].to(device)
-        losses = F.ctc_loss(logs, tokens, n_frames.cpu(), batch["token_lengths"].cpu(), 0, "none", zero_infinity=True)
+        losses = F.ctc_loss(logs, tokens, n_frames, on_host(batch["token_lengths"]), 0, "none", zero_infinity=True)
         losses = losses.to(logits.device)
         return (losses / batch["token_lengths"] if self.config.loss_per_token else losses).mean()
 
@@ -182,8 +183,9 @@ class SequenceDecoder(BaseDecoder):
     def _log_scores(self, batch: Batch, stage: str) -> None:
         batch = self.prepare(batch)
         logits, n_frames = self._logits(batch)
-        decoded = [best_path(trial[:count]) for trial, count in zip(logits, n_frames, strict=True)]
-        true = [tokens[:count].tolist() for tokens, count in zip(batch["tokens"], batch["token_lengths"], strict=True)]
+        decoded = [best_path(trial[:count]) for trial, count in zip(logits.cpu(), n_frames, strict=True)]
+        sentences = zip(batch["tokens"].cpu(), on_host(batch["token_lengths"]), strict=True)
+        true = [tokens[:count].tolist() for tokens, count in sentences]
         shared = n_processes(self) > 1
         self.log(f"{stage}_loss", self._loss(batch, logits, n_frames), batch_size=len(logits), sync_dist=shared)
         # Weighted by the tokens, the epoch's mean is the pooled rate.

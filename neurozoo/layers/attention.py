@@ -8,9 +8,11 @@ from neurozoo.errors import NeurozooError
 from neurozoo.layers.dropout import FastDropout, dropout
 
 
-def sinusoids(n_positions: int, width: int) -> Tensor:
+def sinusoids(n_positions: int, width: int, device: torch.device | None = None) -> Tensor:
     """(n_positions, width): sines in the even columns and cosines in the odd ones, to base 10,000."""
-    angles = torch.arange(n_positions)[:, None] * 10_000 ** (-torch.arange(0, width, 2) / width)
+    angles = torch.arange(n_positions, device=device)[:, None] * 10_000 ** (
+        -torch.arange(0, width, 2, device=device) / width
+    )
     return torch.stack([angles.sin(), angles.cos()], dim=-1).flatten(1)[:, :width]
 
 

@@ -4,6 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from neurozoo.layers.host_copies import uploaded
+
 FRAME_RATE = 45.0  # a second; about three for each phoneme of fluent speech
 
 
@@ -12,9 +14,9 @@ def default_stride(sfreq: float) -> int:
     return max(round(sfreq / FRAME_RATE), 1)
 
 
-def within(lengths: Tensor, size: int) -> Tensor:
-    """(batch, size): whether each place lies within its trial."""
-    return torch.arange(size, device=lengths.device) < lengths[:, None]
+def within(lengths: Tensor, size: int, device: torch.device) -> Tensor:
+    """(batch, size) on the `device`: whether each place lies within its trial."""
+    return torch.arange(size, device=device) < uploaded(lengths, device)[:, None]
 
 
 def padded_to(x: Tensor, lengths: Tensor, least: int) -> tuple[Tensor, Tensor]:
@@ -30,7 +32,7 @@ def gaussian_smoothing(x: Tensor, lengths: Tensor, sd: float, taps: int, keep_le
         x, lengths = F.pad(x, ((taps - 1) // 2, taps // 2)), lengths + taps - 1
     x, lengths = padded_to(x, lengths, taps)
     x, lengths = F.conv1d(x, kernel, groups=x.shape[1]), lengths - taps + 1
-    return x * within(lengths, x.shape[-1])[:, None], lengths
+    return x * within(lengths, x.shape[-1], x.device)[:, None], lengths
 
 
 def patches(x: Tensor, lengths: Tensor, size: int, stride: int) -> tuple[Tensor, Tensor]:

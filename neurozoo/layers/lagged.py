@@ -55,4 +55,4 @@ class Lagged(nn.Module):
                 prediction_norm = (candidate * (square @ candidate)).sum().clamp(min=1e-30).sqrt()
                 correlations[number] += (candidate * product).sum() / prediction_norm
         (weights,) = ridge_solutions(squares.sum(0), products.sum(0), [PENALTIES[int(correlations.argmax())]])
-        self.map.weight.copy_(weights.T)
+        self.map.weight.copy_(weights.T.to(self.map.weight.dtype))  # MPS has no float64

@@ -29,6 +29,8 @@ class ChannelScaler(nn.Module):
     def fit(self, signals: Tensor) -> None:
         """Learn each channel's centre and spread from the training `signals`, (trials, channels, times)."""
         if self.method != "none":
+            signals = signals.cpu()  # MPS has no float64
+            centres, spreads = self.centre.cpu(), self.spread.cpu()
             for channel in range(signals.shape[1]):
                 values = signals[:, channel].flatten().double()  # squares of teslas underflow float32
                 centre, spread = values.mean(), values.std(correction=0)
@@ -38,9 +40,11 @@ class ChannelScaler(nn.Module):
                 elif self.method == "robust":
                     low, centre, high = values.quantile(values.new_tensor([0.25, 0.5, 0.75]))
                     spread = high - low if high > low else spread
-                self.centre[channel] = centre
+                centres[channel] = centre
                 # A channel that is flat in training taught nothing, so it stays silent in any unit.
-                self.spread[channel] = spread if spread > 1e-6 * centre.abs().max() else torch.inf
+                spreads[channel] = spread if spread > 1e-6 * centre.abs().max() else torch.inf
+            self.centre.copy_(centres)
+            self.spread.copy_(spreads)
         self.fitted.fill_(True)
 
     def noise(self, n_times: int, count: int = 2) -> Tensor:

@@ -103,7 +103,7 @@ class BrainBERT(nn.Module):
         return scored[:, self.edge : -self.edge] if scored.shape[1] >= 3 * self.edge else scored
 
     def encoded(self, spectrogram: Tensor) -> Tensor:
-        positions = sinusoids(spectrogram.shape[1], self.width).to(spectrogram.device)
+        positions = sinusoids(spectrogram.shape[1], self.width, spectrogram.device)
         return self.encoder(self.dropout(self.norm(self.embedding(spectrogram) + positions)))
 
     def forward_features(self, x: Tensor) -> Tensor:

@@ -41,6 +41,8 @@ class ConvCtc(nn.Module):
         dropout: The dropout rate in each block.
     """
 
+    lengths_on_cpu = True
+
     def __init__(
         self,
         n_channels: int,
@@ -63,7 +65,7 @@ class ConvCtc(nn.Module):
     def forward(self, x: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
         """(batch, channels, times) to logits (batch, frames, tokens), and the number of frames of each trial."""
         x, n_frames = patches(x, lengths, 2 * self.stride, self.stride)
-        x, is_frame = F.gelu(self.embedding(x)), within(n_frames, x.shape[1])[:, :, None]
+        x, is_frame = F.gelu(self.embedding(x)), within(n_frames, x.shape[1], x.device)[:, :, None]
         for block in self.blocks:
             x = block(x, is_frame)
         return self.head(self.norm(x)), n_frames

@@ -15,6 +15,8 @@ from neurozoo.decoders.register import register
 from neurozoo.layers.arguments import Dropout
 from neurozoo.layers.dropout import FastDropout
 from neurozoo.layers.frames import default_stride, gaussian_smoothing, patches
+from neurozoo.layers.host_copies import on_host, uploaded
+from neurozoo.layers.recurrent import FullPrecisionGRU
 from neurozoo.training.presets import SMALL_CTC
 
 
@@ -34,6 +36,8 @@ class GruCtc(nn.Module):
         input_dropout: The dropout rate after the softsign.
         dropout: The dropout rate between GRU layers.
     """
+
+    lengths_on_cpu = True
 
     def __init__(
         self,
@@ -56,7 +60,7 @@ class GruCtc(nn.Module):
         self.stride = stride or default_stride(sfreq)
         self.patch, self.smoothing = patch or 3 * self.stride, (smoothing, taps, keep_length)
         self.input_dropout = FastDropout(input_dropout)
-        self.gru = nn.GRU(
+        self.gru = FullPrecisionGRU(
             self.patch * n_channels,
             width,
             depth,
@@ -79,9 +83,13 @@ class GruCtc(nn.Module):
         state = None if self.h0 is None else self.h0.expand(n_states, x.shape[0], -1).contiguous()
         if not self.gru.bidirectional:  # padding comes after a trial, and so cannot reach it
             return self.head(self.gru(x, state)[0]), n_frames
-        packed = pack_padded_sequence(x, n_frames.cpu(), batch_first=True, enforce_sorted=False)
+        # Torch would wait for the device if it sorted the trials itself.
+        longest_first, order = on_host(n_frames).sort(descending=True)
+        rows = uploaded(order, x.device)
+        packed = pack_padded_sequence(x.index_select(0, rows), longest_first, batch_first=True)
+        state = None if state is None else state.index_select(1, rows)
         states, _ = pad_packed_sequence(self.gru(packed, state)[0], batch_first=True, total_length=x.shape[1])
-        return self.head(states), n_frames
+        return self.head(states.index_select(0, uploaded(order.argsort(), x.device))), n_frames
 
 
 _PAPER = "Brain-to-Text baseline (Card et al.)"

@@ -4,6 +4,7 @@ It is solved exactly. The penalty, the features to use and the temperature of it
 are all chosen by leave-one-out loss on the training trials, so there is nothing to tune.
 """
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -21,6 +22,15 @@ from neurozoo.layers.ridge import ridge_path
 
 PENALTIES = np.logspace(-2.5, 2, 10).tolist()
 TEMPERATURES = torch.logspace(-1, 3, 33, device="cpu")
+
+
+def _binned(x: Tensor, count: int) -> Tensor:
+    """The means of `count` bins of the last axis. Where the length does not divide, neighbours share a sample."""
+    if x.device.type == "cpu":
+        return F.adaptive_avg_pool1d(x, count)
+    n_times = x.shape[-1]  # MPS pools only lengths that divide
+    bins = (x[..., place * n_times // count : math.ceil((place + 1) * n_times / count)] for place in range(count))
+    return torch.stack([samples.mean(dim=-1) for samples in bins], dim=-1)
 
 
 class Linear(nn.Module):
@@ -52,7 +62,7 @@ class Linear(nn.Module):
 
     def forward_features(self, x: Tensor) -> Tensor:
         """(batch, channels, times) to (batch, features), one group of features after another."""
-        features = [F.adaptive_avg_pool1d(x, count) for count in self.bins]
+        features = [_binned(x, count) for count in self.bins]
         if self.bands:
             length = x.shape[-1] // self.power_bins
             pieces = x.float().unfold(-1, length, length)[:, :, : self.power_bins]
@@ -101,13 +111,13 @@ class LinearDecoder(ClosedForm, Decoder):
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
         batch = self.prepare(batch)
         with torch.autocast(self.device.type, enabled=False):
-            self._seen.append((self._linear_networks()[0].forward_features(batch["x"].float()).cpu(), batch["y"].cpu()))
+            self._seen.append((self._linear_networks()[0].forward_features(batch["x"].float()), batch["y"]))
             if self.is_last_step(batch_idx):
                 self._solve()
         return super().training_step(batch, batch_idx)
 
     def _solve(self) -> None:
-        features, shares = (torch.cat(part).float() for part in zip(*self._seen, strict=True))
+        features, shares = (torch.cat(part).float().cpu() for part in zip(*self._seen, strict=True))
         networks, start = self._linear_networks(), 0
         parts = zip(self._per_target(shares), self._per_target(self.class_weights.cpu()), strict=True)
         for number, (y, class_weights) in enumerate(parts):

@@ -23,6 +23,7 @@ from neurozoo.decoders.register import register
 from neurozoo.decoders.task import Implant
 from neurozoo.errors import NeurozooError
 from neurozoo.layers.arguments import Dropout
+from neurozoo.layers.host_copies import on_host, rows_by_value, uploaded
 from neurozoo.layers.merging import merge_plan, merged
 from neurozoo.layers.region_embedding import SharedEmbedding, SubjectEmbedding, matched_channels
 from neurozoo.settings import Json
@@ -78,14 +79,20 @@ class Reconstruction(nn.Module):
         masked = recorded & (torch.rand(recorded.shape, device=x.device) < ratio)
         encoded = network.temporal(torch.where(masked[..., None, None], network.prototypes, tokens).flatten(1, 2))
         losses = []
-        for placement, rows in _by_subject(subject, placements):
+        for placement, rows in _by_subject(subject, placements, x.device):
             rebuilt = self.reconstructors[placement.number or 0](encoded[rows])[..., : x.shape[2]]
             losses.append(F.mse_loss(rebuilt, x[rows, : len(placement.channels)]))
         return torch.stack(losses).mean()
 
 
-def _by_subject(subject: Tensor, placements: Sequence[Placement]) -> Iterator[tuple[Placement, Tensor]]:
-    return ((placements[number], (subject == number).nonzero()[:, 0]) for number in subject.unique().tolist())
+def _by_subject(
+    subject: Tensor, placements: Sequence[Placement], device: torch.device
+) -> Iterator[tuple[Placement, Tensor]]:
+    return ((placements[number], rows) for number, rows in rows_by_value(subject, device))
+
+
+def _first_subject(x: Tensor) -> Tensor:
+    return torch.zeros(len(x), dtype=torch.long, device="cpu")
 
 
 class MIBRAIN(nn.Module):
@@ -187,6 +194,10 @@ class MIBRAIN(nn.Module):
     def _subject_part(self, name: str, number: int | None) -> Any:
         return self.own[number][name] if number is not None and name in self.own[number] else self.shared[name]
 
+    def _embedded(self, x: Tensor, placement: Placement) -> tuple[Tensor, Tensor]:
+        layout = (uploaded(part, x.device) for part in (placement.regions, placement.recorded, placement.positions))
+        return self._subject_part("embedding", placement.number)(x, *layout)
+
     def remember(self, number: int, mean: Tensor) -> None:
         """Keep a subject's mean training trial, which unseen subjects' channels are matched against."""
         if isinstance(embedding := self._subject_part("embedding", number), SubjectEmbedding):
@@ -200,12 +211,12 @@ class MIBRAIN(nn.Module):
         """(batch, regions, width, times / 8) with prototypes filled in, and (batch, regions) marks of the recorded."""
         tokens = self.prototypes.repeat(len(x), 1, 1, 1)
         recorded = torch.zeros(tokens.shape[:2], dtype=torch.bool, device=x.device)
-        for placement, rows in _by_subject(subject, placements):
+        for placement, rows in _by_subject(subject, placements, x.device):
             signal = x[rows, : len(placement.channels)]
             signal = signal.repeat(2, 1, 1) if len(rows) == 1 and self.training else signal  # for batch norm
-            embedded, regions = self._subject_part("embedding", placement.number)(signal, *placement.layout(x.device))
+            embedded, regions = self._embedded(signal, placement)
             tokens[rows[:, None], regions] = embedded[: len(rows)].to(tokens.dtype)
-            recorded[rows[:, None], regions] = True
+            recorded[rows[:, None], regions] = recorded.new_ones(())
         return tokens, recorded
 
     def attended(self, tokens: Tensor, merge: bool = True) -> tuple[Tensor, Tensor]:
@@ -230,7 +241,7 @@ class MIBRAIN(nn.Module):
                 matched = F.pad(x, (0, 0, 0, 1))[
                     :, matched_channels(known_mean, voter.regions.to(x.device), mean, regions)
                 ]
-                tokens, _ = self.tokens(matched, x.new_zeros(len(x), dtype=torch.long), [voter])
+                tokens, _ = self.tokens(matched, _first_subject(x), [voter])
                 lacking = ~torch.isin(torch.arange(len(self.regions), device=x.device), regions)
                 steps = self.attended(torch.where(lacking[:, None, None], self.prototypes, tokens))[0].mean(dim=2)
                 ballots.append(self.classified(steps, voter.number))
@@ -255,13 +266,13 @@ class MIBRAIN(nn.Module):
                 "Add it with add_subject, or use the decoder mibrain_shared."
             )
         if subject is None:
-            subject, placements = x.new_zeros(len(x), dtype=torch.long), self.known
+            subject, placements = _first_subject(x), self.known
         steps = self.attended(self.tokens(x, subject, placements)[0])[0].mean(dim=2)
         return steps if self.keep_time else steps.mean(dim=1)
 
     def forward_subject(self, x: Tensor, placement: Placement) -> Tensor:
         """Logits for one subject's trials alone. No branch depends on the data, so it can be exported."""
-        embedded, regions = self._subject_part("embedding", placement.number)(x, *placement.layout(x.device))
+        embedded, regions = self._embedded(x, placement)
         tokens = self.prototypes.expand(x.shape[0], -1, -1, -1).index_copy(1, regions, embedded)
         return self.classified(self.attended(tokens)[0].mean(dim=2), placement.number)
 
@@ -273,16 +284,17 @@ class MIBRAIN(nn.Module):
         means: dict[int, Tensor] | None = None,
     ) -> Tensor:
         if subject is None:
-            subject, placements = x.new_zeros(len(x), dtype=torch.long), self.known
+            subject, placements = _first_subject(x), self.known
         logits = x.new_zeros(len(x), self._head_sizes[2], dtype=torch.float32)
-        direct = torch.ones(len(x), dtype=torch.bool, device=x.device)
+        subject = on_host(subject)
+        direct = torch.ones_like(subject, dtype=torch.bool)
         for number, mean in ({} if "embedding" in self.shared else means or {}).items():
             placement, rows = placements[number], subject == number
             logits[rows], direct[rows] = self.vote(x[rows, : len(placement.channels)], placement, mean), False
         if direct.any():
-            places, subject = direct.nonzero()[:, 0], subject[direct]
-            steps = self.attended(self.tokens(x[direct], subject, placements)[0])[0].mean(dim=2)
-            for placement, rows in _by_subject(subject, placements):
+            places, subject = uploaded(direct.nonzero()[:, 0], x.device), subject[direct]
+            steps = self.attended(self.tokens(x[places], subject, placements)[0])[0].mean(dim=2)
+            for placement, rows in _by_subject(subject, placements, x.device):
                 logits[places[rows]] = self.classified(steps[rows], placement.number).float()
         return logits
 

@@ -6,6 +6,7 @@ from torch.nn import functional as F
 
 from neurozoo.decoders.register import register
 from neurozoo.layers.arguments import Form
+from neurozoo.layers.recurrent import FullPrecisionGRU
 from neurozoo.training.presets import BRAIN_TO_TEXT, BRAIN_TO_TEXT_SMALL
 
 
@@ -20,7 +21,7 @@ class Block(nn.Module):
 
     def __init__(self, width: int, form: Form) -> None:
         super().__init__()
-        self.gru = nn.GRU(width, width, batch_first=True, bidirectional=True)
+        self.gru = FullPrecisionGRU(width, width, batch_first=True, bidirectional=True)
         for name, weights in self.gru.named_parameters():
             if name.startswith("weight"):
                 nn.init.orthogonal_(weights)

@@ -58,6 +58,8 @@ class TransformerCtc(nn.Module):
         dropout: The dropout rate in each block.
     """
 
+    lengths_on_cpu = True
+
     def __init__(
         self,
         n_channels: int,

@@ -33,7 +33,7 @@ def room_for_a_large_network(monkeypatch):
 
 @pytest.mark.parametrize("name", [name for name in NAMES if name not in FULL_SIZE])
 def test_every_small_decoder_keeps_the_contract(name, capsys):
-    nz.check_decoder(name)
+    nz.check_decoder(name, second_device=False)  # tests/decoders/test_on_device.py has that check
     assert capsys.readouterr().out == f"{name} passes all 8 checks.\n"
 
 
@@ -42,7 +42,7 @@ def test_every_small_decoder_keeps_the_contract(name, capsys):
 @pytest.mark.parametrize("name", FULL_SIZE)
 def test_every_full_size_decoder_keeps_the_contract(name, capsys):
     # At its full width, gru_ctc does not learn the six trials of noise in minutes. test_gru_ctc.py checks its output.
-    nz.check_decoder(name, **{"width": 128} if name == "gru_ctc" else {})
+    nz.check_decoder(name, second_device=False, **{"width": 128} if name == "gru_ctc" else {})
     assert capsys.readouterr().out == f"{name} passes all 8 checks.\n"
 
 

@@ -6,6 +6,7 @@ from lightning.pytorch.utilities.seed import isolate_rng
 
 from neurozoo.decoders.architecture import Builder
 from neurozoo.decoders.contract.classifiers import BreachError, Contract
+from neurozoo.decoders.contract.on_device import DeviceCheck, places
 from neurozoo.decoders.contract.sequences import SequenceContract
 from neurozoo.decoders.registry import find_architecture
 from neurozoo.errors import NeurozooError
@@ -20,6 +21,7 @@ def check_decoder(
     n_times: int = 128,
     *,
     verbose: bool = True,
+    second_device: bool = True,
     **settings: Any,
 ) -> None:
     """Try a decoder on random signals. If anything is wrong, one `NeurozooError` lists all of it.
@@ -28,12 +30,14 @@ def check_decoder(
     refuse those with a `ValueError` that gives its limit); use every parameter; treat trials
     independently; overfit a small batch; repeat itself from a seed; and survive a checkpoint.
     A network for sentences must also give the same output however much padding follows a trial.
+    Last, it is fitted, resumed, fine-tuned, run and saved on a stand-in for a GPU, which needs no real one.
 
     Args:
         architecture: A decoder's name, or a network's class or function.
         n_channels: The number of channels of the random signals.
         n_times: The number of samples of each trial.
-        verbose: Whether to print a line when every check passes.
+        verbose: Whether to print a line when every check passes, and the lines at which training waits for a GPU.
+        second_device: Whether to try it on the stand-in GPU.
         settings: The network's own arguments, and any of the training settings below.
     """
     resolved = find_architecture(architecture)
@@ -41,7 +45,8 @@ def check_decoder(
         raise NeurozooError(f"{resolved.name} is no network. For an estimator, use scikit-learn's check_estimator.")
     kind = SequenceContract if resolved.module.gives_sentences else Contract
     contract = kind(resolved, n_channels, n_times, settings)
-    checks = contract.checks()
+    device_check = DeviceCheck(contract)
+    checks = contract.checks() | ({"On a GPU": device_check.run} if second_device else {})
     problems = []
     with isolate_rng():
         for number, (context, check) in enumerate(checks.items()):
@@ -56,3 +61,5 @@ def check_decoder(
         raise NeurozooError("\n".join([f"{contract.architecture.name} breaks the decoder contract.", *problems]))
     if verbose:
         print(f"{contract.architecture.name} passes all {len(checks)} checks.")
+        if device_check.waits:
+            print(f"On a GPU it would train faster without these waits for the device: {places(device_check.waits)}.")

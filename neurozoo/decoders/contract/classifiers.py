@@ -69,14 +69,14 @@ class Contract:
         channels[["x", "y", "z"]] = rng.uniform(-60, 60, (n_channels, 3))
         return Trials(signals, 200.0, {"label": ["ba1", "li2", "shu3"] * 2}, channels, tracks={"audio": audio})
 
-    def _create(self, trials: Trials | None = None, no_downloads: bool = False) -> BaseDecoder:
+    def create(self, trials: Trials | None = None, no_downloads: bool = False) -> BaseDecoder:
         torch.manual_seed(0)
         settings = self.architecture.without_downloads(self.settings) if no_downloads else self.settings
         return create_decoder(self.architecture, trials or self.trials, "label", **settings)
 
     def shape(self, n_channels: int, n_times: int) -> None:
         trials = self._trials(n_channels, n_times)
-        decoder = self._create(trials)
+        decoder = self.create(trials)
         for training, size in [(True, 2), (False, 5), (False, 1)]:
             with torch.no_grad():
                 logits = decoder.train(training)(torch.from_numpy(np.asarray(trials.signals)[:size]))
@@ -95,7 +95,7 @@ class Contract:
 
     def shape_or_refusal(self, n_channels: int, n_times: int) -> None:
         try:
-            self._create(self._trials(n_channels, n_times))
+            self.create(self._trials(n_channels, n_times))
         except ValueError as refusal:
             if any(character.isdigit() for character in str(refusal)):
                 return
@@ -109,7 +109,7 @@ class Contract:
             ) from None
 
     def gradients(self) -> None:
-        decoder = self._create().train()
+        decoder = self.create().train()
         parameters = {name: p for name, p in decoder.network.named_parameters() if p.requires_grad}
         if not parameters:
             raise BreachError("it has nothing to train. Layers in a plain list are invisible: use nn.ModuleList.")
@@ -121,7 +121,7 @@ class Contract:
 
     @torch.no_grad()
     def evaluation(self) -> None:
-        decoder = self._create().eval()
+        decoder = self.create().eval()
         logits = decoder(self.x)
         if not torch.equal(logits, decoder(self.x)):
             raise BreachError("one input gave two outputs. Is dropout called without training=self.training?")
@@ -133,7 +133,7 @@ class Contract:
             raise BreachError("it gives probabilities. Give logits: remove the final softmax.")
 
     def overfits(self) -> None:
-        decoder = self._create()
+        decoder = self.create()
         optimizer = torch.optim.Adam(decoder.parameters(), 1e-3, fused=True)
         for step in range(OVERFIT_STEPS):
             optimizer.param_groups[0]["lr"] = 1e-4 * min(step + 1, 30)
@@ -147,7 +147,7 @@ class Contract:
 
     def repeats_and_reloads(self) -> None:
         split = Split(np.arange(6), np.arange(0), np.arange(0))
-        first, second = (self._create(no_downloads=True) for _ in range(2))
+        first, second = (self.create(no_downloads=True) for _ in range(2))
         for decoder in (first, second):
             torch.manual_seed(0)
             decoder.config = decoder.config.replace(

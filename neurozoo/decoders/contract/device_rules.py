@@ -35,6 +35,11 @@ READ_VALUES = _names(
     "item tolist __bool__ __int__ __float__ __index__ __format__ __repr__ __contains__ equal allclose is_nonzero "
     "nonzero argwhere unique unique_consecutive masked_select bincount"
 )
+NOT_ON_MPS = _names(
+    "logspace mode put put_ take heaviside frexp pdist rrelu multi_margin_loss float_power linalg_eig "
+    "linalg_eigvals linalg_eigh linalg_lstsq adaptive_avg_pool3d adaptive_max_pool3d fractional_max_pool2d "
+    "fractional_max_pool3d special_log_ndtr special_ndtri"
+)
 
 
 def name_of(function: Any) -> str:
@@ -67,7 +72,7 @@ def refusal(name: str, args: Arguments, kwargs: Keywords, on_device: OnDevice) -
         return "a tensor on the GPU is turned into a NumPy array without .cpu()"
     if name == "_pack_padded_sequence" and on_device(args[1]):
         return "pack_padded_sequence needs its lengths on the CPU"
-    if name in MAY_MIX or name.endswith("_like") or name.startswith("new_"):
+    if name in MAY_MIX or name.endswith("_like") or name.startswith("new"):
         return None
     tensors = list(tensors_in((args, kwargs)))
     if name in INDEXING:
@@ -113,6 +118,9 @@ def uploads(name: str, args: Arguments, kwargs: Keywords, on_device: OnDevice) -
         return not on_device(args[1]) and not kwargs.get("non_blocking")
     if name in INDEXING:
         parts = args[1] if isinstance(args[1], tuple) else (args[1],)
+        puts_number = len(args) > 2 and not isinstance(args[2], Tensor)
+        if puts_number and any(index.dtype != torch.bool for index in tensors_in(parts)):
+            return True
         return any(
             isinstance(part, list | np.ndarray) or (isinstance(part, Tensor) and part.ndim > 0 and not on_device(part))
             for part in (*parts, *args[2:3])
@@ -121,9 +129,11 @@ def uploads(name: str, args: Arguments, kwargs: Keywords, on_device: OnDevice) -
 
 
 def is_missing_on_mps(name: str, args: Arguments, kwargs: Keywords) -> bool:
-    """Whether Apple's MPS lacks the operation, in some version of torch that neurozoo supports."""
+    """Whether Apple's MPS is known to lack the operation, in some version of torch that neurozoo supports."""
     if name in ("adaptive_avg_pool1d", "adaptive_avg_pool2d") and args:
-        sizes = np.broadcast_to(kwargs.get("output_size", args[-1]), int(name[-2]))
+        sizes = np.broadcast_to(np.array(kwargs.get("output_size", args[-1]), dtype=object), int(name[-2]))
         lengths = args[0].shape[-len(sizes) :]
         return any(size and length % size and size % length for length, size in zip(lengths, sizes, strict=True))
-    return name in ("ctc_loss", "linalg_eigh", "linalg_eig", "linalg_lstsq", "linalg_qr")
+    if name == "interpolate":
+        return kwargs.get("mode") == "area"
+    return name in NOT_ON_MPS

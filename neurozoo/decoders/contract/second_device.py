@@ -71,6 +71,12 @@ class SecondDevice(TorchFunctionMode):
         name, kwargs = rules.name_of(function), dict(kwargs or {})
         if name in rules.PLACE_QUERIES and self._holds(args[0]):
             return {"device": DEVICE, "is_cpu": False, "get_device": 0}[name]
+        if name == "is_cuda" and self._holds(args[0]):  # for code that calls `.cuda()` only if this is true
+            return next(_modules_on_stack())[0].partition(".")[0] not in LIBRARIES
+        if name == "type" and not kwargs:
+            return self._typed(*args)
+        if name == "cuda":
+            return self._transfer("to", (args[0], DEVICE), {"non_blocking": kwargs.get("non_blocking", False)})
         if name in rules.IGNORED:
             return function(*args, **kwargs)
         if name in ("to", "cpu", "type_as"):
@@ -106,7 +112,7 @@ class SecondDevice(TorchFunctionMode):
         for option in (*options, *kwargs.values()):
             if isinstance(option, Tensor):
                 target = self._holds(option)
-            elif isinstance(option, str | torch.device):
+            elif isinstance(option, str | torch.device) or _is_stand_in(option):
                 target = _is_stand_in(option)
         non_blocking = kwargs.get("non_blocking") or any(option is True for option in options)
         result = getattr(source, name)(*map(_on_cpu, options), **{key: _on_cpu(kwargs[key]) for key in kwargs})
@@ -116,6 +122,17 @@ class SecondDevice(TorchFunctionMode):
         if target:
             self._keep(name, result, [source])
         return result
+
+    def _typed(self, source: Tensor, kind: Any = None, non_blocking: bool = False) -> Tensor | str:
+        """`Tensor.type`, for which a name such as `torch.FloatTensor` also says where the tensor is."""
+        prefix = f"torch.{DEVICE.type}."
+        if kind is None:
+            return source.type().replace("torch.", prefix) if self._holds(source) else source.type()
+        if isinstance(kind, torch.dtype):
+            return self._transfer("to", (source, kind), {})
+        device = DEVICE if str(kind).startswith(prefix) else "cpu"
+        example = torch.empty(0).type(kind.replace(prefix, "torch.") if isinstance(kind, str) else kind)
+        return self._transfer("to", (source, device, example.dtype, non_blocking), {})
 
     def _holds(self, value: object) -> bool:
         return isinstance(value, Tensor) and _memory_of(value) in self._memory
@@ -190,7 +207,7 @@ class _Generator(torch.Generator, metaclass=_AnyGenerator):
 
 
 def _is_stand_in(device: object) -> bool:
-    return isinstance(device, str | torch.device) and str(device).startswith(DEVICE.type)
+    return type(device) is int or (isinstance(device, str | torch.device) and str(device).startswith(DEVICE.type))
 
 
 def _on_cpu(option: object) -> object:
@@ -214,6 +231,9 @@ def _modules_on_stack() -> Iterator[tuple[str, Any]]:
 
 
 def _is_lightnings_own() -> bool:
+    """Clipping counts too: it asks torch's C++ for a device, learns of the CPU, and so only seems to copy."""
+    if any(module == "torch.nn.utils.clip_grad" for module, _ in _modules_on_stack()):
+        return True
     packages = (module.partition(".")[0] for module, _ in _modules_on_stack())
     return next((package for package in packages if package != "torch"), "").startswith("lightning")
 

@@ -38,7 +38,7 @@ class SequenceContract(Contract):
     @torch.no_grad()
     def evaluation(self) -> None:
         super().evaluation()
-        decoder, n_times = self._create().eval(), self.x.shape[2]
+        decoder, n_times = self.create().eval(), self.x.shape[2]
         lengths = torch.tensor([n_times * 3 // 4, n_times])
         alone, padded = decoder(self.x[:1, :, : lengths[0]])[0], decoder(self.x[:2], lengths)[0]
         if (padded[: len(alone)] - alone).abs().max() > 1e-3 * alone.abs().max():

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from neurozoo.decoders.parts.modes import evaluating
 from neurozoo.errors import NeurozooError
 from neurozoo.layers.frames import padded_to
+from neurozoo.layers.host_copies import on_host, uploaded
 from neurozoo.settings import arguments_of
 
 _PROBE_SAMPLES = (600, 1000)
@@ -20,13 +21,14 @@ class Framing:
 
     A network whose `forward` takes `lengths` gives (logits, frames of each trial), and minds the padding itself.
     Any other gives logits alone, as (batch, frames, tokens) or (batch, tokens, frames). A trial that is too short
-    for its filters gets zeros at its end.
+    for its filters gets zeros at its end. `lengths` are on the device of the signal, unless the network's attribute
+    `lengths_on_cpu` is true. The frames are then counted on the CPU too, where CTC needs them, and no step waits.
     """
 
     def __init__(self, network: nn.Module, n_channels: int, n_tokens: int, name: str) -> None:
         self.takes_lengths = "lengths" in arguments_of(network.forward)[0]
         self._n_tokens, self._name, self._tokens_first = n_tokens, name, False
-        self._shortest = 1
+        self._shortest, self._lengths_on_cpu = 1, getattr(network, "lengths_on_cpu", False)
         if not self.takes_lengths:
             shapes = [self._probe(network, torch.zeros(1, n_channels, n_times)) for n_times in _PROBE_SAMPLES]
             self._tokens_first = all(shape[1] == n_tokens for shape in shapes)
@@ -72,14 +74,14 @@ class Framing:
         return NeurozooError(f"To decode sentences, {self._name} must give {wanted}, but gave {gave}. {self._advice}")
 
     def __call__(self, network: nn.Module, x: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
-        """Logits (batch, frames, tokens), and the number of frames of each trial."""
+        """Logits (batch, frames, tokens), and the number of frames of each trial, on the CPU."""
         if self.takes_lengths:
-            output = network(x, lengths=lengths)
+            output = network(x, lengths=on_host(lengths) if self._lengths_on_cpu else uploaded(lengths, x.device))
             if not isinstance(output, tuple) or len(output) != 2:
                 raise self._wrong_output(output)
-            logits, n_frames = output[0], torch.as_tensor(output[1], device=x.device).long()
+            logits, n_frames = output[0], on_host(torch.as_tensor(output[1])).long()
         else:
-            x, lengths = padded_to(x, lengths, self._shortest)
+            x, lengths = padded_to(x, on_host(lengths), self._shortest)
             logits = network(x).transpose(1, 2) if self._tokens_first else network(x)
             padding_frames = (x.shape[2] - lengths) * logits.shape[1] // x.shape[2]
             n_frames = logits.shape[1] - padding_frames
