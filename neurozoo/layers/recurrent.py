@@ -14,7 +14,7 @@ class FullPrecisionGRU(nn.GRU):
     not scale the loss, so small gradients would become zero.
     """
 
-    def forward(self, input: Tensor | PackedSequence, hx: Tensor | None = None) -> Any:  # type: ignore[override]
+    def forward(self, input: Tensor | PackedSequence, hx: Tensor | None = None) -> Any:
         weight = next(self.parameters())
         kind = weight.device.type
         if kind in ("cpu", "meta") or not torch.is_autocast_enabled(kind):

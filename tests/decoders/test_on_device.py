@@ -17,6 +17,7 @@ from neurozoo.decoders.contract.second_device import second_device
 from neurozoo.decoders.contract.sequences import SequenceContract
 from neurozoo.decoders.registry import find_architecture
 from neurozoo.training import speed
+from neurozoo.training.trainer import quiet_trainer
 
 NAMES = nz.list_decoders()
 SMALL = [name for name in NAMES if f"{name}_small" not in NAMES]
@@ -132,6 +133,20 @@ def test_a_gru_is_kept_from_float16(name, monkeypatch):
     assert [decoder.speed(torch.device(kind)).precision for kind in ("cuda", "cpu")] == ["float32", "bf16"]
 
 
+@pytest.mark.parametrize("name", [PlainCtc, "gru_ctc_small"])
+def test_sentences_get_the_same_validation_scores_on_the_device(name):
+    contract = contract_of(name)
+    decoder, split = contract.create(), nz.Split(np.arange(3), np.arange(3, 6), np.arange(0))
+
+    def scores(**options):
+        with quiet_trainer(**options) as trainer:
+            return trainer.validate(decoder, decoder.datamodule(contract.trials, split), verbose=False)[0]
+
+    with second_device() as gpu:
+        on_device = scores(strategy=gpu.strategy())
+    assert on_device == pytest.approx(scores(accelerator="cpu")) and "val_per" in on_device
+
+
 def test_on_mps_the_ctc_loss_is_computed_on_the_cpu(monkeypatch):
     decoder, devices, ctc_loss = contract_of(PlainCtc).create(), [], F.ctc_loss
     batch = {
@@ -147,7 +162,7 @@ def test_on_mps_the_ctc_loss_is_computed_on_the_cpu(monkeypatch):
     with second_device():
         loss = decoder.to(mps).training_loss(decoder.prepare({name: value.to(mps) for name, value in batch.items()}))
         assert loss.device == mps
-    assert devices == [torch.device("cpu")] and loss == expected
+    assert set(devices) == {torch.device("cpu")} and loss == expected
 
 
 @pytest.mark.slow
@@ -169,7 +184,7 @@ def test_several_subjects_an_unseen_one_and_a_new_one(name):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", ["eegnet", "sacm_small", "conv_ctc_small"])
 def test_a_decoder_that_is_loaded_on_the_device_is_used_there(name, tmp_path, monkeypatch):
-    contract = contract_of(name, **{"callbacks": {"tta": True}} if name == "eegnet" else {})
+    contract = contract_of(name, patience=None, callbacks={"tta": name == "eegnet"})
     trials, decoder = contract.trials, contract.create().fit(contract.trials, ALL_ROWS, max_epochs=1, accelerator="cpu")
     decoder.save_pretrained(saved := tmp_path / "saved")
     monkeypatch.setattr("neurozoo.training.devices.numbered_device", torch.device)

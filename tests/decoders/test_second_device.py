@@ -55,7 +55,7 @@ class Doubling(torch.autograd.Function):
         lambda x: torch.rand(3, device=x.device, generator=torch.Generator(x.device)),
         lambda x: nn.LSTM(3, 3).to(x.device)(x)[0],
         lambda x: torch.vmap(torch.sin)(x),
-        lambda x: torch.jit.CompilationUnit("def f(x):\n    return x * 2").f(x),
+        lambda x: torch.jit.CompilationUnit("def f(x):\n    return x * 2\n").f(x),
         lambda x: checkpoint(torch.sin, x, use_reentrant=False),
         lambda x: torch.sparse.mm(torch.eye(2).to_sparse().to(x.device), x),
         lambda x: torch.distributions.Normal(x, 1.0).rsample(),
@@ -146,6 +146,7 @@ def test_a_tensor_left_on_the_cpu_is_named_and_torch_is_left_as_it_was(change, m
     assert state() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -58,8 +58,11 @@ class DeviceCheck:
         def fit(decoder: BaseDecoder, epochs: int, resume: Path | None = None) -> BaseDecoder:
             pretrain_epochs = min(decoder.config.pretrain_epochs, 1)
             decoder.config = decoder.config.replace(pretrain_epochs=pretrain_epochs, precision="float32", compile=False)
-            options = {"max_epochs": epochs, "strategy": gpu.strategy()}
-            return decoder.fit(self.contract.trials, self.split, resume=resume, **options)
+            if not len(self.split.val):
+                decoder.config = decoder.config.replace(patience=None)
+            return decoder.fit(
+                self.contract.trials, self.split, resume=resume, max_epochs=epochs, strategy=gpu.strategy()
+            )
 
         trainer = fit(self.contract.create(no_downloads=True), 1, folder).trainer
         (saver,) = (callback for callback in trainer.checkpoint_callbacks if isinstance(callback, ProgressSaver))

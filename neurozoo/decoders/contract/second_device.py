@@ -69,7 +69,7 @@ class SecondDevice(TorchFunctionMode):
 
     def __torch_function__(self, function: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         name, kwargs = rules.name_of(function), dict(kwargs or {})
-        if name in rules.PLACE_QUERIES and self._holds(args[0]):
+        if name in rules.PLACE_QUERIES and args and self._holds(args[0]):
             return {"device": DEVICE, "is_cpu": False, "get_device": 0}[name]
         if name == "is_cuda" and self._holds(args[0]):  # for code that calls `.cuda()` only if this is true
             return next(_modules_on_stack())[0].partition(".")[0] not in LIBRARIES
