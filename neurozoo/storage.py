@@ -6,13 +6,16 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from neurozoo.errors import NeurozooError
+from neurozoo.file_systems import InUseError, check_path, contents, move
+
+ROOM_FOR_NAMES = 34  # the characters that a saved folder needs for the names of its files
 
 
 def cache_root() -> Path:
@@ -53,9 +56,13 @@ def slug(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9_]+", "-", text).strip("-")[:48] or "x"
 
 
-def _scratch_path(path: Path) -> Path:
+def _scratch_path(path: Path, room: int = 0) -> Path:
+    """The name is short, because scratch paths lie within each other, and Windows limits the length of a path."""
+    scratch = path.with_name(f".{uuid.uuid4().hex[:8]}.tmp")
+    check_path(path, room)
+    check_path(scratch, room)
     path.parent.mkdir(parents=True, exist_ok=True)
-    return path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.tmp")
+    return scratch
 
 
 @contextmanager
@@ -65,13 +72,15 @@ def new_file(path: Path) -> Iterator[Path]:
     try:
         yield partial
         _flush(partial)
-        partial.replace(path)
+        move(partial, path)
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
 
 
 def _flush(path: Path) -> None:
-    with path.open("r+b") as file:
+    # On Windows, a virus scanner that has just opened the file may allow nobody to write to it.
+    with suppress(PermissionError), path.open("r+b") as file:
         os.fsync(file.fileno())
 
 
@@ -81,28 +90,48 @@ def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
 
 
 @contextmanager
-def new_folder(path: Path) -> Iterator[Path]:
-    """Yield a scratch folder that takes the place of `path` if the block succeeds."""
-    partial, old = _scratch_path(path), _scratch_path(path)
+def new_folder(path: Path, if_in_use: Callable[[Path], None] | None = None) -> Iterator[Path]:
+    """Yield a scratch folder that takes the place of `path` if the block succeeds.
+
+    Windows cannot move a folder while a file in it is open or memory-mapped. Then `if_in_use` is called with the
+    scratch folder, to bring its content into `path` in another way. Without it, `InUseError` is raised.
+    """
+    partial, old = _scratch_path(path, ROOM_FOR_NAMES), _scratch_path(path)
     partial.mkdir()
     try:
         yield partial
-        if path.exists():
-            path.rename(old)
         try:
-            partial.rename(path)
+            if path.exists():
+                move(path, old, shown=path)
+        except InUseError:
+            if if_in_use is None:
+                raise
+            if_in_use(partial)
+            return
+        try:
+            move(partial, path)
         except OSError:
             if old.exists() and not path.exists():
-                old.rename(path)
+                move(old, path)
             raise
     finally:
         shutil.rmtree(partial, ignore_errors=True)
         shutil.rmtree(old, ignore_errors=True)
 
 
+def remove_others(folder: Path, kept: Collection[str]) -> None:
+    """Remove what is not named in `kept` from a folder. What is in use stays until the next save."""
+    for path in contents(folder):
+        if path.name not in kept:
+            shutil.rmtree(path, ignore_errors=True)
+            with suppress(OSError):
+                path.unlink()
+
+
 def check_replaceable(path: Path, marker: str) -> None:
     """Refuse to save over anything but an empty folder or an earlier save, known by its `marker` file."""
-    if path.exists() and (not path.is_dir() or (any(path.iterdir()) and not (path / marker).exists())):
+    check_path(path, ROOM_FOR_NAMES)
+    if path.exists() and (not path.is_dir() or (contents(path) and not (path / marker).exists())):
         raise NeurozooError(f"{path} exists and holds something else. Choose a new or empty folder.")
 
 
@@ -119,7 +148,7 @@ class NewerFormatError(NeurozooError):
 def read_record(path: Path, kind: str, version: int) -> dict[str, Any]:
     """Read what `write_record` wrote, at `version` or an earlier one."""
     try:
-        record = json.loads(path.read_text(encoding="utf-8"))
+        record = json.loads(path.read_text(encoding="utf-8-sig"))
     except FileNotFoundError:
         raise NeurozooError(f"{path.parent} holds no neurozoo {kind}: {path.name} is missing.") from None
     except (OSError, ValueError) as error:

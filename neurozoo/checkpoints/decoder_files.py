@@ -3,7 +3,7 @@
 import os
 
 from safetensors import SafetensorError
-from safetensors.torch import load_file, save
+from safetensors.torch import load, save
 from torch import Tensor
 
 from neurozoo.checkpoints.card import model_card
@@ -29,8 +29,8 @@ def write_decoder_files(
 
 
 def read_decoder_files(checkpoint: Checkpoint) -> tuple[Tensors, Tensors]:
-    """The weights and the example."""
+    """The weights and the example. They are read and not mapped, so that on Windows the folder can be saved over."""
     try:
-        return load_file(checkpoint.folder / WEIGHTS), load_file(checkpoint.folder / EXAMPLE)
+        return load((checkpoint.folder / WEIGHTS).read_bytes()), load((checkpoint.folder / EXAMPLE).read_bytes())
     except (SafetensorError, OSError) as error:
         raise NeurozooError(f"The checkpoint in {checkpoint.folder} cannot be read: {error}") from None

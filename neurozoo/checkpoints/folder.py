@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from neurozoo.errors import NeurozooError
+from neurozoo.file_systems import check_path, contents
 from neurozoo.settings import Json
 from neurozoo.storage import (
     check_replaceable,
@@ -46,7 +47,7 @@ def new_checkpoint(path: str | os.PathLike[str], kind: str, content: Json) -> It
     """Yield a scratch folder to write the files in. It takes the place of `path`, whole or not at all."""
     with new_folder(check_destination(path)) as folder:
         yield folder
-        files = {file.name: file_digest(file) for file in sorted(folder.iterdir()) if file.name != CARD}
+        files = {file.name: file_digest(file) for file in contents(folder) if file.name != CARD}
         body = json.loads(json.dumps({"kind": kind, "neurozoo": __version__, **content, "files": files}))
         write_record(folder / RECORD, "checkpoint", VERSION, {**body, "sha256": digest(body)}, indent=1)
         for name in files:  # safetensors writes files that their owner alone can read
@@ -55,6 +56,7 @@ def new_checkpoint(path: str | os.PathLike[str], kind: str, content: Json) -> It
 
 def check_destination(path: str | os.PathLike[str]) -> Path:
     """Refuse to save over anything but an empty folder, or a checkpoint to which nothing was added."""
+    check_path(Path(path))  # first, since Windows drops a dot at the end of a name as it resolves the path
     path = Path(path).expanduser().resolve()
     check_replaceable(path, RECORD)
     nearest = next(parent for parent in path.parents if parent.exists()) if path.parents else path
@@ -62,7 +64,7 @@ def check_destination(path: str | os.PathLike[str]) -> Path:
         raise NeurozooError(f"A checkpoint cannot be saved as {path}. Choose a new folder where you may write.")
     if (path / RECORD).exists():
         saved_files = {RECORD, CARD, *read_record(path / RECORD, "checkpoint", VERSION).get("files", ())}
-        for file in path.iterdir():
+        for file in contents(path):
             if file.name not in saved_files:
                 raise NeurozooError(
                     f"Saving over the checkpoint in {path} would lose {file.name}. Choose another folder."

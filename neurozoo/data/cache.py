@@ -37,18 +37,21 @@ def cached_trials(key: object, build: Callable[[], Trials]) -> Trials:
         try:
             trials = Trials.load(folder)
         except NeurozooError:
-            shutil.rmtree(folder, ignore_errors=True)
+            pass
         else:
             if dropped := trials.info.get("dropped"):
                 reasons = listing(f"{count} {reason}" for reason, count in dropped.items())
                 warn(f"Some trials were dropped at the first reading, so {trials}, from the cache, lack: {reasons}.")
             return trials
+        # Only now, because the error held on to mapped files, which Windows does not delete.
+        shutil.rmtree(folder, ignore_errors=True)
         trials = build()
         try:
             trials.save(folder)
-        except OSError as error:
+        except (OSError, NeurozooError) as error:
+            cause = getattr(error, "strerror", None) or str(error).rstrip(".")
             warn(
-                f"Not caching the trials, since {folder.parent} cannot be written ({error.strerror}). Set "
+                f"Not caching the trials, since {folder.parent} cannot be written ({cause}). Set "
                 "NEUROZOO_CACHE to a folder that you can write to."
             )
             return trials

@@ -1,6 +1,7 @@
 """`Cohort`: several subjects' trials."""
 
 import os
+import uuid
 from collections.abc import Iterator, Mapping
 from functools import reduce
 from pathlib import Path
@@ -13,7 +14,8 @@ from neurozoo.data.channels import shared_names
 from neurozoo.data.labels import as_text, find_column, joined_tables, matching_rows
 from neurozoo.data.trials import Trials, TrialsLike, as_trials
 from neurozoo.errors import NeurozooError, listing, unknown
-from neurozoo.storage import check_replaceable, new_folder, read_record, slug, write_record
+from neurozoo.file_systems import move
+from neurozoo.storage import check_replaceable, new_folder, read_record, remove_others, slug, write_record
 
 VERSION = 1
 
@@ -158,7 +160,7 @@ class Cohort(Mapping[str, Trials]):
         """
         check_replaceable(Path(path), "cohort.json")
         folders = {name: f"{number:03d}-{slug(name)}" for number, name in enumerate(self)}
-        with new_folder(Path(path)) as root:
+        with new_folder(Path(path), lambda scratch: _save_beside_old_subjects(scratch, Path(path), folders)) as root:
             for name, folder in folders.items():
                 self[name].save(root / folder)
             write_record(root / "cohort.json", "cohort", VERSION, {"subjects": folders})
@@ -176,6 +178,16 @@ class Cohort(Mapping[str, Trials]):
         root = Path(path)
         folders = read_record(root / "cohort.json", "cohort", VERSION)["subjects"]
         return cls({name: Trials.load(root / Path(folder).name) for name, folder in folders.items()})
+
+
+def _save_beside_old_subjects(scratch: Path, path: Path, folders: dict[str, str]) -> None:
+    """Give the new folders names of their own. The cohort then changes in one step, as `cohort.json` is replaced."""
+    tag = uuid.uuid4().hex[:8]
+    tagged = {name: f"{folder}-{tag}" for name, folder in folders.items()}
+    for name, folder in folders.items():
+        move(scratch / folder, path / tagged[name])
+    write_record(path / "cohort.json", "cohort", VERSION, {"subjects": tagged})
+    remove_others(path, {"cohort.json", *tagged.values()})
 
 
 def as_cohort(data: "TrialsLike | Mapping[Any, TrialsLike]") -> Cohort:

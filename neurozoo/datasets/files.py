@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.labels import as_list, as_text, distinct, natural_key
@@ -80,8 +81,11 @@ def bids(
 
 
 def _matching_files(root: Path, pattern: str) -> dict[Path, Fields]:
-    """The files that fit a pattern, in which `*` and each `{field}` stand for part of one name."""
-    whole = Path(pattern).expanduser()
+    """The files that fit a pattern, in which `*` and each `{field}` stand for part of one name.
+
+    macOS often stores é as e and an accent, so names are compared in the composed form, which is how people type them.
+    """
+    whole = Path(normalize("NFC", pattern)).expanduser()
     if whole.is_absolute():
         base, pattern = Path(whole.anchor), whole.relative_to(whole.anchor).as_posix()
     else:
@@ -95,8 +99,9 @@ def _matching_files(root: Path, pattern: str) -> dict[Path, Fields]:
         else:
             expression += "[^/]*" if piece.startswith("*") else re.escape(piece)
         wildcard += "*" if field or piece.startswith("*") else glob.escape(piece)
+    wildcard = re.sub(r"[^\x00-\x7f]", "*", wildcard)
     paths = (path for path in base.glob(re.sub(r"\*+", "*", wildcard)) if not path.name.startswith((".", "~$")))
-    matches = {path: re.fullmatch(expression, path.relative_to(base).as_posix()) for path in paths}
+    matches = {path: re.fullmatch(expression, normalize("NFC", path.relative_to(base).as_posix())) for path in paths}
     return {path: match.groupdict() for path, match in matches.items() if match}
 
 

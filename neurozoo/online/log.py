@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from neurozoo.errors import NeurozooError
+from neurozoo.file_systems import check_path
 from neurozoo.io.writing import csv_text
 from neurozoo.online.prediction import Prediction
 from neurozoo.online.streams import Notice
@@ -16,6 +17,7 @@ def logged(session: Iterable[Prediction | Notice], path: Path | None) -> Iterato
     if path is None:
         yield from session
         return
+    check_path(path)
     if path.exists():
         raise NeurozooError(
             f"{path} exists. It is not overwritten, because a live session cannot be repeated. Choose a new file."

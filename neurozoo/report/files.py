@@ -11,6 +11,7 @@ from neurozoo.analysis.paired import compare_all
 from neurozoo.analysis.single_subjects import subject_statistics
 from neurozoo.data.labels import as_list
 from neurozoo.errors import NeurozooError
+from neurozoo.file_systems import remove_file
 from neurozoo.io.writing import write_csv
 from neurozoo.metrics.statistics import Test
 from neurozoo.report.markup import as_latex, as_markdown
@@ -45,7 +46,7 @@ def write_outputs(sweep: Sweep, out: Path, test: str = "wilcoxon", metric: str |
         if filled := [part for part in parts if len(part)]:
             write_csv(pd.concat(filled), out / name)
         else:  # an earlier report may have left one
-            (out / name).unlink(missing_ok=True)
+            remove_file(out / name)
     write_page(sweep, sections, notes, out / "report.html")
     return sections
 

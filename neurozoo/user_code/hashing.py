@@ -86,7 +86,7 @@ def _settings_of(value: Any) -> object:
     if hasattr(value, "get_params"):
         return value.get_params(deep=False)
     if hasattr(value, "to_csv"):  # a table or a column of pandas
-        return value.to_csv()
+        return value.to_csv(lineterminator="\n")
     return getattr(value, "__dict__", None)
 
 

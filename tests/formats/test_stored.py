@@ -57,6 +57,10 @@ def test_trials():
     assert_whole(nz.Trials.load(SAMPLES / "trials-1"))
 
 
+def test_trials_that_were_saved_beside_arrays_in_use():
+    assert_whole(nz.Trials.load(SAMPLES / "trials-3"))
+
+
 def test_ragged_trials():
     trials = nz.Trials.load(SAMPLES / "trials-2")
     assert trials.ragged and trials.lengths.tolist() == list(range(32, 8, -2))

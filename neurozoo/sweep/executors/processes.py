@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import TypedDict
 
 import torch
@@ -21,6 +21,7 @@ from neurozoo.sweep.planning.plan import Run
 from neurozoo.training.devices import available_threads, find_device
 
 ATTEMPTS = 2
+_NEW_PROCESS_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)  # only Windows has it
 
 
 class Reply(TypedDict):
@@ -52,17 +53,20 @@ class _Worker:
 
     def __init__(self, path: Path, environment: dict[str, str], replies: Replies) -> None:
         self.environment, self.number = environment, -1
-        command = [sys.executable, "-P", "-m", "neurozoo.sweep.executors.worker", str(path)]
-        # In a session of its own, so that Ctrl-C reaches the sweep alone.
+        command = [sys.executable, "-P", "-m", "neurozoo.sweep.executors.worker", str(path), str(os.getpid())]
+        # In a session of its own, or on Windows in a group of its own, so that Ctrl-C reaches the sweep alone.
         self.process = subprocess.Popen(
             command,
             env=os.environ | environment,
             start_new_session=True,
+            creationflags=_NEW_PROCESS_GROUP,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            text=True,
+            encoding="ascii",
+            errors="replace",
         )
-        threading.Thread(target=self._listen, args=(replies,), daemon=True).start()
+        self._listener = threading.Thread(target=self._listen, args=(replies,), daemon=True)
+        self._listener.start()
 
     def _listen(self, replies: Replies) -> None:
         assert self.process.stdout
@@ -82,7 +86,17 @@ class _Worker:
         with suppress(OSError):
             assert self.process.stdin
             self.process.stdin.close()
+        # In a virtual environment on Windows, the process is only a launcher. The Python behind it ends a moment
+        # later, and the files that it has mapped cannot be removed until then.
+        self._listener.join(timeout=2)
         return self.process.wait()
+
+
+def _next_reply(replies: Replies) -> tuple[_Worker, Reply | None]:
+    """On Windows, Ctrl-C does not interrupt a wait, so each wait is short."""
+    while True:
+        with suppress(Empty):
+            return replies.get(timeout=0.2)
 
 
 def run_in_workers(job: Job) -> Iterator[Run]:
@@ -103,7 +117,7 @@ def run_in_workers(job: Job) -> Iterator[Run]:
             for slot in range(count):
                 start(worker_environment(slot, threads, resources.device))
             while workers:
-                worker, reply = replies.get()
+                worker, reply = _next_reply(replies)
                 if worker not in workers:
                     continue
                 number = worker.number

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from neurozoo import file_systems
 from neurozoo.errors import NeurozooError
 from neurozoo.storage import slug
 from neurozoo.sweep.executors.job import Job
@@ -48,7 +49,10 @@ class _ArrayTask:
 def _queued_jobs(array: str) -> set[str]:
     """The array's jobs that wait or run. `squeue`, unlike `sacct`, needs no accounting database."""
     answer = subprocess.run(
-        ["squeue", "--noheader", "--array", "--format=%i", f"--jobs={array}"], capture_output=True, text=True
+        ["squeue", "--noheader", "--array", "--format=%i", f"--jobs={array}"],
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
     )
     if answer.returncode and "Invalid job id" not in answer.stderr:
         return {"unknown"}  # a scheduler that does not answer has not lost the jobs
@@ -60,7 +64,7 @@ def check_idle(store: Store) -> None:
     marker = store.folder / "slurm" / "array"
     if not marker.exists() or not shutil.which("squeue"):
         return
-    array = marker.read_text()
+    array = marker.read_text(encoding="utf-8")
     if array.isdigit() and _queued_jobs(array):
         raise NeurozooError(
             f"The SLURM array {array} may still be working in {store.folder}. Wait for it, or run `scancel {array}`."
@@ -68,6 +72,8 @@ def check_idle(store: Store) -> None:
 
 
 def _make_executor(folder: Path, config: Slurm) -> "submitit.AutoExecutor":
+    if file_systems.WINDOWS:
+        raise NeurozooError("--slurm does not work on Windows. To do several runs at once here, use --jobs.")
     try:
         import submitit
     except ImportError:
@@ -110,7 +116,7 @@ def run_on_cluster(job: Job, config: Slurm) -> Iterator[Run]:
         array, wait = next(iter(active)).job_id.partition("_")[0], 0.5
         try:
             if config.executor == "slurm":
-                (folder / "array").write_text(array)
+                (folder / "array").write_text(array, encoding="utf-8")
             while active:
                 wait = min(1.2 * wait, _LONGEST_WAIT)
                 time.sleep(wait)

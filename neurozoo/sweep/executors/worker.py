@@ -4,34 +4,45 @@ import json
 import os
 import sys
 import threading
+import time
 import warnings
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
-from queue import SimpleQueue
+from typing import TextIO
+
+import psutil
 
 from neurozoo.errors import NeurozooError, NeurozooWarning
 
-
-def _read_run_numbers(run_numbers: SimpleQueue[int]) -> None:
-    for line in sys.stdin:
-        run_numbers.put(int(line))
-    os._exit(1)  # the sweep is gone, and a new one may already be at work in its folder
+_WATCH_SECONDS = 0.2
 
 
-def main(path: Path) -> None:
-    replies = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)  # a network's own printing must not pass for a reply
-    run_numbers: SimpleQueue[int] = SimpleQueue()
-    threading.Thread(target=_read_run_numbers, args=(run_numbers,), daemon=True).start()
-    # Imported late, so that whatever a library prints on import does not pass for a reply either.
+def _end_with(sweep_id: int) -> None:
+    """End this process as soon as the sweep's process has ended, since a new sweep may then start in its folder."""
+    with suppress(psutil.NoSuchProcess):
+        sweep = psutil.Process(sweep_id)
+        while sweep.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
+    os._exit(1)
+
+
+def serve(path: Path, requests: Iterable[str], replies: TextIO) -> None:
+    """Do the run whose number is on each line of `requests`, and reply to each with a line of JSON.
+
+    The lines are read only between runs. On Windows, loading a library such as numpy hangs for as long as another
+    thread waits on the standard input, and a run may load one at any time.
+    """
+    # Imported late, so that whatever a library prints on import does not pass for a reply.
     from neurozoo.sweep.executors.job import Job
 
     job = None
-    while True:
-        number, fatal = run_numbers.get(), None
+    for line in requests:
+        fatal = None
         with warnings.catch_warnings(record=True) as caught:
             try:
                 job = job or Job.read(path)
-                job.perform(number)
+                job.perform(int(line))
             except NeurozooError as error:
                 fatal = str(error)
             except Exception as error:
@@ -40,5 +51,13 @@ def main(path: Path) -> None:
         print(json.dumps({"warnings": messages, "fatal": fatal}), file=replies, flush=True)
 
 
+def main(path: Path, sweep_id: int) -> None:
+    replies = os.fdopen(os.dup(1), "w", encoding="ascii")
+    os.dup2(2, 1)  # a network's own printing must not pass for a reply
+    sys.stdout = sys.stderr  # which can print any character, whatever the encoding of the console
+    threading.Thread(target=_end_with, args=(sweep_id,), daemon=True).start()
+    serve(path, sys.stdin, replies)
+
+
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), int(sys.argv[2]))

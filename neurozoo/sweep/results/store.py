@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 
 from neurozoo.checkpoints.folder import read_checkpoint
 from neurozoo.errors import NeurozooError
+from neurozoo.file_systems import check_path, remove_file
 from neurozoo.settings import Json
 from neurozoo.storage import NewerFormatError, digest, file_digest, new_folder, read_record, write_record
 from neurozoo.sweep.results.records import PlannedRun, RunRecord, StoredFinding, StoredPlan
@@ -28,6 +29,7 @@ OUTPUTS = (
     "report.html",
 )
 _REPORT_MARK = ".neurozoo-report"
+_ROOM_FOR_PROGRESS = 42  # the characters in the longest name of an unfinished fit's file, with its separator
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +52,16 @@ class Store:
         return self.folder / "unfinished" / name
 
     def tidy(self) -> None:
-        """Remove what a killed sweep left half written."""
+        """Remove what a killed sweep left half written, and the tables and the report of the plan before."""
+        for name in OUTPUTS:
+            remove_file(self.folder / name)
         for path in [self.scratch, *self.folder.glob("runs/.*.tmp")]:
             shutil.rmtree(path, ignore_errors=True)
 
     @contextmanager
     def claimed(self, for_report: bool = False) -> Iterator[None]:
         """Hold the folder for one sweep at a time, or for a report of sweeps that are kept elsewhere."""
+        check_path(self.folder)
         if for_report and (self.folder / "sweep.json").exists():
             raise NeurozooError(f"{self.folder} holds a sweep of its own. Choose another folder for this report.")
         existing = [name for name in OUTPUTS if (self.folder / name).exists()]
@@ -82,6 +87,8 @@ class Store:
     def write_plan(
         self, title: str, recipe: Json, runs: list[PlannedRun], findings: Sequence[StoredFinding] = ()
     ) -> None:
+        for run in runs:  # so that no run is trained whose files cannot be written
+            check_path(self.progress(run["name"]), _ROOM_FOR_PROGRESS)
         content = {"title": title, "recipe": recipe, "runs": runs, "audit": list(findings)}
         write_record(self.folder / "sweep.json", "sweep", VERSION, content)
 
@@ -144,7 +151,7 @@ class Store:
         write_record(self._failure_path(name), "failure", VERSION, content)
 
     def forget_failure(self, name: str) -> None:
-        self._failure_path(name).unlink(missing_ok=True)
+        remove_file(self._failure_path(name))
 
     def read_failure(self, name: str) -> str | None:
         try:

@@ -35,7 +35,7 @@ class Slow(nn.Sequential):
                 file.write(".")
             time.sleep(0.1 * Path("slow").exists())
             if self.deadly and Path("armed").exists():
-                os.kill(os.getpid(), signal.SIGKILL)
+                os.kill(os.getpid(), getattr(signal, "SIGKILL", 9))
         return super().forward(x)
 """
 RECIPE = "dataset: ./data\nfolds: 2\nepochs: 20\ncallbacks: [mixup, swa]\ndecoders: [net.py:Slow]\n"
@@ -87,6 +87,7 @@ def test_killed_in_a_fit_it_goes_on_from_the_last_epoch(sweep):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process")
 def test_ctrl_c_stops_the_workers_and_two_jobs_give_what_one_does(sweep):
     sweep("clean", threads=1)
     with started("--jobs", "2", "--threads", "1", after=24) as process:
@@ -104,7 +105,7 @@ def test_ctrl_c_stops_the_workers_and_two_jobs_give_what_one_does(sweep):
 def test_a_run_that_kills_its_worker_takes_no_other_with_it(sweep):
     Path("armed").touch()
     both = {"decoders": [{"name": "net.py:Slow", "deadly": True, "label": "deadly"}, "linear"], "max_folds": 1}
-    with pytest.warns(nz.NeurozooWarning, match="1 of 2 runs finished, 1 failed:\ndeadly .* killed by signal 9"):
+    with pytest.warns(nz.NeurozooWarning, match="1 of 2 runs finished, 1 failed:\ndeadly .* (signal|status) 9"):
         assert set(sweep(jobs=2, overrides=both)["decoder"]) == {"linear"}
     Path("armed").unlink()
     assert set(sweep(overrides=both)["decoder"]) == {"linear", "deadly"}

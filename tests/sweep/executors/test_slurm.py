@@ -1,5 +1,6 @@
 import os
 import shlex
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -7,6 +8,8 @@ import pytest
 
 import neurozoo as nz
 
+if sys.platform == "win32":
+    pytest.skip("SLURM does not run on Windows", allow_module_level=True)
 pytest.importorskip("submitit")
 
 
