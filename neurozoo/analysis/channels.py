@@ -12,7 +12,8 @@ from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, warn
 from neurozoo.metrics.statistics import cliffs_delta
 from neurozoo.settings import check_names, lists_keywords
-from neurozoo.sweep.channel_contribution import TIERS, Contribution
+from neurozoo.sweep.channel_contribution import TIERS, measure_contribution
+from neurozoo.sweep.recipe.contribution import Contribution
 
 _CHANNEL_COLUMNS = ["name", "shaft", "region", "x", "y", "z"]
 _SELECTION_SETTINGS = {"method", "tier"}  # these apply only where `Contribution` selects channels in a sweep
@@ -44,7 +45,7 @@ def channel_contribution(
         trials.require_equal_lengths("Measuring the contribution of each channel")
         cohort, rows = as_cohort(trials), np.arange(len(trials))
         parts = (
-            contribution.measure(cohort, rows, trials.channel_names, column).assign(target=column)
+            measure_contribution(contribution, cohort, rows, trials.channel_names, column).assign(target=column)
             for column in as_list(target)
         )
         return pd.concat(trials.channels[_CHANNEL_COLUMNS].merge(part, on="name") for part in parts)

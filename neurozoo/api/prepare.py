@@ -11,7 +11,6 @@ from neurozoo.io.reading import Reading, read_trials
 from neurozoo.settings import Json
 from neurozoo.storage import check_replaceable, digest
 from neurozoo.sweep.recipe.files import find_recipe, is_recipe_name, read_recipe
-from neurozoo.sweep.recipe.grid import expand_grid
 from neurozoo.sweep.recipe.overrides import with_overrides
 
 HEADER = ["subject", "trials", "columns", "dropped"]
@@ -25,6 +24,8 @@ def prepare_cohorts(
     if out is not None:
         check_replaceable(out, "cohort.json")
     if is_recipe_name(source):
+        from neurozoo.sweep.recipe.grid import expand_grid  # it imports torch, which a recording does not need
+
         check_no_reading_options(reading)
         path = find_recipe(source)
         values = with_overrides(read_recipe(path), path.parent, data, overrides=settings)

@@ -16,7 +16,7 @@ from neurozoo.cli.options import (
     drop_unset,
     parse_assignments,
 )
-from neurozoo.cli.printing import print_frame
+from neurozoo.cli.printing import announce, print_frame
 from neurozoo.errors import listing
 
 _ANALYSIS_HELP = (
@@ -50,6 +50,7 @@ def analyze(
     assignments: Assignments = None,
 ) -> None:
     """Run one of the papers' analyses, and write its table and figure."""
+    announce(f"Running the analysis {analysis} on {source}")
     from neurozoo.api.analyze import analyze
 
     reading = drop_unset(events=events, electrodes=electrodes, audio=audio, window=window, preprocess=preprocess)

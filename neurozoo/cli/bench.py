@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from neurozoo.cli.options import Assignments, Device, parse_assignments
-from neurozoo.cli.printing import print_table
+from neurozoo.cli.printing import announce, print_table
 
 if TYPE_CHECKING:
     from neurozoo.sweep.planning.plan import Run
@@ -41,10 +41,15 @@ def bench(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List and audit the runs, and train nothing.")] = False,
 ) -> None:
     """Run a recipe's missing runs, and print the leaderboard."""
+    announce(f"Checking the recipe {recipe}, reading its data and planning its runs")
+    from neurozoo.api.startup.sources import check_bench
+
+    overrides = parse_assignments(assignments)
+    check_bench(recipe, data, decoders or [], overrides, trial)
+
     from neurozoo.api.benchmark import plan_recipe, run_sweep
     from neurozoo.sweep.planning.auditing import audit_runs
 
-    overrides = parse_assignments(assignments)
     title, values, runs = plan_recipe(recipe, data, decoders or [], overrides, trial)
     out = out or Path("runs", title)
     if dry_run:

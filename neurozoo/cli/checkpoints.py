@@ -19,10 +19,12 @@ from neurozoo.cli.options import (
     RecipeData,
     Subject,
     Window,
+    check_inputs,
     drop_unset,
     parse_assignments,
 )
-from neurozoo.cli.printing import save_frame
+from neurozoo.cli.printing import announce, save_frame
+from neurozoo.errors import listing
 
 if TYPE_CHECKING:
     from neurozoo.settings import Json
@@ -53,10 +55,15 @@ def train(
     assignments: Assignments = None,
 ) -> None:
     """Train one decoder on all the data, and save it as a checkpoint."""
-    from neurozoo.api.train import train as train_and_save
+    announce(f"Reading {source} to train on it")
+    from neurozoo.api.startup.sources import check_train
 
     reading = drop_unset(events=events, electrodes=electrodes, audio=audio, window=window, preprocess=preprocess)
     settings = drop_unset(target=target or None) | parse_assignments(assignments)
+    check_train(source, data, decoder, settings)
+
+    from neurozoo.api.train import train as train_and_save
+
     command = _command_for_card(source, data, decoder, reading, settings)
     scores = train_and_save(
         source,
@@ -106,6 +113,9 @@ def predict(
     assignments: Assignments = None,
 ) -> None:
     """Write each trial's probabilities, or its sentence, as CSV. Several checkpoints act as an ensemble."""
+    announce(f"Loading {listing(checkpoints)} to decode {recording}")
+    check_inputs(checkpoints, recording)
+
     from neurozoo.api.predict import prediction_table
     from neurozoo.io.writing import csv_text
     from neurozoo.pretrained.loading import load_pretrained
@@ -136,6 +146,9 @@ def submission(
     device: Device = "auto",
 ) -> None:
     """Decode a benchmark's hold-out sentences, and write its submission file. Nothing is uploaded."""
+    announce(f"Loading {listing(checkpoints)} to decode the hold-out sentences of {benchmark}")
+    check_inputs(checkpoints)
+
     from neurozoo.api.submission import write_submission
 
     count = write_submission(benchmark, checkpoints, data, out, architecture, device, language_model, rescore)
@@ -149,6 +162,9 @@ def export(
     architecture: Architecture = None,
 ) -> None:
     """Export a decoder's network, and check the file against it."""
+    announce(f"Exporting {checkpoint}")
+    check_inputs([checkpoint])
+
     from neurozoo.pretrained.export import export
     from neurozoo.pretrained.loading import load_signal_decoder
 

@@ -16,7 +16,7 @@ from neurozoo.cli.options import (
     drop_unset,
     parse_assignments,
 )
-from neurozoo.cli.printing import print_table
+from neurozoo.cli.printing import announce, print_table
 
 
 def inspect(
@@ -30,6 +30,7 @@ def inspect(
     assignments: Assignments = None,
 ) -> None:
     """Print what neurozoo finds in a recording, and what it decides for you: channels, gaps, events, dropped trials."""
+    announce(f"Reading {recording}")
     from neurozoo.io.inspection import describe, inspect_recording
 
     if picture is not None:
@@ -59,11 +60,17 @@ def prepare(
     assignments: Assignments = None,
 ) -> None:
     """Read, preprocess and cut trials into the cache."""
+    announce(f"Preparing the trials of {source}")
+    from neurozoo.api.startup.sources import check_prepare
+
+    settings = parse_assignments(assignments)
+    check_prepare(source, data, settings)
+
     from neurozoo.api.prepare import HEADER, prepare_cohorts, summarise_cohort
     from neurozoo.storage import cache_root
 
     reading = drop_unset(events=events, electrodes=electrodes, audio=audio, window=window, preprocess=preprocess)
-    cohorts = prepare_cohorts(source, data, reading, parse_assignments(assignments), out)
+    cohorts = prepare_cohorts(source, data, reading, settings, out)
     for cohort in cohorts:
         print_table(HEADER, summarise_cohort(cohort))
     typer.echo(f"Cached in {cache_root()}." + (f" Saved in {out}." if out else ""))

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from neurozoo.cli.options import Assignments, Device, drop_unset, parse_assignments
-from neurozoo.cli.printing import print_frame
+from neurozoo.cli.printing import announce, print_frame
+from neurozoo.errors import listing
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Train language models, and decode sentences.")
 
@@ -29,6 +30,7 @@ def train(
     assignments: Assignments = None,
 ) -> None:
     """Train an n-gram model on a CPU, or convert one from the ARPA format."""
+    announce(f"Making a language model from {text}")
     from neurozoo.checkpoints.folder import check_destination
     from neurozoo.io.text import read_text
     from neurozoo.language.text_training import train_from_file
@@ -55,6 +57,7 @@ def post_train(
     assignments: Assignments = None,
 ) -> None:
     """Post-train a causal language model as the brain-to-text paper does: translation, ranking, correction."""
+    announce(f"Loading {model} to post-train it on {text}")
     from neurozoo.language import PostTraining, post_train
 
     settings, trainer = parse_assignments(assignments), {"devices": devices, "enable_progress_bar": True}
@@ -93,6 +96,7 @@ def decode(
     assignments: Assignments = None,
 ) -> None:
     """Turn tables of probabilities, with a row per frame or per character, into sentences."""
+    announce(f"Decoding the sentences of {listing(tables)}")
     from neurozoo.language.frame_files import decode_frame_files, holds_frames
     from neurozoo.language.probability_files import decode_files
 

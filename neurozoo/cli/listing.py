@@ -1,6 +1,5 @@
 """`neurozoo list`."""
 
-import inspect
 from typing import Annotated
 
 import typer
@@ -10,16 +9,15 @@ from neurozoo.errors import unknown
 
 
 def _print_decoders() -> None:
-    from neurozoo.api.decoder_table import HEADER, overview
+    from neurozoo.api.startup.decoder_table import HEADER, overview
 
     print_table(HEADER, overview())
 
 
 def _print_datasets() -> None:
-    from neurozoo.datasets.registry import DATASETS
+    from neurozoo.api.startup.dataset_table import describe_datasets
 
-    rows = [(name, (inspect.getdoc(load) or "").partition("\n")[0]) for name, load in sorted(DATASETS.items())]
-    print_table(["data set", "description"], rows)
+    print_table(["data set", "description"], describe_datasets())
 
 
 def _print_recipes() -> None:

@@ -49,6 +49,15 @@ def parse_assignments(assignments: list[str] | None, reserved: tuple[str, ...] =
     return settings
 
 
+def check_inputs(checkpoints: list[str], recording: Path | None = None) -> None:
+    """Refuse a checkpoint or a recording that is not there, before torch is imported. Nothing is downloaded."""
+    from neurozoo.api.startup.sources import check_checkpoints, check_recording
+
+    check_checkpoints(checkpoints)
+    if recording is not None:
+        check_recording(recording)
+
+
 def drop_unset(**options: object) -> "Json":
     """The options that the user gave, so that the others keep the library's defaults."""
     return {name: value for name, value in options.items() if value is not None}

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import typer
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -12,6 +13,11 @@ from neurozoo.errors import NeurozooError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def announce(action: str) -> None:
+    """Say what a command is doing, before it imports the slow libraries. This goes to stderr, so pipes are unharmed."""
+    typer.echo(f"{action} ...", err=True)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], footer: Sequence[str] | None = None) -> None:

@@ -5,6 +5,9 @@ from typing import Annotated
 
 import typer
 
+from neurozoo.cli.printing import announce
+from neurozoo.errors import listing
+
 
 def report(
     folders: Annotated[
@@ -26,6 +29,7 @@ def report(
     ] = None,
 ) -> None:
     """Rebuild or merge reports, and export their tables and figures."""
+    announce(f"Writing the report of {listing(folders)}")
     from neurozoo.report.files import write_report
 
     page = write_report(folders, out, export=export or (), test=test, metric=metric)

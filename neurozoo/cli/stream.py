@@ -6,8 +6,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from neurozoo.cli.checkpoints import Checkpoints
-from neurozoo.cli.options import Architecture, Assignments, Device, Electrodes, Events, Subject, parse_assignments
-from neurozoo.errors import NeurozooError
+from neurozoo.cli.options import (
+    Architecture,
+    Assignments,
+    Device,
+    Electrodes,
+    Events,
+    Subject,
+    check_inputs,
+    parse_assignments,
+)
+from neurozoo.cli.printing import announce
+from neurozoo.errors import NeurozooError, listing
 
 if TYPE_CHECKING:
     from neurozoo.online import Prediction
@@ -40,15 +50,18 @@ def stream(
     assignments: Assignments = None,
 ) -> None:
     """Decode a live stream or a replayed file, with the checkpoints side by side. Ctrl-C ends it."""
+    if (lsl is None) == (replay is None) or (lsl and events) or (replay and markers):
+        raise NeurozooError(
+            "Give either --lsl NAME or --replay FILE. --markers goes only with --lsl, and --events only with --replay."
+        )
+    announce(f"Loading {listing(checkpoints)} to decode {replay or lsl}")
+    check_inputs(checkpoints, replay)
+
     from neurozoo import online
     from neurozoo.online.log import logged
     from neurozoo.pretrained.loading import load_pretrained, load_signal_decoder
     from neurozoo.settings import checked_arguments
 
-    if (lsl is None) == (replay is None) or (lsl and events) or (replay and markers):
-        raise NeurozooError(
-            "Give either --lsl NAME or --replay FILE. --markers goes only with --lsl, and --events only with --replay."
-        )
     decoders = {name: load_signal_decoder(name, architecture, device=device) for name in checkpoints}
     gives_sentences = any(decoder.gives_sentences for decoder in decoders.values())
     sentences = load_pretrained(language_model) if sentence and not gives_sentences else None

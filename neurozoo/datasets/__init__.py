@@ -1,18 +1,11 @@
-"""Public data sets, anyone's own files, and the simulator. Importing a module registers its data sets."""
+"""Public data sets, anyone's own files, and the simulator. Every file here is imported, and registers its data sets."""
 
-from neurozoo.datasets import (  # noqa: F401
-    brain_to_text_24,
-    brain_to_text_25,
-    eegmmidb,
-    emg_uka,
-    files,
-    natural_sounds,
-    simulated,
-    simulated_sentences,
-    speech_eeg,
-    vocalmind,
-    word_production,
-)
+import importlib
+import pkgutil
+
 from neurozoo.datasets.registry import list_datasets, load_dataset, register_dataset
 
 __all__ = ["list_datasets", "load_dataset", "register_dataset"]
+
+for _module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{_module.name}")

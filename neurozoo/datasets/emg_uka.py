@@ -7,7 +7,8 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage, signal
+import scipy
+from scipy import ndimage
 
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.labels import as_list, distinct
@@ -111,9 +112,9 @@ def _samples(path: Path, offset_path: Path) -> np.ndarray:
 def band_features(bits: np.ndarray) -> np.ndarray:
     """(5 x muscles, frames): the slow wave, which follows the movement of the face, then each band's log power."""
     bits = bits - bits.mean(axis=1, keepdims=True)
-    features = [np.arcsinh(signal.sosfiltfilt(_filter(None, 12), bits) / 1000)]
+    features = [np.arcsinh(scipy.signal.sosfiltfilt(_filter(None, 12), bits) / 1000)]
     for low, high in _BANDS:
-        power = signal.sosfiltfilt(_filter(low, high), bits) ** 2
+        power = scipy.signal.sosfiltfilt(_filter(low, high), bits) ** 2
         features.append(np.log(ndimage.gaussian_filter1d(power, 5) + 100))
     return np.concatenate(features)[:, ::_HOP]
 
@@ -121,4 +122,4 @@ def band_features(bits: np.ndarray) -> np.ndarray:
 @cache
 def _filter(low: float | None, high: float | None) -> np.ndarray:
     kind = "lowpass" if low is None else "highpass" if high is None else "bandpass"
-    return signal.butter(2, [low, high] if kind == "bandpass" else low or high, kind, fs=SFREQ, output="sos")
+    return scipy.signal.butter(2, [low, high] if kind == "bandpass" else low or high, kind, fs=SFREQ, output="sos")

@@ -4,7 +4,7 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from neurozoo.data.mandarin.pinyin import MANNERS, PLACES, articulation
 from neurozoo.io.audio import AUDIO_RATE
@@ -27,10 +27,10 @@ def spoken(initial: str, final: str, tone: str) -> np.ndarray:
     for place, manner in product(PLACES, MANNERS):
         if not (onset[place] and onset[manner]):
             continue
-        band = signal.butter(
+        band = scipy.signal.butter(
             2, [0.8 * _NOISE_HZ[place], 1.2 * _NOISE_HZ[place]], "bandpass", fs=AUDIO_RATE, output="sos"
         )
-        noise = signal.sosfilt(band, np.random.default_rng(0).standard_normal(len(times)))
+        noise = scipy.signal.sosfilt(band, np.random.default_rng(0).standard_normal(len(times)))
         width = _NOISE_SECONDS[manner] + 0.03 * onset["aspirated"]
         sound += 0.05 * noise / noise.std() * np.exp(-0.5 * ((times - 0.45) / width) ** 2)
     progress = np.clip((times - 0.55) / 0.5, 0, 1)

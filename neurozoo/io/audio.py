@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from neurozoo.data import memory
 from neurozoo.errors import NeurozooError, warn
@@ -44,7 +44,7 @@ class Sound:
             piece = np.asarray(self.read(low, high), dtype=np.float32)
             if len(piece):
                 samples[low - first :][: len(piece)] = piece.reshape(len(piece), -1).mean(axis=1)
-        return signal.resample_poly(samples, ratio.numerator, ratio.denominator)[int(margin * ratio) :][:length]
+        return scipy.signal.resample_poly(samples, ratio.numerator, ratio.denominator)[int(margin * ratio) :][:length]
 
     def cut(self, starts: np.ndarray, seconds: np.ndarray, total: float) -> np.ndarray:
         """An array (trials, samples) of `total` seconds a trial, with that trial's `seconds` of sound in the middle."""

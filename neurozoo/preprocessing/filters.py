@@ -7,8 +7,9 @@ from functools import cache
 from typing import ClassVar, Self
 
 import numpy as np
+import scipy
 from pydantic import Field, PositiveFloat, model_validator
-from scipy import fft, signal
+from scipy import fft
 
 from neurozoo.errors import NeurozooError
 from neurozoo.preprocessing.step import Chunk, Layout, Stage, Step, Stream, Survey
@@ -38,7 +39,7 @@ class Filter(Step):
 
         @cache
         def gain(length: int) -> np.ndarray:
-            _, response = signal.sosfreqz(sos, 2 * np.pi * fft.rfftfreq(length))
+            _, response = scipy.signal.sosfreqz(sos, 2 * np.pi * fft.rfftfreq(length))
             power = np.abs(response) ** 2
             power[power < 1e-12] = 0  # subnormal numbers would slow every later transform
             return power.astype(np.float32)
@@ -78,7 +79,7 @@ class BandPass(Filter):
         edges = [edge for edge in (self.low, self.high) if edge]
         self._check_below_nyquist(edges[-1], sfreq)
         kind = "bandpass" if len(edges) == 2 else "highpass" if self.low else "lowpass"
-        return signal.butter(self.order, np.squeeze(edges), kind, fs=sfreq, output="sos")
+        return scipy.signal.butter(self.order, np.squeeze(edges), kind, fs=sfreq, output="sos")
 
 
 class Notch(Filter):
@@ -95,7 +96,7 @@ class Notch(Filter):
 
     def sos(self, sfreq: float) -> np.ndarray:
         self._check_below_nyquist(max(self.freqs), sfreq)
-        return np.array([np.concatenate(signal.iirnotch(freq, self.q, sfreq)) for freq in self.freqs])
+        return np.array([np.concatenate(scipy.signal.iirnotch(freq, self.q, sfreq)) for freq in self.freqs])
 
 
 class Envelope(Step):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from neurozoo.preprocessing.step import Layout
 
@@ -35,7 +35,7 @@ def channel_quality(read: Callable[[int, int], np.ndarray], layout: Layout, span
     for places in layout.channels[quality == "good"].groupby("type", dropna=False).groups.values():
         logs = np.log(levels[:, places])
         excess = logs - np.median(logs, axis=1, keepdims=True)
-        limit = np.maximum(5 * stats.median_abs_deviation(logs, axis=1, scale="normal"), np.log(4))[:, None]
+        limit = np.maximum(5 * scipy.stats.median_abs_deviation(logs, axis=1, scale="normal"), np.log(4))[:, None]
         quality[places[(excess > limit).any(axis=0)]] = "noisy"
         quality[places[(excess < np.log(0.01)).all(axis=0)]] = "flat"
     return list(quality)

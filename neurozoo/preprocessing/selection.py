@@ -3,8 +3,8 @@
 from typing import Literal
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy import signal, stats
 
 from neurozoo.data.trials import Trials, as_trials
 from neurozoo.errors import NeurozooError
@@ -54,7 +54,9 @@ class SpeechPower(Settings):
             )
 
         def power(trial: np.ndarray, span: slice) -> np.ndarray:
-            return signal.welch(trial[:, span].astype(float), trials.sfreq, nperseg=length)[1][:, inside].mean(axis=1)
+            return scipy.signal.welch(trial[:, span].astype(float), trials.sfreq, nperseg=length)[1][:, inside].mean(
+                axis=1
+            )
 
         return np.array([power(trial, spans[0]) - power(trial, spans[1]) for trial in trials.signals])
 
@@ -67,8 +69,8 @@ class SpeechPower(Settings):
         Returns:
             A boolean array with one value per channel.
         """
-        p_values = np.nan_to_num(stats.ttest_1samp(contrast, 0).pvalue, nan=1)
-        return np.asarray(stats.false_discovery_control(p_values) < self.alpha)
+        p_values = np.nan_to_num(scipy.stats.ttest_1samp(contrast, 0).pvalue, nan=1)
+        return np.asarray(scipy.stats.false_discovery_control(p_values) < self.alpha)
 
     def select(self, trials: Trials) -> list[str]:
         """Find the channels that respond to speech.

@@ -3,8 +3,8 @@
 from fractions import Fraction
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal
 
 
 class Recursive:
@@ -16,8 +16,8 @@ class Recursive:
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         if self.state is None:
-            self.state = signal.sosfilt_zi(self.sos)[:, None] * samples[:, :1]
-        filtered, self.state = signal.sosfilt(self.sos, samples, zi=self.state)
+            self.state = scipy.signal.sosfilt_zi(self.sos)[:, None] * samples[:, :1]
+        filtered, self.state = scipy.signal.sosfilt(self.sos, samples, zi=self.state)
         return filtered
 
 
@@ -47,7 +47,7 @@ class Polyphase:
     def __init__(self, ratio: Fraction) -> None:
         self.up, self.down = ratio.numerator, ratio.denominator
         stretch = max(self.up, self.down)
-        taps = signal.firwin(2 * self.DELAY * stretch + 1, 0.9 / stretch, window=("kaiser", 6))
+        taps = scipy.signal.firwin(2 * self.DELAY * stretch + 1, 0.9 / stretch, window=("kaiser", 6))
         phases = np.pad(taps, (0, -len(taps) % self.up)).reshape(-1, self.up).T[:, ::-1]
         self.phases = phases / phases.sum(axis=1, keepdims=True)  # or an offset would come out as a ripple
         self.past: np.ndarray | None = None

@@ -1,13 +1,11 @@
 """The brain-to-text paper's channel contribution: how well each channel decodes on its own."""
 
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 import torch
 from lightning.pytorch.utilities.seed import isolate_rng
-from pydantic import Field, NonNegativeInt, PositiveInt
 from scipy import stats
 
 from neurozoo.data.cohort import Cohort
@@ -19,7 +17,8 @@ from neurozoo.decoders.registry import find_architecture
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError, warn
 from neurozoo.layers.grouped import GroupedMLP
-from neurozoo.settings import Settings, entry_mapping
+from neurozoo.settings import entry_mapping
+from neurozoo.sweep.recipe.contribution import Contribution
 from neurozoo.zoo.linear import Linear
 
 DRAWS = 5_000
@@ -28,61 +27,42 @@ TIERS = {"low": 0.0, "medium": 0.5, "high": 1.0}
 """The improvement over chance at which each tier begins."""
 
 
-class Contribution(Settings):
-    """How each channel's contribution is measured, and which channels are selected by it.
+def measure_contribution(
+    settings: Contribution, cohort: Cohort, rows: np.ndarray, names: Sequence[str], target: str
+) -> pd.DataFrame:
+    """A row per channel. Only `rows` are read: some are used for training, and the others for scoring."""
+    for trials in cohort.values():
+        trials.require_equal_lengths("Selecting channels by their contribution")
+    rows = rows[pd.notna(cohort.labels(target)[rows])]
+    task = Task.of(Cohort({subject: cohort[subject] for subject in cohort.locate(rows)} or cohort), [target])
+    task = task.replace(channels=list(names), n_channels=len(names))
+    labels = class_indices(cohort, task, rows)[:, 0]
+    blocks = _block_codes(cohort, rows, labels)
+    held = hold_out(labels, blocks, settings.val_fraction, settings.seed)
+    if held.sum() < 2 or len(set(labels[~held])) < 2:
+        raise NeurozooError(
+            f"{len(rows)} trials are too few to measure each channel's contribution to {target!r}. Give it more trials."
+        )
+    if settings.decoder is None:
+        predicted = grouped_predictions(Signals(cohort, task), rows, labels, held, settings.epochs, settings.seed)
+    else:
+        split = Split(rows[~held], rows[:0], rows[held])
+        predicted = np.array([_predict_from_channel(settings, cohort, split, task, name) for name in names])
+    held_blocks = np.zeros(held.sum(), dtype=int) if blocks is None else blocks[held]
+    scores = _score_channels(predicted, labels[held], held_blocks, labels, np.random.default_rng(settings.seed))
+    return scores.assign(name=list(names))
 
-    Attributes:
-        method: The name of this way to select channels, for a recipe's `select_channels`.
-        tier: The lowest tier that channel selection keeps. `low` is at least as good as chance, `medium` is 50%
-            better than chance, and `high` is 100% better.
-        decoder: The decoder that is trained on each channel alone, as a name or a mapping of `name` and settings.
-            Without it, each channel gets a small MLP on its time bins and band powers, and all are trained at once.
-        epochs: The number of epochs for which the small MLPs are trained.
-        val_fraction: The share of the trials that is held out to score the channels.
-        seed: The seed for choosing those trials, for training and for the chance level.
-    """
 
-    method: Literal["contribution"] = "contribution"
-    tier: Literal["low", "medium", "high"] = "high"
-    decoder: object = None
-    epochs: PositiveInt = 100
-    val_fraction: float = Field(0.2, gt=0, le=0.5)
-    seed: NonNegativeInt = 0
-
-    def measure(self, cohort: Cohort, rows: np.ndarray, names: Sequence[str], target: str) -> pd.DataFrame:
-        """A row per channel. Only `rows` are read: some are used for training, and the others for scoring."""
-        for trials in cohort.values():
-            trials.require_equal_lengths("Selecting channels by their contribution")
-        rows = rows[pd.notna(cohort.labels(target)[rows])]
-        task = Task.of(Cohort({subject: cohort[subject] for subject in cohort.locate(rows)} or cohort), [target])
-        task = task.replace(channels=list(names), n_channels=len(names))
-        labels = class_indices(cohort, task, rows)[:, 0]
-        blocks = _block_codes(cohort, rows, labels)
-        held = hold_out(labels, blocks, self.val_fraction, self.seed)
-        if held.sum() < 2 or len(set(labels[~held])) < 2:
-            raise NeurozooError(
-                f"{len(rows)} trials are too few to measure each channel's contribution to {target!r}. "
-                "Give it more trials."
-            )
-        if self.decoder is None:
-            predicted = grouped_predictions(Signals(cohort, task), rows, labels, held, self.epochs, self.seed)
-        else:
-            split = Split(rows[~held], rows[:0], rows[held])
-            predicted = np.array([self._predict_from_channel(cohort, split, task, name) for name in names])
-        held_blocks = np.zeros(held.sum(), dtype=int) if blocks is None else blocks[held]
-        scores = _score_channels(predicted, labels[held], held_blocks, labels, np.random.default_rng(self.seed))
-        return scores.assign(name=list(names))
-
-    def _predict_from_channel(self, cohort: Cohort, split: Split, task: Task, channel: str) -> np.ndarray:
-        entry = entry_mapping(self.decoder)
-        architecture = find_architecture(entry.pop("name", ""))
-        arguments, config = architecture.settings(entry)
-        with isolate_rng():
-            torch.manual_seed(self.seed)
-            channel_task = task.replace(channels=[channel], n_channels=1)
-            decoder = architecture.decoder(channel_task, arguments, config.replace(patience=None))
-            decoder = decoder.fit(cohort, split)
-        return decoder.probabilities(cohort, split.test).argmax(axis=1)
+def _predict_from_channel(settings: Contribution, cohort: Cohort, split: Split, task: Task, channel: str) -> np.ndarray:
+    entry = entry_mapping(settings.decoder)
+    architecture = find_architecture(entry.pop("name", ""))
+    arguments, config = architecture.settings(entry)
+    with isolate_rng():
+        torch.manual_seed(settings.seed)
+        channel_task = task.replace(channels=[channel], n_channels=1)
+        decoder = architecture.decoder(channel_task, arguments, config.replace(patience=None))
+        decoder = decoder.fit(cohort, split)
+    return decoder.probabilities(cohort, split.test).argmax(axis=1)
 
 
 def _block_codes(cohort: Cohort, rows: np.ndarray, labels: np.ndarray) -> np.ndarray | None:

@@ -1,7 +1,8 @@
 """The log-mel spectrogram."""
 
 import numpy as np
-from scipy import fft, signal
+import scipy
+from scipy import fft
 
 from neurozoo.io.audio import AUDIO_RATE
 
@@ -20,5 +21,5 @@ def log_mel(sound: np.ndarray, bands: int) -> np.ndarray:
     """The spectrogram, of shape (bands, frames). There is a frame for every 10 ms, centred on those 10 ms."""
     padded = np.pad(sound, ((N_FFT - HOP) // 2, N_FFT))
     frames = np.lib.stride_tricks.sliding_window_view(padded, N_FFT)[::HOP][: max(round(len(sound) / HOP), 1)]
-    power = np.abs(fft.rfft(frames * signal.get_window("hann", N_FFT))) ** 2
+    power = np.abs(fft.rfft(frames * scipy.signal.get_window("hann", N_FFT))) ** 2
     return np.log(mel_filters(bands) @ power.T + 1e-5).astype(np.float32)

@@ -6,7 +6,6 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from neurozoo.layers.scaling import Scaling
 from neurozoo.settings import Json, Settings
 
 _SENTENCE_KEYS = (
@@ -84,7 +83,7 @@ class Training(Settings):
     loss: Literal["cross_entropy", "bce"] = "cross_entropy"
     label_smoothing: float = Field(0, ge=0, lt=1)
     class_weight: Literal["none", "balanced"] = "none"
-    scaling: Scaling = "zscore"
+    scaling: Literal["zscore", "robust", "evoked", "none"] = "zscore"
     clamp: float | None = Field(None, gt=0)
     trunk: Literal["separate", "shared"] = "separate"
     callbacks: dict[str, Json] = Field(default_factory=dict)

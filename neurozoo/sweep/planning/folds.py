@@ -17,7 +17,8 @@ from neurozoo.errors import NeurozooError, warn
 from neurozoo.preprocessing import SpeechPower, speech_segments
 from neurozoo.settings import check_names
 from neurozoo.storage import digest
-from neurozoo.sweep.channel_contribution import TIERS, Contribution
+from neurozoo.sweep.channel_contribution import TIERS, measure_contribution
+from neurozoo.sweep.recipe.contribution import Contribution
 from neurozoo.sweep.recipe.schema import Recipe
 
 PARTS = ("train", "val", "test")
@@ -121,7 +122,9 @@ class Fold:
         rows = self.split.train[np.isin(self.cohort.labels("subject")[self.split.train], subjects)]
 
         def measure() -> list[np.ndarray]:
-            tables = (selection.measure(self.cohort, rows, names, target) for target in self.split.targets)
+            tables = (
+                measure_contribution(selection, self.cohort, rows, names, target) for target in self.split.targets
+            )
             return [table["improvement"].to_numpy() for table in tables]
 
         best = np.max(cached_arrays(["channel contribution", self.key, subjects, names], measure), axis=0)

@@ -1,10 +1,11 @@
-"""Changing one value of a recipe through a dotted key, such as `decoders.eegnet.dropout`."""
+"""Changing one value of a recipe through a dotted key, such as `decoders.eegnet.dropout`.
+
+Only a key that reaches into a decoder or a callback makes this module import torch.
+"""
 
 import re
 from collections.abc import Mapping
 
-from neurozoo.callbacks.named import with_callback
-from neurozoo.decoders.registry import find_architecture
 from neurozoo.errors import NeurozooError, unknown
 from neurozoo.settings import Json
 from neurozoo.sweep.recipe.schema import normalised
@@ -18,6 +19,8 @@ def decoder_label(entry: Json) -> str:
     """What a decoder is called in dotted keys and in the results."""
     if entry.get("label"):
         return str(entry["label"])
+    from neurozoo.decoders.registry import find_architecture
+
     architecture = find_architecture(entry["name"])
     return str(architecture.label or architecture.name)
 
@@ -64,6 +67,8 @@ def _with_default_encoder(entry: Json, path: list[str]) -> Json:
     """Write the default into an entry that names no encoder, so that a key such as `audio.model` can change it."""
     if len(path) == 1 or path[0] in (*entry, "callbacks"):
         return entry
+    from neurozoo.decoders.registry import find_architecture
+
     arguments, _ = find_architecture(entry["name"]).settings()
     return entry | {path[0]: arguments.get(path[0])}
 
@@ -73,6 +78,8 @@ def _set_path(parent: object, path: list[str], value: object) -> Json:
     key, *inner_path = path
     mapping = dict(parent) if isinstance(parent, Mapping) else {}
     if key == "callbacks" and inner_path:
+        from neurozoo.callbacks.named import with_callback
+
         return mapping | {key: with_callback(mapping.get(key, {}), inner_path[0], inner_path[1:], value)}
     if isinstance(parent, str):  # an encoder's bare name, which is about to get a setting
         mapping = {"name": parent}

@@ -102,6 +102,14 @@ def find_recipe(recipe: str | os.PathLike[str]) -> Path:
     raise unknown("recipe", str(recipe), list_recipes())
 
 
+def find_training_recipe(source: str) -> Path | None:
+    """The recipe of a catalogue checkpoint, or any other recipe. It is None if `source` is data."""
+    catalogue_recipe = SHIPPED / "catalogue" / f"{Path(source).name}.yaml"
+    if catalogue_recipe.is_file() and not Path(source).is_file():
+        return catalogue_recipe
+    return find_recipe(source) if is_recipe_name(source) else None
+
+
 def read_recipe(path: Path) -> Json:
     recipe = parse_yaml(read_text(path, MAX_BYTES), str(path))
     if not isinstance(recipe, dict):

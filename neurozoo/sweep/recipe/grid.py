@@ -1,24 +1,20 @@
 """Expanding a recipe's `grid` and `conditions` into recipes in which every setting is decided."""
 
 import json
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
 
+from neurozoo.callbacks.named import choose_callbacks
 from neurozoo.data.labels import as_list
 from neurozoo.decoders.architecture import Architecture
 from neurozoo.decoders.registry import find_architecture
 from neurozoo.decoders.task import TaskForm
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.settings import Json
+from neurozoo.sweep.recipe.combinations import combinations
 from neurozoo.sweep.recipe.dotted_keys import decoder_label, with_setting
 from neurozoo.sweep.recipe.schema import DecoderOptions, Recipe, parse_recipe
 from neurozoo.training.settings import Training
-
-MAX_GRID = 10_000
-
-_FIXED_KEYS = ("decoders", "seeds", "controls", "grid", "conditions", "metric", "audit", "description", "note", "slurm")
 
 
 @dataclass(frozen=True)
@@ -70,24 +66,15 @@ class GridPoint:
 
 def expand_grid(values: Json) -> Iterator[GridPoint]:
     """Every condition at every point of the grid. Each is fully checked, and no data are read."""
-    axes = Recipe(decoders=[{}], grid=values.get("grid", {}), conditions=values.get("conditions", {}))
-    grid, conditions = axes.grid, axes.conditions or {"": {}}
-    if not 0 < len(conditions) * math.prod(map(len, grid.values())) <= MAX_GRID:
-        raise NeurozooError(
-            f"Each key of 'grid' needs a list of values, and together they may give at most {MAX_GRID:,} combinations."
-        )
-    for key in grid:
-        if key in _FIXED_KEYS:
-            raise NeurozooError(f"{key!r} cannot be in 'grid'. Set it in the recipe itself.")
-    for name, changes in conditions.items():
-        for combination in product(*grid.values()):
-            yield _grid_point(values, name, changes, dict(zip(grid, combination, strict=True)))
+    for condition, condition_changes, grid_values in combinations(values):
+        yield _grid_point(values, condition, condition_changes, grid_values)
 
 
 def _grid_point(values: Json, condition: str, condition_changes: Json, grid_values: Json) -> GridPoint:
     for key, value in (condition_changes | grid_values).items():
         values = with_setting(values, key, value)
     recipe, shared_training = parse_recipe(values)
+    choose_callbacks({}, shared_training.get("callbacks", {}))  # checks them, even if no decoder takes them
     decoders = [
         _configure_decoder(entry, find_architecture(entry["name"]), recipe, shared_training, grid_values)
         for entry in recipe.decoders

@@ -11,7 +11,6 @@ from neurozoo.datasets.registry import in_place_of_simulator
 from neurozoo.settings import Json
 from neurozoo.sweep.recipe.dotted_keys import decoder_labels, with_setting
 from neurozoo.sweep.recipe.schema import normalised
-from neurozoo.sweep.recipe.shrinking import shrink_for_trial
 from neurozoo.user_code.files import split_reference
 
 _WORD_FILES = ("pronunciations", "vocabulary", "language_model")
@@ -40,6 +39,8 @@ def with_overrides(
             dataset = in_place_of_simulator(dataset, Path(data))
         values["dataset"] = dataset | {"root": os.fspath(data)}
     if trial:
+        from neurozoo.sweep.recipe.shrinking import shrink_for_trial  # it imports the decoders, and so torch
+
         # The keys that name a decoder are set now, because shrinking gives it the name of its small size.
         prefixes = tuple(f"decoders.{label}." for label in decoder_labels(values))
         for key in [key for key in pending if key.startswith(prefixes)]:

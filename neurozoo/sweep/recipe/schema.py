@@ -1,4 +1,7 @@
-"""The keys of a recipe: what to compare, on which data, and how. They are also the keywords of `benchmark`."""
+"""The keys of a recipe: what to compare, on which data, and how. They are also the keywords of `benchmark`.
+
+This module does not import torch, so that a mistake in a recipe is reported at once.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,15 +9,13 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 
-from neurozoo.callbacks.named import choose_callbacks
 from neurozoo.data.labels import as_list
 from neurozoo.data.splits import Protocol
 from neurozoo.datasets.registry import DATASETS, dataset_options, implied_name
 from neurozoo.errors import NeurozooError
-from neurozoo.external.estimators import is_estimator, with_distinct_labels
 from neurozoo.preprocessing import SpeechPower
 from neurozoo.settings import Json, Settings, check_names, entry_mapping, split_entry
-from neurozoo.sweep.channel_contribution import Contribution
+from neurozoo.sweep.recipe.contribution import Contribution
 from neurozoo.sweep.recipe.sentences import Sentences
 from neurozoo.sweep.recipe.slurm_resources import Slurm
 from neurozoo.training.settings import Training
@@ -152,13 +153,17 @@ def _dataset_mapping(text: str) -> dict[str, str]:
 def _decoder_mappings(decoders: object) -> list[Json]:
     entries = [entry_mapping(entry) for entry in (decoders if isinstance(decoders, list | tuple) else [decoders])]
     names = [entry.get("name") for entry in entries]
+    if all(isinstance(name, str | Path) for name in names):
+        return entries
+    from neurozoo.external.estimators import is_estimator, with_distinct_labels
+
     if not all(isinstance(name, str | Path) or callable(name) or is_estimator(name) for name in names):
         raise NeurozooError("Write a decoder as its name, or as a mapping such as {name: eegnet, lr: 0.01}.")
     return with_distinct_labels(entries)
 
 
 def parse_recipe(values: Json) -> tuple[Recipe, Json]:
-    """The checked recipe, and the training settings that it gives to every decoder."""
+    """The checked recipe, and the training settings that it gives to every decoder. Callbacks are not checked."""
     check_names("recipe key", values, [*Recipe.model_fields, *Training.model_fields])
     if dataset := values.get("dataset"):
         values = values | {"dataset": {"name": implied_name(dataset), **dataset}}
@@ -166,9 +171,7 @@ def parse_recipe(values: Json) -> tuple[Recipe, Json]:
     if recipe.sentences and not set(recipe.sentences.targets) <= set(as_list(recipe.target)):
         raise NeurozooError(f"To decode sentences, set 'target' to [{', '.join(recipe.sentences.targets)}].")
     training = {key: value for key, value in values.items() if key in Training.model_fields}
-    # These are built only to be checked, so that a mistake is found before any data are read.
-    Training(**training | {"callbacks": {}})
-    choose_callbacks({}, training.get("callbacks", {}))
+    Training(**training | {"callbacks": {}})  # built only so that a mistake is found before any data are read
     if recipe.dataset is not None:
         name, options = split_entry(recipe.dataset)
         if not isinstance(name, str):
