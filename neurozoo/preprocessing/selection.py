@@ -54,9 +54,8 @@ class SpeechPower(Settings):
             )
 
         def power(trial: np.ndarray, span: slice) -> np.ndarray:
-            return scipy.signal.welch(trial[:, span].astype(float), trials.sfreq, nperseg=length)[1][:, inside].mean(
-                axis=1
-            )
+            _, spectrum = scipy.signal.welch(trial[:, span].astype(float), trials.sfreq, nperseg=length)
+            return spectrum[:, inside].mean(axis=1)
 
         return np.array([power(trial, spans[0]) - power(trial, spans[1]) for trial in trials.signals])
 

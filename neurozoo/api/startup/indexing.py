@@ -8,10 +8,13 @@ import torch
 
 from neurozoo.api.startup.zoo_index import FROM_DATA, ZooIndex, hash_code
 from neurozoo.callbacks.named import CALLBACKS
+from neurozoo.decoders.architecture import Architecture
 from neurozoo.decoders.factory import create_decoder
 from neurozoo.decoders.registry import find_architecture, list_decoders
 from neurozoo.errors import NeurozooError
 from neurozoo.settings import arguments_of
+
+_ENCODER_KEYS = ("audio", "speech", "text")
 
 
 def describe_decoder(name: str) -> list[str]:
@@ -46,6 +49,7 @@ def build_index() -> ZooIndex:
         hash_code(),
         {name: describe_decoder(name) for name in zoo},
         {name: _setting_names(entry.build, entry.training_keys) for name, entry in zoo.items()},
+        {name: encoders for name, entry in zoo.items() if (encoders := _default_encoders(entry))},
         {name: _setting_names(callback) for name, callback in CALLBACKS.items()},
     )
 
@@ -53,6 +57,11 @@ def build_index() -> ZooIndex:
 def _setting_names(build: Callable[..., object], training_keys: Iterable[str] = ()) -> list[str] | None:
     parameters, takes_any_name = arguments_of(build)
     return None if takes_any_name else [*(name for name in parameters if name not in FROM_DATA), *training_keys]
+
+
+def _default_encoders(architecture: Architecture) -> dict[str, object]:
+    parameters, _ = arguments_of(architecture.build)
+    return {key: architecture.defaults.get(key, parameters[key].default) for key in _ENCODER_KEYS if key in parameters}
 
 
 def index_text(index: ZooIndex) -> str:

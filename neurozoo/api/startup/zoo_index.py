@@ -27,12 +27,14 @@ class ZooIndex:
         code_hash: The result of `hash_code` when the index was written.
         rows: Each decoder's number of parameters, its paper and its needs, as `neurozoo list` shows them.
         decoder_settings: The names of each decoder's settings, or None if it takes any name.
+        encoders: For each decoder that has encoders of sound or text, their defaults by the name of the setting.
         callback_settings: The names of each callback's settings, or None if it takes any name.
     """
 
     code_hash: str
     rows: dict[str, list[str]]
     decoder_settings: dict[str, list[str] | None]
+    encoders: dict[str, dict[str, object]]
     callback_settings: dict[str, list[str] | None]
 
 
@@ -56,4 +58,9 @@ def decoder_names(index: ZooIndex) -> list[str]:
     """What `list_decoders` would give. Nobody can have registered a decoder before the registry is imported."""
     if registry := sys.modules.get("neurozoo.decoders.registry"):
         return list(registry.list_decoders())
-    return sorted({*index.rows, *entry_points(group="neurozoo.decoders").names})
+    return sorted({*index.rows, *plug_in_names()})
+
+
+def plug_in_names() -> set[str]:
+    """The decoders that other installed packages offer."""
+    return entry_points(group="neurozoo.decoders").names

@@ -36,9 +36,9 @@ def with_setting(values: Json, key: str, value: object) -> Json:
         return _with_decoder_setting(values, tail, value)
     path = [head, tail] if head in _FLAT_MAPPINGS and tail else _split(key)
     if head in Training.model_fields:
-        entries = [_set_path(entry, path, value) if head in entry else entry for entry in values.get("decoders", [])]
+        entries = [set_path(entry, path, value) if head in entry else entry for entry in values.get("decoders", [])]
         values = values | {"decoders": entries}
-    return normalised(_set_path(values, path, value))
+    return normalised(set_path(values, path, value))
 
 
 def _split(key: str) -> list[str]:
@@ -57,7 +57,7 @@ def _with_decoder_setting(values: Json, key: str, value: object) -> Json:
         raise NeurozooError(f"decoders.{key}: {mistake} Write the key as decoders.NAME.SETTING.")
     path = _split(key.removeprefix(f"{chosen}."))
     entries = [
-        _set_path(_with_default_encoder(entry, path), path, value) if label == chosen else entry
+        set_path(_with_default_encoder(entry, path), path, value) if label == chosen else entry
         for entry, label in zip(values["decoders"], labels, strict=True)
     ]
     return values | {"decoders": entries}
@@ -73,7 +73,7 @@ def _with_default_encoder(entry: Json, path: list[str]) -> Json:
     return entry | {path[0]: arguments.get(path[0])}
 
 
-def _set_path(parent: object, path: list[str], value: object) -> Json:
+def set_path(parent: object, path: list[str], value: object) -> Json:
     """A copy of `parent` as a mapping, with `value` at the end of a path of nested keys."""
     key, *inner_path = path
     mapping = dict(parent) if isinstance(parent, Mapping) else {}
@@ -83,4 +83,4 @@ def _set_path(parent: object, path: list[str], value: object) -> Json:
         return mapping | {key: with_callback(mapping.get(key, {}), inner_path[0], inner_path[1:], value)}
     if isinstance(parent, str):  # an encoder's bare name, which is about to get a setting
         mapping = {"name": parent}
-    return mapping | {key: _set_path(mapping.get(key), inner_path, value) if inner_path else value}
+    return mapping | {key: set_path(mapping.get(key), inner_path, value) if inner_path else value}
