@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from neurozoo.api.startup.zoo_index import FROM_DATA, ZooIndex, decoder_names
 from neurozoo.checkpoints.catalogue import list_checkpoints, names_checkpoint
 from neurozoo.errors import NeurozooError, unknown
+from neurozoo.language.ctc.search import CtcSearch
 from neurozoo.settings import Json, check_names, split_entry
 from neurozoo.sweep.recipe.dotted_keys import set_path
 from neurozoo.sweep.recipe.schema import DecoderOptions
@@ -43,6 +44,7 @@ class ZooNames:
                 return  # the label of a checkpoint or of someone's network is known only after loading it
         for entry in entries:
             self._check_entry(entry)
+            self._check_search(training | entry)
 
     def _sized(self, name: object) -> str:
         return f"{name}_small" if self.trial and f"{name}_small" in self.index.rows else str(name)
@@ -82,6 +84,11 @@ class ZooNames:
         for key in self.index.encoders.get(name, {}):
             if isinstance(entry.get(key), str | dict):
                 as_encoder(entry[key])
+
+    def _check_search(self, entry: Json) -> None:
+        settings = self.index.decoder_settings.get(str(entry["name"])) or []
+        if "search" in settings and isinstance(entry.get("search"), dict):
+            check_names("setting", entry["search"], CtcSearch.model_fields)
 
     def _check_callbacks(self, callbacks: object) -> None:
         known = self.index.callback_settings

@@ -19,6 +19,7 @@ MAX_VALUES = 100_000
 _PACKAGE = Path(__file__).parents[2]
 # The wheel carries the recipes inside the package; a checkout keeps them beside it.
 SHIPPED = _PACKAGE / "recipes" if (_PACKAGE / "recipes").is_dir() else _PACKAGE.parent / "recipes"
+CATALOGUE_RECIPES = SHIPPED / "catalogue"
 
 
 class _Loader(yaml.SafeLoader):
@@ -104,7 +105,7 @@ def find_recipe(recipe: str | os.PathLike[str]) -> Path:
 
 def find_training_recipe(source: str) -> Path | None:
     """The recipe of a catalogue checkpoint, or any other recipe. It is None if `source` is data."""
-    catalogue_recipe = SHIPPED / "catalogue" / f"{Path(source).name}.yaml"
+    catalogue_recipe = CATALOGUE_RECIPES / f"{Path(source).name}.yaml"
     if catalogue_recipe.is_file() and not Path(source).is_file():
         return catalogue_recipe
     return find_recipe(source) if is_recipe_name(source) else None

@@ -93,6 +93,12 @@ def test_no_shipped_recipe_is_refused(trial, tmp_path):
     assert len(recipes) > 10
 
 
+def test_a_setting_of_the_word_search_is_checked_before_any_training():
+    check_recipe({"decoders": ["conv_ctc_small"]}, Path(), overrides={"search.lm_weight": 1})
+    with pytest.raises(nz.NeurozooError, match="Did you mean 'lm_weight'"):
+        check_recipe({"decoders": ["conv_ctc_small"]}, Path(), overrides={"search.lm_wieght": 1})
+
+
 def test_train_checks_only_the_decoder_that_it_keeps():
     values = {"decoders": ["linear", {"name": "eegnet", "label": "net", "dropuot": 0.1}]}
     check_training_recipe(values, Path(), None, "linear", {})
