@@ -16,7 +16,7 @@ from neurozoo.errors import NeurozooError, listing, unknown
 from neurozoo.io.audio import AUDIO_RATE, open_sound
 from neurozoo.settings import Entry, split_entry
 from neurozoo.storage import digest, stable_digest
-from neurozoo.targets.encoder import Encoder
+from neurozoo.targets.encoder import Encoder, Transformer
 from neurozoo.targets.sound import Hubert, Mel, Track, Wav2Vec2, Whisper
 from neurozoo.targets.text import Arrays, Bert, FastText, Phonetic, RandomCodes
 from neurozoo.targets.voices import Voice
@@ -92,14 +92,54 @@ def _sound_readers(subject: str, trials: Trials, track: str) -> list[tuple[str, 
     ]
 
 
+def _longest_sound(trials: Trials, track: str) -> int:
+    """The number of samples in the longest of the sounds that `_sound_readers` reads."""
+    if track in trials.tracks:
+        return max((samples.shape[-1] for samples in trials.tracks[track]), default=0)
+    return round(trials.n_times / trials.sfreq * AUDIO_RATE)
+
+
+def _cached_layer(
+    encoder: Transformer, key_of: Callable[[Encoder], str], load_items: Callable[[], Sequence[object]]
+) -> list[np.ndarray]:
+    """The features at the encoder's layer. With `all_layers`, those of the other layers are cached in the same pass."""
+    by_layer: list[list[np.ndarray]] = []
+
+    def encode() -> list[np.ndarray]:
+        if not encoder.all_layers:
+            return encoder.encode(load_items())
+        by_layer.extend(encoder.encode_layers(load_items(), range(encoder.depth() + 1)))
+        return by_layer[encoder.layer_number()]
+
+    def cached(layer: int, build: Callable[[], list[np.ndarray]]) -> list[np.ndarray]:
+        # An entry without this mark is from a version that let weights be missing, so it may hold random features.
+        return cached_arrays([key_of(encoder.replace(layer=layer)), "weights checked"], build)
+
+    values = cached(encoder.layer_number(), encode)
+    # Each entry has a lock, so the others are stored only now. Two processes could otherwise wait for each other.
+    for layer, features in enumerate(by_layer):
+        cached(layer, features.copy)
+    return values
+
+
 def _cached_features(
-    encoder: Encoder, item_keys: Sequence[str], load_items: Callable[[], Sequence[object]], index: np.ndarray
+    encoder: Encoder,
+    item_keys: Sequence[str],
+    load_items: Callable[[], Sequence[object]],
+    index: np.ndarray,
+    longest_sound: int = 0,
 ) -> Features:
     """Encode the items, which are loaded only if the cache has no features for `item_keys`."""
-    # The content of the encoder's files counts, and not where they are.
-    settings = encoder.model_dump(exclude={"model", "path", "download"})
-    key = digest([encoder.name, settings, encoder.content_digest(), item_keys])
-    values = cached_arrays(key, lambda: encoder.encode(load_items()))
+    content, corrections = encoder.content_digest(), encoder.corrections(longest_sound)
+
+    def key_of(variant: Encoder) -> str:
+        return digest([variant.name, variant.deciding_settings(), content, item_keys, *corrections])
+
+    key = key_of(encoder)
+    if isinstance(encoder, Transformer):
+        values = _cached_layer(encoder, key_of, load_items)
+    else:
+        values = cached_arrays(key, lambda: encoder.encode(load_items()))
     width = encoder.width()
     if wrong_widths := {len(value) for value in values} - {width}:
         raise NeurozooError(
@@ -120,11 +160,12 @@ def features_of(cohort: Cohort, encoder: Encoder, words: np.ndarray, voice: Voic
         sounds = [sound for subject, trials in cohort.items() for sound in _sound_readers(subject, trials, track)]
         readers = dict(sounds)
         keys, index = np.unique([key for key, _ in sounds], return_inverse=True)
-        return _cached_features(encoder, keys.tolist(), lambda: [readers[key]() for key in keys], index)
+        longest = max(_longest_sound(trials, track) for trials in cohort.values())
+        return _cached_features(encoder, keys.tolist(), lambda: [readers[key]() for key in keys], index, longest)
     vocabulary = distinct(words)
     positions = {word: position for position, word in enumerate(vocabulary)}
     index = np.array([positions.get(word, -1) for word in words])
     if voice is None or encoder.name in OF_WORDS:
         return _cached_features(encoder, vocabulary, lambda: vocabulary, index)
     spoken = voice.speak(vocabulary)
-    return _cached_features(encoder, list(map(_hash, spoken)), lambda: spoken, index)
+    return _cached_features(encoder, list(map(_hash, spoken)), lambda: spoken, index, max(map(len, spoken), default=0))

@@ -1,6 +1,6 @@
 """Encoders of sound, which is mono at 16 kHz."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -10,14 +10,13 @@ from scipy import ndimage
 from neurozoo.io.audio import AUDIO_RATE
 from neurozoo.targets.encoder import Encoder, Transformer
 from neurozoo.targets.mel import log_mel
-from neurozoo.targets.pretrained import loading
+from neurozoo.targets.network import Network
 
 if TYPE_CHECKING:
-    from torch import Tensor
-    from transformers import PreTrainedModel
+    from transformers import PretrainedConfig, SequenceFeatureExtractor
 
-_SHORTEST_SOUND = 400  # the samples that HuBERT and wav2vec 2.0 need for one frame
 _WHISPER_HOP = 320  # the samples from one of Whisper's frames to the next
+_WHISPER_WINDOW = 30 * AUDIO_RATE  # the samples that Whisper takes at once
 
 
 class Mel(Encoder):
@@ -46,29 +45,52 @@ def _rises(mel: np.ndarray) -> np.ndarray:
 
 
 class Hubert(Transformer):
-    """The hidden states of HuBERT, a self-supervised model of speech."""
+    """The hidden states of HuBERT, a self-supervised model of speech. Each frame is centred on its own 20 ms."""
 
     name: ClassVar[str] = "hubert"
+    item_kind: ClassVar[str] = "sound"
     default_width: ClassVar[int] = 768
+    default_depth: ClassVar[int] = 12
     model: str = "facebook/hubert-base-ls960"
     layer: NonNegativeInt | None = 9
 
-    def encode(self, items: Sequence[np.ndarray]) -> list[np.ndarray]:
+    def corrections(self, longest_sound: int) -> list[str]:
+        return ["centred frames"]
+
+    def _encode_each(
+        self, network: Network, items: Sequence[np.ndarray], layers: Sequence[int]
+    ) -> Iterator[list[np.ndarray]]:
         from transformers import AutoFeatureExtractor
 
-        with loading(self.folder):
-            network = self._load_network()
-            extractor = AutoFeatureExtractor.from_pretrained(self.folder, local_files_only=True)
-            features = []
-            # Sounds go through one at a time, because padding a batch would change what these models give.
-            for sound in items:
-                padded = np.pad(sound, (0, max(_SHORTEST_SOUND - len(sound), 0)))
-                inputs = extractor(padded, sampling_rate=AUDIO_RATE, return_tensors="pt")
-                features.append(self._frames(network, inputs, len(sound)).T)
-            return features
+        model_type = network.model.config.model_type
+        if network.model.main_input_name == "input_ids" or (model_type == "whisper") != (self.name == "whisper"):
+            raise self._wrong_kind(network)
+        extractor = AutoFeatureExtractor.from_pretrained(network.folder, local_files_only=True)
+        # Sounds go through one at a time, because padding a batch would change what these models give.
+        for sound in items:
+            yield [frames.T for frames in self._frames(network, extractor, sound, layers)]
 
-    def _frames(self, network: "PreTrainedModel", inputs: Mapping[str, "Tensor"], n_samples: int) -> np.ndarray:
-        return self._hidden_states(network, inputs)
+    def _frames(
+        self, network: Network, extractor: "SequenceFeatureExtractor", sound: np.ndarray, layers: Sequence[int]
+    ) -> list[np.ndarray]:
+        """The sound's features at each of `layers`, with shape (frames, width)."""
+        padded = _padded_for_centred_frames(sound, network.model.config)
+        return network.hidden_states(extractor(padded, sampling_rate=AUDIO_RATE, return_tensors="pt"), layers)
+
+
+def _padded_for_centred_frames(sound: np.ndarray, config: "PretrainedConfig") -> np.ndarray:
+    """The models' convolutions are unpadded. Without this, 2 s would give 99 frames, which drift against the signal."""
+    window, hop = 1, 1
+    # A model that starts from a spectrogram lists no convolutions. Its window is 25 ms, and its step 20 ms, too.
+    kernels, strides = getattr(config, "conv_kernel", [400]), getattr(config, "conv_stride", [320])
+    for kernel, stride in zip(kernels, strides, strict=True):
+        window, hop = window + (kernel - 1) * hop, hop * stride
+    margin, rest_of_last_frame = window - hop, max(_n_frames(sound, hop) * hop - len(sound), 0)
+    return np.pad(sound, (margin // 2, margin - margin // 2 + rest_of_last_frame))
+
+
+def _n_frames(sound: np.ndarray, hop: int) -> int:
+    return max(round(len(sound) / hop), 1)
 
 
 class Wav2Vec2(Hubert):
@@ -76,21 +98,31 @@ class Wav2Vec2(Hubert):
 
     name: ClassVar[str] = "wav2vec2"
     default_width: ClassVar[int] = 1024
+    default_depth: ClassVar[int] = 24
     model: str = "facebook/wav2vec2-large-xlsr-53"
     layer: NonNegativeInt | None = 21
 
 
 class Whisper(Hubert):
-    """Whisper's encoder. It pads every sound to 30 s, and the frames of the padding are dropped."""
+    """Whisper's encoder. A sound is encoded in pieces of 30 s, and the frames of the last one's padding are dropped."""
 
     name: ClassVar[str] = "whisper"
     default_width: ClassVar[int] = 512
+    default_depth: ClassVar[int] = 6
     model: str = "openai/whisper-base"
     layer: NonNegativeInt | None = None
 
-    def _frames(self, network: "PreTrainedModel", inputs: Mapping[str, "Tensor"], n_samples: int) -> np.ndarray:
-        frames = self._hidden_states(network.get_encoder(), {"input_features": inputs["input_features"]})
-        return frames[: max(round(n_samples / _WHISPER_HOP), 1)].copy()
+    def corrections(self, longest_sound: int) -> list[str]:
+        return ["sound after 30 s"] if longest_sound > _WHISPER_WINDOW else []
+
+    def _frames(
+        self, network: Network, extractor: "SequenceFeatureExtractor", sound: np.ndarray, layers: Sequence[int]
+    ) -> list[np.ndarray]:
+        n_frames, window, pieces = _n_frames(sound, _WHISPER_HOP), extractor.n_samples, []
+        for start in range(0, n_frames * _WHISPER_HOP, window):
+            inputs = extractor(sound[start : start + window], sampling_rate=AUDIO_RATE, return_tensors="pt")
+            pieces.append(network.hidden_states({"input_features": inputs["input_features"]}, layers))
+        return [np.concatenate(frames)[:n_frames].copy() for frames in zip(*pieces, strict=True)]
 
 
 class Track(Encoder):

@@ -2,8 +2,9 @@
 
 import codecs
 import gzip
+import sys
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import ClassVar
@@ -16,7 +17,7 @@ from neurozoo.data.mandarin.pinyin import articulation, split_syllable
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.storage import stable_digest
 from neurozoo.targets.encoder import Encoder, Transformer
-from neurozoo.targets.pretrained import loading
+from neurozoo.targets.network import Network
 
 
 class Phonetic(Encoder):
@@ -47,31 +48,37 @@ class Bert(Transformer):
     """The hidden states of BERT, averaged over a word's tokens. Special tokens are left out."""
 
     name: ClassVar[str] = "bert"
+    item_kind: ClassVar[str] = "word"
     default_width: ClassVar[int] = 768
+    default_depth: ClassVar[int] = 12
     model: str = "google-bert/bert-base-chinese"
 
-    def encode(self, items: Sequence[str]) -> list[np.ndarray]:
+    def _encode_each(self, network: Network, items: Sequence[str], layers: Sequence[int]) -> Iterator[list[np.ndarray]]:
         from transformers import AutoTokenizer
 
-        with loading(self.folder):
-            network = self._load_network()
-            tokenizer = AutoTokenizer.from_pretrained(self.folder, local_files_only=True)
-            tokenised = [tokenizer(word, return_tensors="pt", return_special_tokens_mask=True) for word in items]
-            unknown_words = [
-                word
-                for word, inputs in zip(items, tokenised, strict=True)
-                if tokenizer.unk_token_id in inputs["input_ids"]
-            ]
-            if unknown_words:
+        if network.model.main_input_name != "input_ids":
+            raise self._wrong_kind(network)
+        tokenizer = AutoTokenizer.from_pretrained(network.folder, local_files_only=True)
+        tokenised = {word: tokenizer(word, return_tensors="pt", return_special_tokens_mask=True) for word in items}
+        is_word_token = {word: inputs.pop("special_tokens_mask")[0].numpy() == 0 for word, inputs in tokenised.items()}
+        tokens = {word: inputs["input_ids"][0].tolist() for word, inputs in tokenised.items()}
+        if unknown := [
+            word for word in tokens if tokenizer.unk_token_id in tokens[word] or not is_word_token[word].any()
+        ]:
+            raise NeurozooError(
+                f"The model {self.model} has no tokens for: {listing(unknown)}. "
+                "Choose another model, or leave out those words."
+            )
+        limit = min(getattr(network.model.config, "max_position_embeddings", sys.maxsize), tokenizer.model_max_length)
+        for word in items:
+            if len(tokens[word]) > limit:
                 raise NeurozooError(
-                    f"The model {self.model} has no tokens for: {listing(unknown_words)}. "
-                    "Choose another model, or leave out those words."
+                    f"The text that begins {word[:20]!r} has {len(tokens[word])} tokens, and the model {self.model} "
+                    f"takes at most {limit}. Use a column of shorter texts."
                 )
-            features = []
-            for inputs in tokenised:
-                is_word_token = np.asarray(inputs.pop("special_tokens_mask")[0] == 0)
-                features.append(self._hidden_states(network, inputs)[is_word_token].mean(axis=0))
-            return features
+            yield [
+                states[is_word_token[word]].mean(axis=0) for states in network.hidden_states(tokenised[word], layers)
+            ]
 
 
 class _FromFile(Encoder):
@@ -122,7 +129,8 @@ class FastText(_FromFile):
     def encode(self, items: Sequence[str]) -> list[np.ndarray]:
         wanted = {word.encode(): word for word in items}
         vectors = {}
-        open_file = gzip.open if self.file.suffix == ".gz" else open
+        open_file = gzip.open if self.file.suffix.lower() == ".gz" else open
+        print(f"Looking up the fasttext features of {len(items)} words in {self.path}.", file=sys.stderr, flush=True)
         try:
             with open_file(self.file, "rb") as lines:
                 for line in lines:

@@ -37,11 +37,12 @@ def speech_model(name):
 
 @pytest.mark.parametrize("name", ["hubert", "wav2vec2"])
 def test_speech_models_give_the_layer_asked_for(spoken, name):
-    model, sound = speech_model(name), torch.tensor(spoken["s"].tracks["audio"][1:2])
+    model, sound = speech_model(name), torch.tensor(np.pad(spoken["s"].tracks["audio"][1], 40))[None]
     expected = model(sound, output_hidden_states=True).hidden_states[2][0].T.detach()
     np.testing.assert_allclose(encoded(spoken, {"name": name, "model": name, "layer": 2})[1], expected, atol=1e-5)
-    with pytest.raises(nz.NeurozooError, match="has 3 layers"):
-        encoded(spoken, {"name": name, "model": name})
+    with pytest.raises(nz.NeurozooError, match=r"has 3 layers.*Set 'layer' to a number from 0 to 3"):
+        encoded(spoken, {"name": name, "model": name, "layer": 4})
+    np.testing.assert_allclose(encoded(spoken, {"name": name, "model": name})[1], expected, atol=1e-5)  # the default
 
 
 def test_features_are_computed_once_and_follow_content(spoken, monkeypatch):
@@ -65,7 +66,7 @@ def test_a_hub_id_is_found_in_the_hubs_own_cache(spoken, monkeypatch):
     (repository / "refs").mkdir()
     (repository / "refs/main").write_text("a" * 40)
     monkeypatch.setattr(constants, "HF_HUB_CACHE", str(Path("hub").resolve()))
-    assert encoded(spoken, {"name": "hubert", "model": "lab/tiny", "layer": 1})[0].shape == (16, 24)
+    assert encoded(spoken, {"name": "hubert", "model": "lab/tiny", "layer": 1})[0].shape == (16, 25)
 
 
 def test_whispers_encoder_keeps_the_sounds_own_frames(spoken):

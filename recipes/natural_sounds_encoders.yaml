@@ -1,0 +1,40 @@
+# Nothing is downloaded unless you ask. Fetch the two models first:
+#   hf download facebook/wav2vec2-base-960h && hf download openai/whisper-tiny
+description: natural_sounds_retrieval with wav2vec 2.0 and Whisper beside mel features. Validation sounds choose the layer.
+dataset: natural_sounds
+crop: [0, 2]  # the length of the sounds
+target: sound
+protocol: column
+column: fold
+metric: top5
+scoring: matching  # an unseen sound has no template to be decoded against
+scaling: evoked
+decoders:
+  - &ridge
+    name: ridge_retrieval
+    label: ridge mel
+    audio: {name: mel, bands: 16, onsets: true}
+    normalize: training
+    lags: [0, 0.36]
+    n_lags: 10
+  - <<: *ridge
+    label: ridge wav2vec2
+    audio: &wav2vec2 {name: wav2vec2, model: facebook/wav2vec2-base-960h, all_layers: true}
+  - <<: *ridge
+    label: ridge whisper
+    audio: &whisper {name: whisper, model: openai/whisper-tiny, all_layers: true}
+  - &sacm
+    <<: *ridge
+    name: sacm_small
+    label: sacm mel
+    linear_start: true
+    lr: 0.0005
+    epochs: 30
+    callbacks: [channel_mask, noise]
+  - {<<: *sacm, label: sacm wav2vec2, audio: *wav2vec2}
+  - {<<: *sacm, label: sacm whisper, audio: *whisper}
+grid:
+  decoders.ridge wav2vec2.audio.layer: [0, 2, 4, 6, 9, 12]
+  decoders.ridge whisper.audio.layer: [0, 1, 2, 3, 4]
+  decoders.sacm wav2vec2.audio.layer: [2, 9]
+  decoders.sacm whisper.audio.layer: [1, 4]
