@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 
 from neurozoo.data.cache import cached_arrays
 from neurozoo.data.mandarin.labels import read_syllable, simplified
-from neurozoo.errors import NeurozooError, listing
+from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.audio import Sound, read_audio
 from neurozoo.settings import Settings
 from neurozoo.targets.pretrained import folder_digest, loading, model_folder
@@ -81,7 +82,16 @@ def _speak_with_espeak(voice: str, words: Sequence[str]) -> list[np.ndarray]:
 def _speak_with_model(folder: Path, words: Sequence[str]) -> list[np.ndarray]:
     from transformers import pipeline
 
+    print(f"Speaking {len(words)} words with the model in {folder}.", file=sys.stderr, flush=True)
     with loading(folder):
         speak = pipeline("text-to-speech", model=str(folder))
+        # A pipeline does not say which weights it found. The second loading leaves the random numbers as they are.
+        with loading(folder):
+            _, report = type(speak.model).from_pretrained(folder, local_files_only=True, output_loading_info=True)
+        if missing := sorted(report["missing_keys"]):
+            warn(
+                f"The checkpoint in {folder} lacks these weights, which are therefore random: {listing(missing, 3)}. "
+                "The voice may be only noise. Download the model again, or save it with `save_pretrained`."
+            )
         outputs = map(speak, words)
         return [Sound.of(np.ravel(output["audio"]), output["sampling_rate"], "speech").whole() for output in outputs]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 import transformers as hf
+from safetensors.torch import load, save
 
 import neurozoo as nz
 from neurozoo.targets.features import as_voice
@@ -33,3 +34,9 @@ def test_a_text_to_speech_model():
     first = as_voice({"model": "tts"}).speak(["ba", "ab"])
     shutil.rmtree("cache")
     assert np.array_equal(first[0], as_voice({"model": "tts"}).speak(["ba", "ab"])[0]) and first[0].std() > 0
+    weights = load(Path("tts/model.safetensors").read_bytes())
+    del weights["decoder.conv_post.weight"]
+    shutil.copytree("tts", "incomplete")
+    Path("incomplete/model.safetensors").write_bytes(save(weights, {"format": "pt"}))
+    with pytest.warns(UserWarning, match=r"lacks these weights.*decoder\.conv_post"):
+        as_voice({"model": "incomplete"}).speak(["ba"])
