@@ -6,7 +6,6 @@ crop: [0, 2]  # the length of the sounds
 target: category
 protocol: column
 column: fold
-seeds: 2
 decoders:
   - &masd
     name: masd_small

@@ -20,9 +20,11 @@ decoders:
   - <<: *ridge
     label: ridge wav2vec2
     audio: &wav2vec2 {name: wav2vec2, model: facebook/wav2vec2-base-960h, all_layers: true}
+    n_features: 768  # so that the recipe can be checked without the model
   - <<: *ridge
     label: ridge whisper
     audio: &whisper {name: whisper, model: openai/whisper-tiny, all_layers: true}
+    n_features: 384
   - &sacm
     <<: *ridge
     name: sacm_small
@@ -31,8 +33,8 @@ decoders:
     lr: 0.0005
     epochs: 30
     callbacks: [channel_mask, noise]
-  - {<<: *sacm, label: sacm wav2vec2, audio: *wav2vec2}
-  - {<<: *sacm, label: sacm whisper, audio: *whisper}
+  - {<<: *sacm, label: sacm wav2vec2, audio: *wav2vec2, n_features: 768}
+  - {<<: *sacm, label: sacm whisper, audio: *whisper, n_features: 384}
 grid:
   decoders.ridge wav2vec2.audio.layer: [0, 2, 4, 6, 9, 12]
   decoders.ridge whisper.audio.layer: [0, 1, 2, 3, 4]
