@@ -2,6 +2,7 @@ import functools
 import gc
 import json
 import os
+import re
 import socket
 import string
 import subprocess
@@ -138,11 +139,11 @@ def cohort(make_trials):
 @pytest.fixture
 def cli(capsys):
     def run(*arguments):
-        """The exit status, and all that was printed."""
+        """The exit status, and all that was printed, except the first line that says what the command is doing."""
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])
         printed = capsys.readouterr()
-        return stop.value.code, printed.out + printed.err
+        return stop.value.code, printed.out + re.sub(r"\A.* \.\.\.\n", "", printed.err)
 
     return run
 

@@ -23,7 +23,7 @@ from neurozoo.sweep.recipe.files import find_recipe, read_recipe
 from neurozoo.sweep.recipe.overrides import with_overrides
 from neurozoo.sweep.recipe.schema import Recipe, normalised
 from neurozoo.sweep.results.records import StoredFinding
-from neurozoo.sweep.results.store import OUTPUTS, Store
+from neurozoo.sweep.results.store import Store
 from neurozoo.sweep.results.sweep import Sweep
 from neurozoo.training.devices import find_device
 from neurozoo.training.settings import Training
@@ -181,8 +181,6 @@ def run_sweep(
         check_idle(store)
         store.tidy()
         store.write_plan(title, recipe, summaries(runs), stored_findings)
-        for stale in OUTPUTS:  # they describe the plan before this one
-            (out / stale).unlink(missing_ok=True)
         try:
             run_missing(with_findings(runs, findings), store, resources, progress)
         finally:
@@ -208,7 +206,7 @@ def _results_folder(out: Folder | None, slurm: bool) -> Iterator[Path]:
     elif slurm:
         raise NeurozooError("With SLURM, give 'out': a folder that the cluster's machines can reach.")
     else:
-        with tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
             yield Path(scratch)
 
 

@@ -26,15 +26,13 @@ from neurozoo.sweep.audit.findings import Finding
 from neurozoo.sweep.planning.auditing import audit_runs, card_lines
 from neurozoo.sweep.planning.plan import Run, plan
 from neurozoo.sweep.recipe.dotted_keys import decoder_labels
-from neurozoo.sweep.recipe.files import SHIPPED, find_recipe, is_recipe_name, read_recipe
+from neurozoo.sweep.recipe.files import find_training_recipe, read_recipe
 from neurozoo.sweep.recipe.overrides import with_overrides
 from neurozoo.sweep.results.leaderboard import leaderboard
 from neurozoo.sweep.results.sweep import Sweep
 from neurozoo.sweep.running.run import fit_decoder
 from neurozoo.training.devices import find_device
 from neurozoo.training.processes import patient_strategy, process_rank
-
-CATALOGUE_RECIPES = SHIPPED / "catalogue"
 
 
 def train(
@@ -61,7 +59,7 @@ def train(
     out = check_destination(out)
     _check_devices(find_device(device), devices)
     reading, settings, cohort = dict(reading or {}), dict(settings or {}), None
-    if path := _find_training_recipe(source):
+    if path := find_training_recipe(source):
         values, folder = read_recipe(path), path.parent
         check_no_reading_options(reading)
     else:
@@ -105,14 +103,6 @@ def _check_devices(device: torch.device, devices: int) -> None:
     """Refuse now, and not after the scoring, if there are too few GPUs."""
     if device.type != "cpu" and devices > (count := torch.get_device_module(device).device_count()):
         raise NeurozooError(f"--devices is {devices}, but the number of GPUs that this process can use is {count}.")
-
-
-def _find_training_recipe(source: str) -> Path | None:
-    """The recipe of a catalogue checkpoint, or any other recipe. It is None if `source` is data."""
-    catalogue_recipe = CATALOGUE_RECIPES / f"{Path(source).name}.yaml"
-    if catalogue_recipe.is_file() and not Path(source).is_file():
-        return catalogue_recipe
-    return find_recipe(source) if is_recipe_name(source) else None
 
 
 def _checkpoint_reading(decoder: str) -> dict[str, object]:

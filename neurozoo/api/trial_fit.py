@@ -11,8 +11,8 @@ from neurozoo.data.trials import Trials
 from neurozoo.decoders.factory import create_decoder
 from neurozoo.decoders.registry import find_architecture
 from neurozoo.errors import NeurozooError
-from neurozoo.training.threads import limited_threads
 from neurozoo.training.seeds import seeded
+from neurozoo.training.threads import limited_threads
 
 N_TRIALS, N_CHANNELS, N_TIMES = 18, 6, 200
 N_TRAINED = 12

@@ -31,10 +31,15 @@ def bench(
     trial: Annotated[bool, typer.Option("--trial", help="Shrink the recipe to a quick run on a CPU.")] = False,
     device: Device = "auto",
     jobs: Annotated[
-        int, typer.Option(help="The number of worker processes. If there are several GPUs, each worker gets one.")
-    ] = 1,
+        int | None,
+        typer.Option(
+            help="The number of worker processes. If there are several GPUs, each worker gets one. By default, a long "
+            "sweep on a CPU takes one for each free core."
+        ),
+    ] = None,
     threads: Annotated[
-        int | None, typer.Option(help="The number of threads for each run. By default, the jobs divide the cores.")
+        int | None,
+        typer.Option(help="The number of threads for each run. By default, as many free cores as its network can use."),
     ] = None,
     slurm: Annotated[bool, typer.Option("--slurm", help="Submit the runs as a SLURM job array, and wait.")] = False,
     wandb: Annotated[bool, typer.Option("--wandb", help="Also log each run to Weights & Biases.")] = False,

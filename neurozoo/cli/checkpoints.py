@@ -63,6 +63,7 @@ def train(
     check_train(source, data, decoder, settings)
 
     from neurozoo.api.train import train as train_and_save
+    from neurozoo.training.processes import process_rank
 
     command = _command_for_card(source, data, decoder, reading, settings)
     scores = train_and_save(
@@ -79,7 +80,8 @@ def train(
     )
     for name, value in scores.items():
         typer.echo(f"{name}: {value}")
-    typer.echo(f"Saved in {out}.")
+    if not process_rank():  # with several devices, this command runs in each process
+        typer.echo(f"Saved in {out}.")
 
 
 def _command_for_card(source: str, data: Path | None, decoder: str | None, reading: "Json", settings: "Json") -> str:

@@ -7,5 +7,5 @@ from neurozoo.datasets.registry import list_datasets, load_dataset, register_dat
 
 __all__ = ["list_datasets", "load_dataset", "register_dataset"]
 
-for _module in pkgutil.iter_modules(__path__):
-    importlib.import_module(f"{__name__}.{_module.name}")
+for _module in pkgutil.walk_packages(__path__, f"{__name__}."):
+    importlib.import_module(_module.name)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from neurozoo.datasets.brain_to_text import clean_text
+from neurozoo.datasets.public.brain_to_text import clean_text
 from neurozoo.errors import NeurozooError, unknown, warn
 
 

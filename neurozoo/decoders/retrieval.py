@@ -12,6 +12,7 @@ from neurozoo.data.cohort import Cohort
 from neurozoo.data.labels import as_list, find_column
 from neurozoo.decoders.batches.classes import TrialsDataModule, class_indices
 from neurozoo.decoders.batches.fields import Batch
+from neurozoo.decoders.batches.held import Reader
 from neurozoo.decoders.batches.signals import Signals, chunks
 from neurozoo.decoders.classifier import Decoder, call_in_training
 from neurozoo.decoders.evaluation import Evaluation
@@ -112,9 +113,12 @@ class RetrievalDataModule(TrialsDataModule):
     def audio(self, rows: np.ndarray) -> Tensor:
         return _at_signal_rate(self.features, rows, self.task.n_times)
 
+    def readers(self) -> dict[str, Reader]:
+        return super().readers() | {"audio": self.audio}
+
     def batch(self, rows: np.ndarray) -> Batch:
         items = torch.from_numpy(self.features.index[rows])
-        return super().batch(rows) | {"audio": self.audio(rows), "match": torch.eye(len(rows)), "item": items}
+        return super().batch(rows) | {"match": torch.eye(len(rows)), "item": items}
 
     def training_chunks(self) -> Iterator[np.ndarray]:
         yield from chunks(self.split.train, 50)

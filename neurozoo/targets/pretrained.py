@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from neurozoo.errors import NeurozooError
+from neurozoo.file_systems import contents
 from neurozoo.storage import digest, stable_digest
 
 _HUB_ID = re.compile(r"\w[\w.-]{0,95}(/\w[\w.-]{0,95})?", re.ASCII)
@@ -94,7 +95,7 @@ def _has_all_shards(index: Path) -> bool:
 
 def folder_digest(folder: Path) -> str:
     """A hash of the names and the content of the files in a folder, without its subfolders."""
-    return digest({file.name: stable_digest(file) for file in folder.iterdir() if file.is_file()})
+    return digest({file.name: stable_digest(file) for file in contents(folder) if file.is_file()})
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from lightning import LightningModule, Trainer
 from lightning.pytorch.callbacks import Checkpoint
 
 from neurozoo.errors import warn
+from neurozoo.file_systems import move
 from neurozoo.settings import Json
 
 SHORTEST_INTERVAL = 0.5  # seconds
@@ -34,10 +35,11 @@ def _save_progress(trainer: Trainer, path: Path) -> None:
     try:
         trainer.save_checkpoint(partial, weights_only=False)
         if trainer.is_global_zero:
-            partial.replace(path)
+            move(partial, path)
     except OSError as error:
-        partial.unlink(missing_ok=True)
-        warn(f"The fit's progress cannot be saved in {path.parent.parent}: {error.strerror}.")
+        with suppress(OSError):
+            partial.unlink()
+        warn(f"The fit's progress cannot be saved in {path.parent.parent}: {error.strerror or 'its file is in use'}.")
 
 
 class ProgressSaver(Checkpoint):

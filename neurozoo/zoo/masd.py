@@ -15,6 +15,7 @@ from torch import Tensor, nn
 from neurozoo.data.cohort import Cohort
 from neurozoo.decoders.batches.classes import TrialsDataModule
 from neurozoo.decoders.batches.fields import Batch
+from neurozoo.decoders.batches.held import Reader
 from neurozoo.decoders.classifier import Decoder, call_in_training
 from neurozoo.decoders.parts.extra_inputs import ExtraInputs
 from neurozoo.decoders.parts.modes import n_processes
@@ -109,9 +110,11 @@ class AssistedDataModule(TrialsDataModule):
     targets: dict[str, Tensor]
     items: Tensor
 
+    def readers(self) -> dict[str, Reader]:
+        return super().readers() | {name: values.__getitem__ for name, values in self.targets.items()}
+
     def batch(self, rows: np.ndarray) -> Batch:
-        paired = {name: values[rows] for name, values in self.targets.items()}
-        return super().batch(rows) | paired | {"match": torch.eye(len(rows)), "item": self.items[rows]}
+        return super().batch(rows) | {"match": torch.eye(len(rows)), "item": self.items[rows]}
 
 
 def _words_and_features(cohort: Cohort, task: Task, arguments: Json) -> tuple[np.ndarray, dict[str, Features]]:

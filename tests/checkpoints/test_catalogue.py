@@ -3,9 +3,8 @@ from pathlib import Path
 import pytest
 
 import neurozoo as nz
-from neurozoo.api.train import CATALOGUE_RECIPES
 from neurozoo.checkpoints.catalogue import CATALOGUE
-from neurozoo.sweep.recipe.files import read_recipe
+from neurozoo.sweep.recipe.files import CATALOGUE_RECIPES, read_recipe
 from neurozoo.sweep.recipe.grid import expand_grid
 from neurozoo.sweep.recipe.schema import normalised
 

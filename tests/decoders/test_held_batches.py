@@ -17,6 +17,7 @@ from neurozoo.decoders.contract.second_device import DEVICE, second_device
 from neurozoo.training.trainer import quiet_trainer
 
 LARGE_FIELDS = {"eegnet": ["x"], "conv_ctc_small": ["x"], "mibrain_small": ["x"]}
+LARGE_FIELDS |= {"sacm_small": ["x", "audio"], "masd_small": ["x", "speech", "text"]}
 SPLIT = nz.Split(np.array([0, 1, 2, 3, 6, 7, 8, 9]), np.array([4, 10]), np.array([5, 11]))
 
 

@@ -1,5 +1,6 @@
 """The base of the DataModules: the loaders of one split."""
 
+import copy
 import multiprocessing
 from collections.abc import Sequence
 from typing import Any
@@ -150,3 +151,9 @@ class _WholeBatches(Dataset[Batch]):
 
     def __getitem__(self, rows: np.ndarray) -> Batch:
         return self.module.batch(rows)
+
+    def __getstate__(self) -> dict[str, SplitDataModule]:
+        """A worker on Windows or macOS gets a pickle. It needs no Trainer, whose network it may be unable to import."""
+        module = copy.copy(self.module)
+        module.trainer = None
+        return {"module": module}

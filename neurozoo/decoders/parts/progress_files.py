@@ -6,6 +6,7 @@ from pathlib import Path
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.splits import Split
 from neurozoo.decoders.parts.seen_trials import trial_hashes
+from neurozoo.file_systems import remove_file
 from neurozoo.settings import Json
 from neurozoo.storage import digest
 from neurozoo.training.resume import Resumable
@@ -31,4 +32,4 @@ class ProgressFiles:
 
     def remove(self) -> None:
         for path in self.paths.values():
-            path.unlink(missing_ok=True)
+            remove_file(path)

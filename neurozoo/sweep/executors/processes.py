@@ -8,7 +8,6 @@ import threading
 from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import TypedDict
@@ -18,7 +17,8 @@ import torch
 from neurozoo.errors import NeurozooError, warn
 from neurozoo.sweep.executors.job import Job
 from neurozoo.sweep.planning.plan import Run
-from neurozoo.training.devices import available_threads, find_device
+from neurozoo.training.devices import find_device
+from neurozoo.training.threads import available_threads
 
 ATTEMPTS = 2
 _NEW_PROCESS_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)  # only Windows has it
@@ -101,11 +101,12 @@ def _next_reply(replies: Replies) -> tuple[_Worker, Reply | None]:
 
 def run_in_workers(job: Job) -> Iterator[Run]:
     """Yield each run as it ends."""
-    resources, count = job.resources, min(job.resources.jobs, len(job.runs))
-    threads = resources.threads or max(available_threads() // resources.jobs, 1)
+    resources, count = job.resources, min(job.resources.jobs or 1, len(job.runs))
+    # Unless the user fixed the threads, this is only the most that a worker may take.
+    threads = resources.threads or max(available_threads() // count, 1)
     replies: Replies = SimpleQueue()
     waiting, deaths = deque(range(len(job.runs))), Counter[int]()
-    with replace(job, resources=resources.replace(threads=threads)).as_file() as path:
+    with job.as_file() as path:
         workers: set[_Worker] = set()
 
         def start(environment: dict[str, str]) -> None:

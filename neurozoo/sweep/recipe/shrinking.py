@@ -2,7 +2,7 @@
 
 from neurozoo.decoders.registry import find_architecture, list_decoders
 from neurozoo.settings import Json
-from neurozoo.sweep.recipe.dotted_keys import with_setting
+from neurozoo.sweep.recipe.dotted_keys import decoder_label, with_setting
 
 SETTINGS = {"epochs": 2, "pretrain_epochs": 1, "seeds": 1, "max_subjects": 2, "max_folds": 1}
 SIMULATED = {"n_subjects": 2, "n_blocks": 5, "n_shafts": 2, "n_contacts": 4, "n_sensors": 8, "n_sessions": 1}
@@ -18,15 +18,20 @@ def shrink_for_trial(values: Json) -> Json:
     unlabelled = {entry["name"] for entry in entries if "label" not in entry}
     renamed = {name: small_names[name] for name in unlabelled if name in small_names}
     small_entries = []
+    replaced_encoders: list[str] = []  # a grid over their settings, such as `layer`, would not suit their stand-ins
     for entry in entries:
         if "label" not in entry and renamed.get(entry["name"]) in unlabelled:
             continue  # the recipe lists its small size already
         name = small_names.get(entry["name"], entry["name"])
         small_entries.append(find_architecture(name).without_downloads(entry | {"name": name}))
+        changed = [key for key, value in small_entries[-1].items() if value != entry.get(key)]
+        replaced_encoders += [f"decoders.{decoder_label(entry)}.{key}." for key in changed]
     values = values | {"decoders": small_entries, "note": NOTE}
     if isinstance(grid := values.get("grid"), dict):
         values["grid"] = {
-            _rename_decoder(key, renamed): choices for key, choices in grid.items() if key not in SETTINGS
+            _rename_decoder(key, renamed): choices
+            for key, choices in grid.items()
+            if key not in SETTINGS and not key.startswith(tuple(replaced_encoders))
         }
     if (values.get("dataset") or {}).get("name") == "simulated":
         values["dataset"] = values["dataset"] | SIMULATED

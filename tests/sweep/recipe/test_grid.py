@@ -5,6 +5,7 @@ from neurozoo.sweep.recipe.dotted_keys import with_setting
 from neurozoo.sweep.recipe.files import find_recipe, read_recipe
 from neurozoo.sweep.recipe.grid import expand_grid
 from neurozoo.sweep.recipe.schema import normalised
+from neurozoo.sweep.recipe.shrinking import shrink_for_trial
 
 
 @pytest.mark.parametrize("name", nz.list_recipes())
@@ -13,6 +14,12 @@ def test_every_shipped_recipe_validates(name):
     if values["dataset"]["name"] not in ("simulated", "simulated_sentences"):
         values = with_setting(values, "dataset.root", ".")
     assert values["description"] and all(point.decoders for point in expand_grid(values))
+
+
+def test_a_trial_run_has_no_grid_over_an_encoder_that_it_replaced():
+    values = with_setting(normalised(read_recipe(find_recipe("natural_sounds_encoders"))), "dataset.root", ".")
+    values["grid"]["decoders.ridge mel.audio.bands"] = [8, 16]
+    assert shrink_for_trial(values)["grid"] == {"decoders.ridge mel.audio.bands": [8, 16]}
 
 
 def test_settings_layer_from_defaults_to_the_command_line():

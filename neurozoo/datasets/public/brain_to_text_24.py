@@ -12,7 +12,7 @@ from neurozoo.data.cache import cached_trials
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.ragged import RaggedSignals
 from neurozoo.data.trials import Trials
-from neurozoo.datasets.brain_to_text import SFREQ, clean_text, feature_names, session_date, top_folder, visible
+from neurozoo.datasets.public.brain_to_text import SFREQ, clean_text, feature_names, session_date, top_folder, visible
 from neurozoo.datasets.registry import register_dataset
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.storage import stable_digest

@@ -15,8 +15,8 @@ from neurozoo.data.cache import cached_trials
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.events import annotated_events
 from neurozoo.data.trials import Trials
+from neurozoo.datasets.public.scalp import as_implant
 from neurozoo.datasets.registry import register_dataset
-from neurozoo.datasets.scalp import as_implant
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.epoching import cut_trials
 from neurozoo.io.recordings import read_recording

@@ -13,7 +13,7 @@ import pandas as pd
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.ragged import RaggedSignals
 from neurozoo.data.trials import Trials
-from neurozoo.datasets.brain_to_text import SFREQ, clean_text, feature_names, session_date, top_folder, visible
+from neurozoo.datasets.public.brain_to_text import SFREQ, clean_text, feature_names, session_date, top_folder, visible
 from neurozoo.datasets.registry import register_dataset
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.settings import Json
