@@ -173,7 +173,9 @@ class SequenceDecoder(BaseDecoder):
             raise NeurozooError("A sequence decoder trains on tokens: use decoder.datamodule(trials, split).")
         device = torch.device("cpu") if logits.device.type == "mps" else logits.device  # MPS has no CTC
         logs, tokens = logits.float().log_softmax(dim=2).transpose(0, 1).to(device), batch["tokens"].to(device)
-        losses = F.ctc_loss(logs, tokens, n_frames, on_host(batch["token_lengths"]), 0, "none", zero_infinity=True)
+        frame_counts: Any = n_frames.tolist()  # torch takes lists, though its annotations name only tensors
+        token_counts: Any = on_host(batch["token_lengths"]).tolist()
+        losses = F.ctc_loss(logs, tokens, frame_counts, token_counts, 0, "none", zero_infinity=True)
         losses = losses.to(logits.device)
         return (losses / batch["token_lengths"] if self.config.loss_per_token else losses).mean()
 
