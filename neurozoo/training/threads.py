@@ -13,8 +13,8 @@ from torch.utils.hooks import RemovableHandle
 
 from neurozoo.training.cores import allowed_cores, free_cores
 
-# A thread pays off only if each step gives it this many numbers: parameters, and outputs of layers.
-VALUES_PER_THREAD = 2_000_000
+# A thread pays off only if each step gives it this many numbers: the batch, parameters, and outputs of layers.
+VALUES_PER_THREAD = 750_000
 SECONDS_BETWEEN_LOOKS = 2.0
 
 _fixed: ContextVar[bool] = ContextVar("threads_are_fixed", default=False)
@@ -76,7 +76,9 @@ class ThreadChooser(Callback):
 
     def on_train_batch_start(self, trainer: Trainer, pl_module: LightningModule, batch: object, batch_idx: int) -> None:
         if not self._values:
-            self._values = 1 + sum(parameter.numel() for parameter in pl_module.parameters())
+            fields = batch.values() if isinstance(batch, dict) else ()
+            tensors = [*pl_module.parameters(), *(field for field in fields if isinstance(field, torch.Tensor))]
+            self._values = 1 + sum(tensor.numel() for tensor in tensors)
             self._hooks = [torch.nn.modules.module.register_module_forward_hook(self._count)]
 
     def _count(self, layer: torch.nn.Module, inputs: object, output: object) -> None:
