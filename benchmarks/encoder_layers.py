@@ -15,9 +15,11 @@ if __name__ == "__main__":
     chosen = nz.read_results(folder).query("chosen and metric == 'top5'").sort_values("fold")
     for decoder, folds in chosen.groupby("tuned_decoder"):
         layers = folds["decoder"].str.extract(r"layer=(\d+)", expand=False)
-        on_mel = f"{decoder.split()[0]} mel"
-        row = nz.analysis.compare(folder, decoder, on_mel, "top5").iloc[0]
-        print(
-            f"{decoder}: layers {', '.join(layers)}; top-5 less {on_mel}: {row['difference']:+.3f} "
-            f"(95% {row['low']:+.3f} to {row['high']:+.3f}, p = {row['p']:.2g})"
-        )
+        print(f"{decoder}: layers {', '.join(layers)}")
+    for decoder in scores["decoder"].unique():
+        if decoder != (on_mel := f"{decoder.split()[0]} mel"):
+            row = nz.analysis.compare(folder, decoder, on_mel, "top5").iloc[0]
+            print(
+                f"{decoder} less {on_mel}, top-5: {row['difference']:+.3f} "
+                f"(95% {row['low']:+.3f} to {row['high']:+.3f}, p = {row['p']:.2g})"
+            )

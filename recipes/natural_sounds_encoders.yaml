@@ -19,7 +19,7 @@ decoders:
     n_lags: 10
   - <<: *ridge
     label: ridge wav2vec2
-    audio: &wav2vec2 {name: wav2vec2, model: facebook/wav2vec2-base-960h, all_layers: true}
+    audio: {name: wav2vec2, model: facebook/wav2vec2-base-960h, all_layers: true}
     n_features: 768  # so that the recipe can be checked without the model
   - <<: *ridge
     label: ridge whisper
@@ -33,10 +33,10 @@ decoders:
     lr: 0.0005
     epochs: 30
     callbacks: [channel_mask, noise]
-  - {<<: *sacm, label: sacm wav2vec2, audio: *wav2vec2, n_features: 768}
-  - {<<: *sacm, label: sacm whisper, audio: *whisper, n_features: 384}
+  - <<: *sacm
+    label: sacm whisper
+    audio: {<<: *whisper, layer: 2}  # the layer at which ridge has the best mean score on validation sounds
+    n_features: 384
 grid:
-  decoders.ridge wav2vec2.audio.layer: [0, 2, 4, 6, 9, 12]
-  decoders.ridge whisper.audio.layer: [0, 1, 2, 3, 4]
-  decoders.sacm wav2vec2.audio.layer: [2, 9]
-  decoders.sacm whisper.audio.layer: [1, 4]
+  decoders.ridge wav2vec2.audio.layer: [0, 2, 6, 12]
+  decoders.ridge whisper.audio.layer: [0, 2, 4]

@@ -61,7 +61,7 @@ class Network:
             raise NeurozooError(f"The weights in {folder} cannot be read: {error}") from error
         self._unloaded = sorted({*report["missing_keys"], *(name for name, *_ in report["mismatched_keys"])})
         self.model = (model.get_encoder() if model.config.is_encoder_decoder else model).eval()
-        stacks = [
+        stacks: list[tuple[str, nn.ModuleList]] = [
             (name, modules)
             for name, modules in model.named_modules()
             if isinstance(modules, torch.nn.ModuleList)
