@@ -15,6 +15,7 @@ from .data.regions import REGIONS as REGIONS
 from .data.splits import Split as Split
 from .data.splits import make_splits as make_splits
 from .data.trials import Trials as Trials
+from .datasets import download_dataset as download_dataset
 from .datasets import list_datasets as list_datasets
 from .datasets import load_dataset as load_dataset
 from .datasets import register_dataset as register_dataset

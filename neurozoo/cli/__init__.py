@@ -7,13 +7,14 @@ from typing import Annotated, TextIO
 
 import typer
 
-from neurozoo.cli import analyze, bench, checkpoints, data, doctor, language, listing, report, stream
+from neurozoo.cli import analyze, bench, checkpoints, data, doctor, download, language, listing, report, stream
 from neurozoo.errors import NeurozooError, NeurozooWarning
 from neurozoo.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("list")(listing.list_things)
 app.command("inspect")(data.inspect)
+app.command("download")(download.download)
 app.command("prepare")(data.prepare)
 app.command("bench")(bench.bench)
 app.command("report")(report.report)

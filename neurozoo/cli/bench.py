@@ -84,6 +84,7 @@ def _print_plan(runs: "list[Run]", out: Path) -> None:
 
 
 def _print_sweep(sweep: "Sweep") -> None:
+    from neurozoo.report.published import published_board
     from neurozoo.report.tables import LEGEND, board
 
     for heading, metric, results in sweep.boards():
@@ -92,6 +93,11 @@ def _print_sweep(sweep: "Sweep") -> None:
         print_table(table.header, table.rows, table.chance)
     if sweep.done:
         typer.echo("\n".join([LEGEND, *sweep.notes]))
+    if published := published_board(sweep):
+        if published.rows:
+            typer.echo("\nBeside published scores")
+            print_table(published.header, published.rows)
+        typer.echo("\n".join(published.notes))
     if len(sweep.findings):
         checks = ", ".join(sweep.findings["check"].unique())
         typer.echo(f"These scores may be too high, because the audit has findings ({checks}). Read audit.csv.")

@@ -1,5 +1,6 @@
 """The channel table: a row per channel."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 COLUMNS = ["name", "type", "shaft", "contact", "region", "x", "y", "z"]
 INTRACRANIAL_TYPES = ("seeg", "ecog", "dbs")
 BRAIN_TYPES = (*INTRACRANIAL_TYPES, "eeg", "mag", "grad", "csd")
+# Such names number the contacts of a whole implant in one series, and do not show where a shaft ends.
+_NUMBERED_THROUGH = re.compile(r"[si]eeg[ _]?[0-9]{3}", re.IGNORECASE)
 
 
 def channel_table(channels: Sequence[str] | pd.DataFrame, pattern: str | None = None) -> pd.DataFrame:
@@ -58,6 +61,8 @@ def _with_shafts(table: pd.DataFrame, pattern: str | None) -> pd.DataFrame:
             shaft, contact = group, int(name.bare.removeprefix(group))
         if row.type not in (*INTRACRANIAL_TYPES, "eeg", None) or (scalp and row.type not in INTRACRANIAL_TYPES):
             shaft, contact = None, None
+        if _NUMBERED_THROUGH.fullmatch(name.bare) and not pattern:
+            shaft = None
         if row.shaft is not None and row.shaft != (shaft or "").replace("'", ""):
             shaft = row.shaft
         places.append((shaft, contact if pd.isna(row.contact) else row.contact))

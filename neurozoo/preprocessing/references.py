@@ -42,7 +42,8 @@ class Reference(Step):
         if not montage:
             raise NeurozooError(
                 f"The {self.to} reference finds no channels that belong together among {listing(unused)}. "
-                "Give a 'pattern' for their shafts and contacts, or choose another reference."
+                "Give a 'pattern' for their shafts and contacts, or an electrode table with the column 'shaft', or "
+                "choose another reference."
             )
         if len(unused):
             warn(f"The {self.to} reference leaves out channels that have no partner: {listing(unused)}.")

@@ -16,8 +16,10 @@ from neurozoo.io.writing import write_csv
 from neurozoo.metrics.statistics import Test
 from neurozoo.report.markup import as_latex, as_markdown
 from neurozoo.report.page import write_page
+from neurozoo.report.published import published_board
 from neurozoo.report.sections import Section, sections_of
 from neurozoo.report.style import save_figure
+from neurozoo.report.tables import Board
 from neurozoo.settings import check_names
 from neurozoo.storage import slug, write_text
 from neurozoo.sweep.results.merging import merged
@@ -88,14 +90,18 @@ def write_report(
     destination = sweep.folder if out is None else Path(out).expanduser()
     in_sweep_folder = len(sweeps) == 1 and destination.resolve() == sweep.folder.resolve()
     with Store(destination).claimed(for_report=not in_sweep_folder):
-        _export(write_outputs(sweep, destination, test, metric), formats, destination / "export")
+        _export(
+            write_outputs(sweep, destination, test, metric), published_board(sweep), formats, destination / "export"
+        )
     return destination / "report.html"
 
 
-def _export(sections: list[Section], formats: list[str], folder: Path) -> None:
+def _export(sections: list[Section], published: Board | None, formats: list[str], folder: Path) -> None:
     captioned = [
         (table, f"{name}: {section.heading}") for section in sections for name, table in section.tables.items()
     ]
+    if published and published.rows:
+        captioned.insert(0, (published, "Beside published scores"))
     for file_format in formats:
         if as_text := {"md": as_markdown, "tex": as_latex}.get(file_format):
             write_text(folder / f"tables.{file_format}", "\n".join(as_text(*table) for table in captioned))

@@ -6,9 +6,11 @@ from pathlib import Path
 import jinja2
 import yaml
 
+from neurozoo.report.published import published_board
 from neurozoo.report.sections import Section
 from neurozoo.report.style import as_svg, with_pinyin
 from neurozoo.report.tables import NAME_COLUMNS
+from neurozoo.settings import Json
 from neurozoo.storage import write_text
 from neurozoo.sweep.results.sweep import Sweep
 
@@ -22,15 +24,24 @@ def write_page(sweep: Sweep, sections: Sequence[Section], notes: Sequence[str], 
     page = environment.get_template("page.html").render(
         sweep=sweep,
         sections=sections,
+        published=published_board(sweep),
         notes=[*sweep.notes, *notes],
         name_columns=NAME_COLUMNS,
         findings=list(sweep.findings.itertuples()),
         max_findings=MAX_FINDINGS,
         recipes={
             title: yaml.safe_dump(recipe, allow_unicode=True, sort_keys=False, default_flow_style=None, width=10_000)
-            for title, recipe in sweep.recipes.items()
+            for title, recipe in _without_published_scores(sweep).items()
         },
         versions=dict.fromkeys(f"{name} {number}" for run in sweep.done for name, number in run["versions"].items()),
         devices=dict.fromkeys(run["device"] for run in sweep.done),
     )
     write_text(path, page)
+
+
+def _without_published_scores(sweep: Sweep) -> dict[str, Json]:
+    """Other people's scores are shown only where they can be compared, and so not as part of the recipe."""
+    return {
+        title: {key: value for key, value in recipe.items() if key != "published"}
+        for title, recipe in sweep.recipes.items()
+    }

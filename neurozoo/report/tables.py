@@ -13,7 +13,7 @@ from neurozoo.sweep.results.sweep import OPTIMISTIC, Sweep
 LEGEND = "Mean over subjects, after averaging folds and seeds; ± is the standard deviation between subjects."
 _TESTS = {"wilcoxon": "Wilcoxon signed-rank test", "t": "paired t-test", "permutation": "sign-flip permutation test"}
 MISSING = "–"
-NAME_COLUMNS = ("decoder", "against", "subject")
+NAME_COLUMNS = ("decoder", "against", "subject", "source")
 MAX_OPEN_ROWS = 24  # A longer table of subjects opens with a click.
 MAX_ROWS = 200  # of a table of subjects; its CSV file has the rest
 

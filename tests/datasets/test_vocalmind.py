@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import neurozoo as nz
 
@@ -20,3 +21,9 @@ def test_vocalmind_in_its_published_layout():
     trials = nz.load_dataset("vocalmind", "root", task="mimed", preprocess={"band_pass": {"low": 1}})["01"]
     assert trials.table[["label", "block"]].to_numpy().tolist() == [["DaNao", 1], ["DaNao", 2], ["DiTie", 1]]
     assert trials.n_times == 3000 and np.abs(trials.signals).max() < 1e-5  # no ringing at the joins
+    assert trials.channels["shaft"].isna().all()
+    with pytest.raises(nz.NeurozooError, match="the column 'shaft'"):
+        nz.load_dataset("vocalmind", "root", task="mimed", preprocess="broadband")
+    Path("shafts.csv").write_text("name,shaft\nsEEG009,A\nsEEG010,A\n")
+    paired = nz.load_dataset("vocalmind", "root", task="mimed", preprocess="broadband", electrodes="shafts.csv")["01"]
+    assert paired.channel_names == ["A9-A10"]

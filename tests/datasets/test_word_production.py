@@ -31,3 +31,6 @@ def test_word_production_in_its_published_layout():
     np.testing.assert_allclose(trials.signals[2], brain[3072:4096].T, rtol=1e-6)
     np.testing.assert_allclose(trials.tracks["audio"][:, 8000], [0, 2, 3], atol=0.01)
     assert list(trials.labels("word")) == ["de", None, "nu"] and list(trials.channels["region"]) == [None, "Hipp"]
+    words = nz.load_dataset("word_production", "root", preprocess=None, whole_words=True)["01"]
+    np.testing.assert_allclose(words.signals, [brain[:2048].T, brain[3072:5120].T], rtol=1e-6)
+    assert list(words.labels("word")) == ["de", "nu"] and words.tracks["audio"].shape == (2, 32_000)

@@ -27,7 +27,7 @@ _NOTE = "As in the benchmark, each block is z-scored by its own mean and standar
 
 @register_dataset("brain_to_text_24")
 def brain_to_text_24(root: Path) -> Cohort:
-    """Brain-to-Text '24: intracortical English sentences (Willett et al.). This reader has not met the real files.
+    """Brain-to-Text '24: intracortical English sentences (Willett et al.). Not yet run on the real files.
 
     Each file is converted once, and its features are then memory-mapped from the cache.
 

@@ -32,7 +32,7 @@ _TOKENS = (
 
 @register_dataset("brain_to_text_25")
 def brain_to_text_25(root: Path) -> Cohort:
-    """Brain-to-Text '25: intracortical English sentences (Card et al.). This reader has not met the real files.
+    """Brain-to-Text '25: intracortical English sentences (Card et al.). Not yet run on the real files.
 
     Only the labels are read here. Each trial's features are read from its file when they are needed.
 

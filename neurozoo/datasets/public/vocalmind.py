@@ -19,19 +19,25 @@ def vocalmind(
     root: Path,
     task: Literal["vocalized", "mimed", "imagined"] = "vocalized",
     material: Literal["word", "sentence"] = "word",
+    electrodes: str | None = None,
     **options: object,
 ) -> Cohort:
-    """sEEG of spoken, mimed and imagined Mandarin words and sentences (He et al.). Needs its BIDS folder.
+    """sEEG of spoken, mimed and imagined Mandarin words and sentences (He et al.). Not yet run on the real files.
+
+    Its 110 contacts lie on nine shafts, but the release does not say which contact is on which. So the channels have no
+    shaft, and a reference along the shafts needs `electrodes`.
 
     Args:
         root: The BIDS folder.
         task: How the words were produced: `vocalized`, `mimed` or `imagined`.
         material: Whether to read the recording of each `word` or of each `sentence`.
+        electrodes: An electrode table with the columns `name` and `shaft`.
         **options: The keyword arguments listed below, and also `preprocess` and `mandarin` as in `read_trials`. Here
             those two default to `high_gamma` and False.
     """
     path = root / "sub-01" / "ieeg" / f"sub-01_task-{task}_acq-{material}_ieeg.vhdr"
-    session = open_session(path, None, None, Reading(**{"preprocess": "high_gamma", "mandarin": False} | options))
+    reading = Reading(**{"preprocess": "high_gamma", "mandarin": False} | options)
+    session = open_session(path, None, electrodes, reading)
     parts = session.events["label"].str.extract(r"^[A-Za-z]+_(?P<label>.+)_(?P<block>[0-9]+)$")
     if parts.isna().any(axis=None):
         raise NeurozooError(f"The events of {path} are not named as VocalMind's are, such as Vocalized_DaNao_1.")

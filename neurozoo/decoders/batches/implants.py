@@ -48,9 +48,6 @@ class Placement:
         self.positions = torch.tensor([implant.positions[place] or [torch.nan] * 3 for place in usable], device="cpu")
         self.mean: Tensor | None = None
 
-    def layout(self, device: torch.device) -> tuple[Tensor, Tensor, Tensor]:
-        return self.regions.to(device), self.recorded.to(device), self.positions.to(device)
-
 
 class CohortSignals:
     """Rows of a cohort, each with its subject's usable channels first and zeros after them."""

@@ -9,9 +9,10 @@ from neurozoo.sweep.channel_contribution import GROUP_COLUMNS
 from neurozoo.sweep.planning.corrected_chance import scoring_was_wrong
 from neurozoo.sweep.planning.folds import Fold
 from neurozoo.sweep.recipe.grid import ConfiguredDecoder
+from neurozoo.sweep.recipe.sentences import Sentences
 
 
-def corrections(decoder: ConfiguredDecoder, fold: Fold, with_sentences: bool) -> list[str]:
+def corrections(decoder: ConfiguredDecoder, fold: Fold, sentences: Sentences | None) -> list[str]:
     """The names of the corrections that could change this decoder's result on this fold."""
     names = []
     if fold.selects_by_training:
@@ -21,6 +22,8 @@ def corrections(decoder: ConfiguredDecoder, fold: Fold, with_sentences: bool) ->
             names.append("case of blocks")
         if standard_names & {"run", "session"}:
             names.append("runs of one class")
-    if scoring_was_wrong(decoder, fold, with_sentences):
+    if scoring_was_wrong(decoder, fold, sentences is not None):
         names.append("chance")
+    if sentences and {entry["name"] for entry in sentences.decoders} & {"llm", "remote"}:
+        names.append("written text")
     return names

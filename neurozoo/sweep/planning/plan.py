@@ -92,7 +92,7 @@ class Run:
         }
         if self.sentences:
             settings["sentences"] = self.sentences.to_json()
-        if names := corrections(self.decoder, self.fold, bool(self.sentences)) + ["refit"] * self.refits:
+        if names := corrections(self.decoder, self.fold, self.sentences) + ["refit"] * self.refits:
             settings["corrections"] = names
         return settings
 

@@ -16,6 +16,7 @@ from neurozoo.errors import NeurozooError
 from neurozoo.preprocessing import SpeechPower
 from neurozoo.settings import Json, Settings, check_names, entry_mapping, split_entry
 from neurozoo.sweep.recipe.contribution import Contribution
+from neurozoo.sweep.recipe.published import Published
 from neurozoo.sweep.recipe.sentences import Sentences
 from neurozoo.sweep.recipe.slurm_resources import Slurm
 from neurozoo.training.settings import Training
@@ -33,6 +34,8 @@ class Recipe(Protocol):
         note: A remark that is shown in the report and printed under the leaderboard.
         credit: Where the data come from. `neurozoo train` writes this in the model card.
         licence: The licence that `neurozoo train` writes in the model card.
+        published: The scores that others have published on this benchmark. The report shows them if the data, the
+            split and the metric are those of the shipped recipe that it names.
         keep_checkpoints: Whether to save the decoder of each run, so that `load_pretrained` can open it.
         slurm: The resources that each job asks of a SLURM cluster, such as `{"gpus": 1}`. With `benchmark`, give
             such a mapping or `True` to submit the runs as a job array. If you give neither, they run on this machine.
@@ -68,6 +71,7 @@ class Recipe(Protocol):
     note: str = ""
     credit: str = ""
     licence: str = ""
+    published: Published | None = None
     keep_checkpoints: bool = False
     slurm: Slurm = Field(default_factory=Slurm)
     dataset: Json | None = None
