@@ -32,7 +32,7 @@ def threads_of_each_step(machine, free_after_step=()):
 
     trials = nz.Trials(np.random.default_rng(0).normal(size=(24, 2, 64)), 100, {"label": np.arange(24) % 2})
     decoder = nz.create_decoder("eegnet", trials, target="label", epochs=4, batch_size=32)
-    decoder.fit(trials, nz.make_splits(trials, "label", folds=2)[0], [Watcher()])
+    decoder.fit(trials, nz.make_splits(trials, target="label", folds=2)[0], [Watcher()])
     assert not torch.nn.modules.module._global_forward_hooks
     return used
 
