@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import mne
@@ -14,13 +15,18 @@ from neurozoo.io.audio import Sound
 Reader = Callable[[np.ndarray, int, int], np.ndarray]
 """Gives (channels, times) in SI units, for the channels at some places and the samples `start` to `stop`."""
 
+Filler = Callable[[np.ndarray, np.ndarray, int], None]
+"""Fills (channels, times) in SI units, for the channels at some places and the samples from `start`."""
+
 VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "muv": 1e-6, "microv": 1e-6, "nv": 1e-9}
 
 
-class LazyRaw(mne.io.BaseRaw):
+class FilledRaw(mne.io.BaseRaw):
+    """Its reader writes into the array that MNE gives it, which saves a copy."""
+
     def __init__(
         self,
-        read: Reader,
+        fill: Filler,
         names: Sequence[str],
         types: Sequence[str] | str,
         sfreq: float,
@@ -28,7 +34,7 @@ class LazyRaw(mne.io.BaseRaw):
         path: Path | None,
     ) -> None:
         info = mne.create_info(list(names), sfreq, types, verbose="error")
-        super().__init__(info, last_samps=[n_times - 1], filenames=[path], raw_extras=[{"read": read}], verbose="error")
+        super().__init__(info, last_samps=[n_times - 1], filenames=[path], raw_extras=[{"fill": fill}], verbose="error")
 
     def _read_segment_file(
         self,
@@ -41,8 +47,30 @@ class LazyRaw(mne.io.BaseRaw):
         mult: np.ndarray | None,
     ) -> None:
         extras = self._raw_extras[fi]
-        samples = extras["read"](np.arange(extras["orig_nchan"])[idx], start, stop)
-        data[:] = samples if mult is None else mult @ samples
+        picks = np.arange(extras["orig_nchan"])[idx]
+        samples = data if mult is None else np.empty((len(picks), stop - start))
+        extras["fill"](samples, picks, start)
+        if mult is not None:
+            data[:] = mult @ samples
+
+
+class LazyRaw(FilledRaw):
+    """Its reader returns the samples."""
+
+    def __init__(
+        self,
+        read: Reader,
+        names: Sequence[str],
+        types: Sequence[str] | str,
+        sfreq: float,
+        n_times: int,
+        path: Path | None,
+    ) -> None:
+        super().__init__(partial(_fill_by_reading, read), names, types, sfreq, n_times, path)
+
+
+def _fill_by_reading(read: Reader, samples: np.ndarray, picks: np.ndarray, start: int) -> None:
+    samples[:] = read(picks, start, start + samples.shape[1])
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,6 +52,7 @@ class Network:
         try:
             model, report = AutoModel.from_pretrained(
                 folder,
+                use_kernels=False,  # or transformers may fetch compiled kernels from the hub, and run them
                 local_files_only=True,
                 dtype=torch.float32,
                 output_loading_info=True,

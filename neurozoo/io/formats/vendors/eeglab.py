@@ -17,8 +17,8 @@ from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.decisions import decided
 from neurozoo.io.formats.vendors.companions import named_by
 from neurozoo.io.formats.vendors.marks import Mark, set_marks
-from neurozoo.io.formats.vendors.samples import FilledRaw, fill_from_frames
-from neurozoo.io.lazy import Recording
+from neurozoo.io.formats.vendors.samples import fill_from_frames
+from neurozoo.io.lazy import FilledRaw, Recording
 from neurozoo.io.text import redecoded
 
 _Row = dict[str, str | int | float | None]

@@ -14,8 +14,7 @@ import numpy as np
 from neurozoo.data.events import GAP, SEAM
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.formats.vendors.marks import Mark, note_left_out, port_marks, set_marks
-from neurozoo.io.formats.vendors.samples import FilledRaw
-from neurozoo.io.lazy import Recording
+from neurozoo.io.lazy import FilledRaw, Recording
 from neurozoo.io.text import decode_all
 
 _HEADER_BYTES = 16384

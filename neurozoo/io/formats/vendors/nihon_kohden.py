@@ -22,8 +22,8 @@ from neurozoo.io.decisions import decided
 from neurozoo.io.formats.vendors.companions import beside
 from neurozoo.io.formats.vendors.headers import read_header, sections_of
 from neurozoo.io.formats.vendors.marks import Mark, note_left_out, set_marks
-from neurozoo.io.formats.vendors.samples import FilledRaw, fill_from_frames
-from neurozoo.io.lazy import Recording
+from neurozoo.io.formats.vendors.samples import fill_from_frames
+from neurozoo.io.lazy import FilledRaw, Recording
 from neurozoo.io.tables import MAX_BYTES
 from neurozoo.io.text import check_file, decode_all
 
