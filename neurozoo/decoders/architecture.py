@@ -19,6 +19,11 @@ Builder = Callable[..., nn.Module]
 SIZES = ("n_channels", "n_times", "n_classes")
 _FROM_DATA = (*SIZES, "sfreq", "channel_names", "implants")
 
+# When a network of the zoo comes to compute something else, it gains the argument `revision`, with the newest as its
+# default, and can still be built as it was. Arguments without a revision mean the first, so that is never written out:
+# old checkpoints then keep their network, and only the runs of a new revision get new names.
+_FIRST_REVISION = {"revision": 1}
+
 
 class DecoderKind(Protocol):
     """A subclass of `BaseDecoder`, as far as an architecture needs to know it."""
@@ -127,7 +132,13 @@ class Architecture:
             # Written out in full, so that a checkpoint outlives a change of default.
             defaults = {name: p.default for name, p in settable.items() if p.default is not p.empty}
             arguments = checked_arguments("setting", self.build, defaults | arguments)
+            arguments = {name: value for name, value in arguments.items() if {name: value} != _FIRST_REVISION}
         return dict(plain(arguments, f"A setting of {self.name}"))
+
+    def with_revision(self, arguments: Json) -> Json:
+        """The `arguments` of a decoder or a checkpoint, with the revision that they stand for written out."""
+        has_revisions = self.built_in and "revision" in arguments_of(self.build)[0]
+        return _FIRST_REVISION | arguments if has_revisions else arguments
 
     def without_downloads(self, settings: Json) -> Json:
         """`settings`, with encoders that need no download in place of those that do."""
@@ -151,7 +162,7 @@ class Architecture:
             )
         offered = {"sfreq": task.sfreq, "channel_names": task.channels, "implants": task.implants}
         wanted = {name: value for name, value in offered.items() if name in parameters and value is not None}
-        network = self.build(**sizes, **wanted, **arguments)
+        network = self.build(**sizes, **wanted, **self.with_revision(arguments))
         if not isinstance(network, nn.Module):
             raise NeurozooError(f"{self.name} must give a torch.nn.Module, but gave {type(network).__name__}.")
         return network

@@ -124,14 +124,15 @@ class BaseDecoder(LightningModule):
         """Note the present weights, so that a prediction with them brings a warning."""
         self._untrained_weights = weight_sample(self.network)
 
-    def _is_untrained(self) -> bool:
+    def is_untrained(self) -> bool:
+        """Say whether nothing has trained the decoder since it was made."""
         # Any Trainer fits the scaling, but a loop of the user's own changes only the weights.
         sample = self._untrained_weights
         return sample is not None and not self.scaler.fitted and is_unchanged(self.network, sample)
 
     def warn_if_untrained(self) -> None:
         """Give a warning if nothing has trained the decoder since it was made."""
-        if self._is_untrained():
+        if self.is_untrained():
             warn(f"This {self.architecture.name} has not been trained, so its output means nothing. Call fit first.")
 
     def warn_if_misleading(self, cohort: Cohort, rows: np.ndarray, scored: bool = False) -> None:
@@ -403,9 +404,21 @@ class BaseDecoder(LightningModule):
         checkpoint |= {"history": self.history, "seconds": self.seconds, "trained_on": sorted(self.trained_on())}
 
     def on_load_checkpoint(self, checkpoint: Json) -> None:
+        self._take_revision(checkpoint.get("hyper_parameters", {}))
         self.training_log.epochs = list(checkpoint.get("history", ()))
         self.training_log.seconds = checkpoint.get("seconds", 0.0)
         self.seen_trials.inherit(checkpoint.get("trained_on", ()))
+
+    def _take_revision(self, stored: Json) -> None:
+        """A `Trainer` loads its `ckpt_path` into this decoder, and the weights suit only the network that made them."""
+        if not self.architecture.built_in or stored.get("architecture") != self.architecture.name:
+            return
+        revision = self.architecture.with_revision(stored["arguments"]).get("revision")
+        if revision != self.architecture.with_revision(self.arguments).get("revision"):
+            warn(f"The checkpoint holds revision {revision} of {self.architecture.name}, so the decoder now uses that.")
+            self.arguments = stored["arguments"]
+            self.network = self._build_network().to(self._weights_device).train(self.training)
+            self._write_hparams()
 
     # Checkpoints
 
@@ -447,7 +460,7 @@ class BaseDecoder(LightningModule):
         return self.seen_trials.hashes()
 
     def _stored_settings(self) -> Json:
-        return dict(self.hparams) | ({"untrained": True} if self._is_untrained() else {})
+        return dict(self.hparams) | ({"untrained": True} if self.is_untrained() else {})
 
     def _example_input(self) -> Tensor:
         return self.scaler.noise(self.task.n_times)

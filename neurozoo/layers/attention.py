@@ -20,9 +20,12 @@ class SelfAttention(nn.Module):
     """Multi-head self-attention over (batch, tokens, width).
 
     The query, key and value projections are separate matrices, because Muon treats each matrix as a whole.
+    With `normalize`, queries and keys pass through a layer norm over the head's width, which all heads share.
     """
 
-    def __init__(self, width: int, heads: int, head_width: int | None = None, dropout: float = 0.0) -> None:
+    def __init__(
+        self, width: int, heads: int, head_width: int | None = None, dropout: float = 0.0, normalize: bool = False
+    ) -> None:
         super().__init__()
         if head_width is None and width % heads:
             raise NeurozooError(
@@ -32,12 +35,16 @@ class SelfAttention(nn.Module):
         self.heads, self.dropout = heads, dropout
         self.query, self.key, self.value = (nn.Linear(width, inner_width) for _ in range(3))
         self.out = nn.Linear(inner_width, width)
+        self.query_norm, self.key_norm = (
+            nn.LayerNorm(inner_width // heads) if normalize else nn.Identity() for _ in range(2)
+        )
 
     def forward(self, x: Tensor) -> Tensor:
         q, k, v = (
             projection(x).unflatten(2, (self.heads, -1)).transpose(1, 2)
             for projection in (self.query, self.key, self.value)
         )
+        q, k = self.query_norm(q).to(v.dtype), self.key_norm(k).to(v.dtype)  # a GPU's autocast norms give float32
         if self.training and x.device.type == "cpu" and q.dtype == torch.bfloat16 and x.shape[1] <= 256:
             # For few tokens on a CPU, torch's fused kernel is slower, and with dropout goes back to float32.
             weights = (q * q.shape[3] ** -0.5 @ k.transpose(2, 3)).softmax(dim=3)

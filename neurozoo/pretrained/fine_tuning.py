@@ -35,7 +35,8 @@ class PretrainedArchitecture(Architecture):
     @classmethod
     def of(cls, base: Architecture, origin: Path | BaseDecoder, label: str, stored: Json) -> "PretrainedArchitecture":
         freeze = "none" if "epochs" in base.training_keys else "all"
-        defaults = _without_consent(stored["arguments"]) | stored["training"] | {"pretrain_epochs": 0, "freeze": freeze}
+        arguments = base.with_revision(_without_consent(stored["arguments"]))
+        defaults = arguments | stored["training"] | {"pretrain_epochs": 0, "freeze": freeze}
         return cls(base.name, base.build, base.module, defaults, base.paper, base.needs, label, origin=origin)
 
     @property
@@ -109,6 +110,11 @@ def _without_consent(arguments: Json) -> Json:
 def _match_channels(task: Task, old: Task) -> tuple[Task, Places]:
     """Each channel's place in the checkpoint. If both have the same channels, the task takes the checkpoint's order."""
     if not task.channels or not old.channels:
+        if task.n_channels != old.n_channels:
+            warn(
+                f"The checkpoint has {old.n_channels} channels and these trials have {task.n_channels}. Without names "
+                "on both sides, channels are matched by their order. Choose the checkpoint's channels, in its order."
+            )
         return task, [place if place < old.n_channels else None for place in range(task.n_channels)]
     places = match_names(task.channels, old.channels)
     if task.n_channels != old.n_channels or None in places:

@@ -64,6 +64,8 @@ def _copy_by_name(new: Tensor, old: Tensor, axes: dict[int, Places]) -> bool:
 def _weights_for(new: BaseDecoder, old: BaseDecoder, network: nn.Module) -> dict[str, Tensor]:
     """The weights of one of `old`'s networks, under the names that they have in `new`."""
     weights = network.state_dict()
+    if old.is_untrained():  # as pre-trained weights are imported: the head is random, so each seed draws its own
+        weights = {name: value for name, value in weights.items() if "head" not in name.split(".")}
     if not isinstance(old, MultiSubjectDecoder) or not isinstance(new, MultiSubjectDecoder):
         return weights
     # A subject's own layers pass only to the same subject with the same channels.

@@ -1,8 +1,10 @@
-"""Du-IN's classifier, trained from scratch (Zheng et al., "Du-IN: Discrete units-guided mask modeling
-for decoding speech from intracranial neural signals")."""
+"""Du-IN's classifier (Zheng et al., "Du-IN: Discrete units-guided mask modeling for decoding speech from
+intracranial neural signals")."""
 
 import math
+from typing import Literal
 
+import torch
 from pydantic import PositiveInt
 from torch import Tensor, nn
 
@@ -19,11 +21,12 @@ _TRAINING: Json = {"paper": "Du-IN (Zheng et al.)", "batch_size": 32, "weight_de
 class Block(nn.Module):
     """A post-norm transformer block."""
 
-    def __init__(self, width: int, heads: int, head_width: int, dropout: float) -> None:
+    def __init__(self, width: int, heads: int, head_width: int, dropout: float, revision: int) -> None:
         super().__init__()
-        self.attention = SelfAttention(width, heads, head_width, dropout)
+        self.attention = SelfAttention(width, heads, head_width, dropout, normalize=revision > 1)
+        activation = nn.ReLU() if revision > 1 else nn.GELU()
         self.mlp = nn.Sequential(
-            nn.Linear(width, 2 * width), nn.GELU(), FastDropout(dropout), nn.Linear(2 * width, width)
+            nn.Linear(width, 2 * width), activation, FastDropout(dropout), nn.Linear(2 * width, width)
         )
         self.norm1, self.norm2 = nn.LayerNorm(width), nn.LayerNorm(width)
 
@@ -32,7 +35,16 @@ class Block(nn.Module):
         return self.norm2(x + self.mlp(x))
 
 
-@register("duin", epochs=200, lr=2e-4, min_lr=5e-6, needs="a GPU", **_TRAINING)
+@register(
+    "duin",
+    needs="a GPU",
+    epochs=200,
+    lr=2e-4,
+    min_lr=5e-6,
+    warmup=0.1,
+    callbacks={"random_shift": {"p": 1, "max_shift": 0.1, "per_trial": True}},
+    **_TRAINING,
+)
 class DuIN(nn.Module):
     """Du-IN: the channels are projected to a few sources, whose patches are the tokens of a transformer.
 
@@ -48,11 +60,12 @@ class DuIN(nn.Module):
         heads: The number of attention heads.
         head_width: The width of each attention head.
         hidden: The width of the hidden layer of the classifier.
-        dropout: The probability of dropout.
+        dropout: The probability of dropout, on the attention weights and within each block's MLP.
+        revision: 2 is the authors' network. 1 is the network of neurozoo 0.1.0, which its checkpoints still use. It has
+            no norms on queries and keys, other activations, another order within a token, and other starting weights.
     """
 
     compiles = True
-    positions: Tensor
 
     def __init__(
         self,
@@ -68,9 +81,10 @@ class DuIN(nn.Module):
         head_width: PositiveInt = 64,
         hidden: PositiveInt = 128,
         dropout: Dropout = 0.2,
+        revision: Literal[1, 2] = 2,
     ) -> None:
         super().__init__()
-        self.patch = patch
+        self.patch, self.revision = patch, revision
         n_tokens, width = math.ceil(n_times / patch), sources * math.ceil(patch / stride)
         self.projection = nn.Linear(n_channels, sources)
         self.tokenizer = nn.Sequential()
@@ -79,19 +93,37 @@ class DuIN(nn.Module):
             (filters, filters, 3, 1),
             (filters, sources, 3, 1),
         ]:
-            self.tokenizer.extend(
-                [nn.Conv1d(in_width, out_width, kernel, step, kernel // 2), nn.BatchNorm1d(out_width), nn.GELU()]
-            )
-        self.register_buffer("positions", sinusoids(n_tokens, width), persistent=False)
-        self.blocks = nn.Sequential(*(Block(width, heads, head_width, dropout) for _ in range(depth)))
+            convolution = nn.Conv1d(in_width, out_width, kernel, step, kernel // 2)
+            activation = nn.Identity() if revision > 1 else nn.GELU()
+            self.tokenizer.extend([convolution, nn.BatchNorm1d(out_width), activation])
+        self.blocks = nn.Sequential(*(Block(width, heads, head_width, dropout, revision) for _ in range(depth)))
         self.head = nn.Sequential(nn.Linear(n_tokens * width, hidden), nn.ReLU(), nn.Linear(hidden, n_classes))
+        if revision > 1:
+            self._initialize()
+
+    @torch.no_grad()
+    def _initialize(self) -> None:
+        """Linear layers start small, and smaller in later blocks. Convolutions and norms keep torch's defaults."""
+        for layer in self.modules():
+            if isinstance(layer, nn.Linear):
+                nn.init.normal_(layer.weight, std=0.02)
+                nn.init.zeros_(layer.bias)
+        for number, block in enumerate(self.blocks, start=1):
+            for layer in block.modules():
+                if isinstance(layer, nn.Linear):
+                    layer.weight.div_(math.sqrt(2 * number))
+
+    def patch_tokens(self, x: Tensor) -> Tensor:
+        """(batch, channels, times) to (batch, tokens, width). Each token is made from one patch alone."""
+        sources = self.projection(pad_to_multiple(x, self.patch).transpose(1, 2))
+        patches = sources.unflatten(1, (-1, self.patch))
+        maps = self.tokenizer(patches.flatten(0, 1).transpose(1, 2))
+        return (maps.transpose(1, 2) if self.revision > 1 else maps).flatten(1).unflatten(0, (-1, patches.shape[1]))
 
     def forward_features(self, x: Tensor) -> Tensor:
         """(batch, channels, times) to (batch, tokens * width)."""
-        sources = self.projection(pad_to_multiple(x, self.patch).transpose(1, 2))
-        patches = sources.reshape(-1, self.patch, sources.shape[2]).transpose(1, 2)
-        tokens = self.tokenizer(patches).reshape(x.shape[0], *self.positions.shape)
-        return self.blocks(tokens + self.positions).flatten(1)
+        tokens = self.patch_tokens(x)
+        return self.blocks(tokens + sinusoids(tokens.shape[1], tokens.shape[2], x.device)).flatten(1)
 
     def forward(self, x: Tensor) -> Tensor:
         return self.head(self.forward_features(x))

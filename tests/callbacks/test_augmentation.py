@@ -9,6 +9,7 @@ from neurozoo.callbacks import ChannelMask, Mixup, Noise, RandomShift, TimeMask
 KINDS = ["snr", "gaussian", "poisson", "pink", "salt_pepper"]
 AUGMENTATIONS = [
     (RandomShift, {}),
+    (RandomShift, {"per_trial": True}),
     (ChannelMask, {}),
     (TimeMask, {}),
     (Mixup, {"n_classes": 2}),
@@ -55,6 +56,15 @@ def test_shifts_cover_the_range_fill_with_zeros_and_zero_is_no_shift():
         offsets.add(offset := int(16 - out[15]))
         np.testing.assert_array_equal(out, np.pad(np.arange(1, 31), 3)[3 - offset : 33 - offset])
     assert offsets == set(range(-3, 4))
+
+
+def test_each_trial_can_have_its_own_shift_which_its_channels_and_audio_share():
+    x = torch.arange(1.0, 31).expand(100, 2, 30)
+    batch = RandomShift(p=1, per_trial=True)({"x": x, "audio": -x})
+    offsets = (16 - batch["x"][:, 0, 15]).int().tolist()
+    assert set(offsets) == set(range(-3, 4)) and torch.equal(batch["audio"], -batch["x"])
+    for trial, offset in zip(batch["x"], offsets, strict=True):
+        np.testing.assert_array_equal(trial, [np.pad(np.arange(1, 31), 3)[3 - offset : 33 - offset]] * 2)
 
 
 def test_masks_cover_the_papers_shares():
