@@ -35,6 +35,7 @@ from .io.recordings import read_recording as read_recording
 from .pretrained.ensemble import Ensemble as Ensemble
 from .pretrained.export import export as export
 from .pretrained.loading import load_pretrained as load_pretrained
+from .pretrained.published.registry import import_weights as import_weights
 from .report import plots as plots
 from .report.files import write_report as write_report
 from .sweep.recipe.files import list_recipes as list_recipes
