@@ -7,7 +7,7 @@ from typing import Annotated, TextIO
 
 import typer
 
-from neurozoo.cli import analyze, bench, checkpoints, data, doctor, language, listing, report, stream
+from neurozoo.cli import analyze, bench, checkpoints, data, doctor, importing, language, listing, report, stream
 from neurozoo.errors import NeurozooError, NeurozooWarning
 from neurozoo.version import __version__
 
@@ -23,6 +23,7 @@ app.command("predict")(checkpoints.predict)
 app.command("stream")(stream.stream)
 app.command("submission")(checkpoints.submission)
 app.command("export")(checkpoints.export)
+app.command("import")(importing.import_weights)
 app.command("doctor")(doctor.doctor)
 app.add_typer(language.app, name="language")
 
