@@ -68,6 +68,7 @@ class PretrainedArchitecture(Architecture):
                 arguments = arguments | {"regions": list(old.network.regions)}
             task, channels = _match_channels(task, old.task)
             _warn_of_other_signal(task, old.task)
+            _warn_of_unmatched_channels(task, old)
             new = super().decoder(task, arguments, _without_unsuitable_mirror(config, task))
             transfer_weights(old, new, channels)
         new.seen_trials = SeenTrials(old.trained_on())
@@ -110,17 +111,22 @@ def _without_consent(arguments: Json) -> Json:
 def _match_channels(task: Task, old: Task) -> tuple[Task, Places]:
     """Each channel's place in the checkpoint. If both have the same channels, the task takes the checkpoint's order."""
     if not task.channels or not old.channels:
-        if task.n_channels != old.n_channels:
-            warn(
-                f"The checkpoint has {old.n_channels} channels and these trials have {task.n_channels}. Without names "
-                "on both sides, channels are matched by their order. Choose the checkpoint's channels, in its order."
-            )
         return task, [place if place < old.n_channels else None for place in range(task.n_channels)]
     places = match_names(task.channels, old.channels)
     if task.n_channels != old.n_channels or None in places:
         return task, places
     old_order = range(old.n_channels)
     return task.replace(channels=[task.channels[places.index(place)] for place in old_order]), old_order
+
+
+def _warn_of_unmatched_channels(task: Task, old: BaseDecoder) -> None:
+    """A network that treats all channels alike sets `takes_any_channels`."""
+    has_names = task.channels and old.task.channels
+    if not (has_names or task.n_channels == old.task.n_channels or getattr(old.network, "takes_any_channels", False)):
+        warn(
+            f"The checkpoint has {old.task.n_channels} channels and these trials have {task.n_channels}. Without names "
+            "on both sides, channels are matched by their order. Choose the checkpoint's channels, in its order."
+        )
 
 
 def _warn_of_other_signal(task: Task, old: Task) -> None:

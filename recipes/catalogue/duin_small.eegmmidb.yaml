@@ -11,4 +11,4 @@ protocol: cross_subject
 folds: 3
 val_fraction: 0
 decoders:
-  - {name: duin_small, callbacks: {mirror: {swap: [left, right]}}}
+  - {name: duin_small, revision: 1, callbacks: {mirror: {swap: [left, right]}}}

@@ -39,6 +39,7 @@ SMALL = {
     "ModernTCN": {"widths": (4, 6), "kernels": (7, 5), "depth": 1},
     "MultiResGRU": {"width": 8, "depth": 2, "pool": 10},
     "NeuroSketch": {"stem": 8, "widths": (12, 24), "depth": 2, "group_width": 4},
+    "PublishedBrainBERT": {"width": 16, "hidden": 24, "depth": 2, "heads": 2},
     "SACM": {"audio": "mel", "n_features": 4, "stem": 8, "width": 12, "depth": 3},
     "TransformerCtc": {"width": 16, "depth": 2, "heads": 2},
 }
@@ -50,7 +51,12 @@ VARIANTS = [
     *((name, {"form": "paper"}) for name in ("medformer", "moderntcn", "multiresgru", "neurosketch")),
     ("sacm", {"linear_start": True}),
 ]
-ZOO = [name for name in nz.list_decoders() if find_architecture(name).build.__module__.startswith("neurozoo.zoo.")]
+UNLISTED = ["published:brainbert"]
+ZOO = [
+    name
+    for name in nz.list_decoders() + UNLISTED
+    if find_architecture(name).build.__module__.startswith("neurozoo.zoo.")
+]
 NETWORKS = {
     " ".join([name, *(f"{key}={value}" for key, value in changes.items())]): (name, changes)
     for name, changes in [*((name, {}) for name in ZOO), *VARIANTS]

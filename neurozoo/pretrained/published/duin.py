@@ -13,6 +13,7 @@ from neurozoo.errors import NeurozooError, listing
 from neurozoo.layers.attention import sinusoids
 from neurozoo.pretrained.published.registry import register_importer
 from neurozoo.pretrained.published.weights import PublishedWeights
+from neurozoo.settings import Json
 from neurozoo.training.seeds import seeded
 
 _SFREQ = 1000.0
@@ -71,7 +72,7 @@ def import_duin(
     """
     weights = PublishedWeights.read(path, "Du-IN")
     is_classifier = any(key.startswith((_HIDDEN, _OUTPUT)) for key in weights.tensors)
-    sizes = _sizes(weights, is_classifier)
+    sizes: Json = _sizes(weights, is_classifier)
     for name, chosen, default in [("n_classes", n_classes, _N_WORDS), ("n_times", n_times, _N_TIMES)]:
         sizes.setdefault(name, chosen or default)
         if chosen not in (None, sizes[name]):
