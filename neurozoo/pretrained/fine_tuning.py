@@ -35,7 +35,8 @@ class PretrainedArchitecture(Architecture):
     @classmethod
     def of(cls, base: Architecture, origin: Path | BaseDecoder, label: str, stored: Json) -> "PretrainedArchitecture":
         freeze = "none" if "epochs" in base.training_keys else "all"
-        defaults = _without_consent(stored["arguments"]) | stored["training"] | {"pretrain_epochs": 0, "freeze": freeze}
+        arguments = base.with_revision(_without_consent(stored["arguments"]))
+        defaults = arguments | stored["training"] | {"pretrain_epochs": 0, "freeze": freeze}
         return cls(base.name, base.build, base.module, defaults, base.paper, base.needs, label, origin=origin)
 
     @property
@@ -67,6 +68,7 @@ class PretrainedArchitecture(Architecture):
                 arguments = arguments | {"regions": list(old.network.regions)}
             task, channels = _match_channels(task, old.task)
             _warn_of_other_signal(task, old.task)
+            _warn_of_unmatched_channels(task, old)
             new = super().decoder(task, arguments, _without_unsuitable_mirror(config, task))
             transfer_weights(old, new, channels)
         new.seen_trials = SeenTrials(old.trained_on())
@@ -115,6 +117,16 @@ def _match_channels(task: Task, old: Task) -> tuple[Task, Places]:
         return task, places
     old_order = range(old.n_channels)
     return task.replace(channels=[task.channels[places.index(place)] for place in old_order]), old_order
+
+
+def _warn_of_unmatched_channels(task: Task, old: BaseDecoder) -> None:
+    """A network that treats all channels alike sets `takes_any_channels`."""
+    has_names = task.channels and old.task.channels
+    if not (has_names or task.n_channels == old.task.n_channels or getattr(old.network, "takes_any_channels", False)):
+        warn(
+            f"The checkpoint has {old.task.n_channels} channels and these trials have {task.n_channels}. Without names "
+            "on both sides, channels are matched by their order. Choose the checkpoint's channels, in its order."
+        )
 
 
 def _warn_of_other_signal(task: Task, old: Task) -> None:
