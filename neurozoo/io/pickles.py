@@ -113,7 +113,7 @@ class _Storage:
         if len(data) != self.values.nbytes:
             raise ValueError("the data of a tensor do not fit its size")
         if data:
-            memoryview(self.values.view(torch.uint8).numpy())[:] = data  # type: ignore[call-overload]
+            self.values.view(torch.uint8).numpy().data[:] = data
 
 
 class _TorchReading:

@@ -305,7 +305,8 @@ class Unpickling:
             is_whole = len(data) == math.prod(sizes) * dtype.itemsize and dtype.itemsize > 0
         if not is_whole:
             raise ValueError("the data of an array do not fit its shape")
-        array.__setstate__((1, sizes, dtype, is_fortran is True, data))
+        state: Any = 1, sizes, dtype, is_fortran is True, data
+        array.__setstate__(state)
 
     def _from_buffer(self, data: object, kind: object, shape: Any, order: object, axes: Any = None) -> np.ndarray:
         array = np.empty(0, np.uint8)

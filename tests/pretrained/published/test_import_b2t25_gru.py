@@ -65,7 +65,7 @@ def test_each_day_follows_the_authors_steps(tmp_path, prefix, stride, encoding):
 def test_it_gives_the_authors_outputs_after_the_command(real_data, tmp_path, cli):
     folder = real_data / "published-networks" / "b2t25_gru"
     path = write_files(tmp_path, load_file(folder / "weights.safetensors"), prefix="")
-    cli("import", "b2t25_gru", path, "--out", tmp_path / "out")
+    assert cli("import", "b2t25_gru", path, "--out", tmp_path / "out")[0] == 0
     expected = load_file(folder / "io.safetensors")
     logits = nz.load_pretrained(tmp_path / "out")(expected["input"].mT, session=expected["day_index"].long())
     torch.testing.assert_close(logits, expected["logits"], atol=1e-4, rtol=0)

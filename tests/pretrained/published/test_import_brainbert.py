@@ -91,7 +91,7 @@ def test_it_follows_the_authors_steps(published, n_times, unit):
 def test_it_gives_the_authors_outputs_after_the_command(real_data, tmp_path, cli):
     folder = real_data / "published-networks" / "brainbert"
     path = write_file(tmp_path / "stft.pth", load_file(folder / "weights.safetensors"), nhead=2)
-    cli("import", "brainbert", path, "--out", tmp_path / "out")
+    assert cli("import", "brainbert", path, "--out", tmp_path / "out")[0] == 0
     network, expected = nz.load_pretrained(tmp_path / "out").network, load_file(folder / "io.safetensors")
     x = expected["raw"][:, None]
     outputs = {"spectrogram": network.spectrogram(x), "pooled": network.forward_features(x)}
