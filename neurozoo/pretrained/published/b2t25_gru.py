@@ -115,8 +115,8 @@ def _stated_settings(path: Path) -> dict[str, object]:
     settings: dict[str, object] = {}
     for section in sections:
         for key, value in section.items():
-            if key.lower() not in settings:
-                settings[key.lower()] = value
+            if key.strip().lower() not in settings:
+                settings[key.strip().lower()] = value
                 sections += [value] if isinstance(value, dict) else []
     return settings
 
