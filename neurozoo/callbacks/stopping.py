@@ -1,7 +1,7 @@
 """Early stopping that goes back to the best epoch."""
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 from lightning import LightningModule, Trainer
 from pydantic import PositiveInt
@@ -18,16 +18,19 @@ class KeepBest(SettingsCallback):
     If `SWA` has begun to average, the fit ends with the averaged weights instead.
 
     Args:
-        patience: The fit stops after this many validations in a row without a new lowest value of `monitor`.
-        monitor: The name of a value that the module logs, and for which lower is better.
+        patience: The fit stops after this many validations in a row without a new best value of `monitor`.
+        monitor: The name of a value that the module logs.
+        mode: Whether the best value is the lowest (`min`) or the highest (`max`). Of equal values, the first is best.
     """
 
     _best: float
     _waited: int
     _weights: dict[str, Tensor]
 
-    def __init__(self, patience: PositiveInt = 20, monitor: str = "val_loss") -> None:
-        self.patience, self.monitor = patience, monitor
+    def __init__(
+        self, patience: PositiveInt = 20, monitor: str = "val_loss", mode: Literal["min", "max"] = "min"
+    ) -> None:
+        self.patience, self.monitor, self.mode = patience, monitor, mode
         self.load_state_dict({"best": math.inf, "waited": 0, "weights": {}})
 
     def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
@@ -44,7 +47,7 @@ class KeepBest(SettingsCallback):
                 f"Early stopping watches {self.monitor!r}, which the module does not log. "
                 "Log it in validation_step, or set 'monitor' to a value that is logged."
             )
-        value = float(trainer.callback_metrics[self.monitor])
+        value = float(trainer.callback_metrics[self.monitor]) * (1 if self.mode == "min" else -1)
         self._waited += 1
         if value < self._best:
             self._best, self._waited = value, 0

@@ -237,8 +237,13 @@ class BaseDecoder(LightningModule):
 
     def default_callbacks(self) -> list[Callback]:
         """Give the callbacks that the settings call for. Your own `Trainer` has them only if you pass them."""
-        stopping = [KeepBest(self.config.patience)] if self.config.patience else []
-        return [*build_callbacks(self.config.callbacks), *stopping]
+        callbacks = build_callbacks(self.config.callbacks)
+        if not self.config.patience:
+            return callbacks
+        if self.config.best_by == "loss":
+            return [*callbacks, KeepBest(self.config.patience)]
+        suffix = f"_{next(iter(self.task.labels))}" if len(self.task.labels) > 1 else ""
+        return [*callbacks, KeepBest(self.config.patience, f"val_accuracy{suffix}", "max")]
 
     def speed(self, device: torch.device, steps: int = 0) -> Speed:
         """Give the precision, memory format and compilation that `fit` uses on `device` for so many `steps`."""

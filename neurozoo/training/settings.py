@@ -20,6 +20,8 @@ class Training(Settings):
     Attributes:
         epochs: How many times training passes over the training trials.
         patience: Stop after this many epochs without a lower validation loss, and restore the best weights.
+        best_by: Whether `patience` watches the validation `loss`, or the validation `accuracy` of the first target.
+            Of equally good epochs, the first is kept.
         batch_size: The trials in one step. A last batch of one trial joins the batch before it.
         optimizer: `adamw`; `adam`, whose weight decay is added to the gradient; or `muon`, which uses AdamW for the
             weights that Muon does not take.
@@ -68,6 +70,7 @@ class Training(Settings):
 
     epochs: int = Field(50, ge=1)
     patience: int | None = Field(None, ge=1)
+    best_by: Literal["loss", "accuracy"] = "loss"
     batch_size: int = Field(32, ge=1)
     optimizer: Literal["adamw", "adam", "muon"] = "adamw"
     muon_weights: Literal["linear", "matrices"] = "linear"
@@ -106,7 +109,7 @@ class Training(Settings):
     search: Json = Field(default_factory=dict)
     closed_vocabulary: bool = False
 
-    _later_fields = ("epsilon", "decay_biases", *_SENTENCE_KEYS)
+    _later_fields = ("best_by", "epsilon", "decay_biases", *_SENTENCE_KEYS)
 
     @field_validator("language_model", mode="before")
     @classmethod
@@ -121,6 +124,6 @@ class Training(Settings):
 
 PRETRAINING_KEYS = ("pretrain_epochs", "pretrain_lr", "pretrain_weight_decay")
 _NOT_FOR_CLASSIFIERS = ("scoring", "candidates", "freeze", *PRETRAINING_KEYS, *_SENTENCE_KEYS)
-_ONLY_FOR_CLASSES = ("loss", "label_smoothing", "class_weight", "trunk")
+_ONLY_FOR_CLASSES = ("loss", "label_smoothing", "class_weight", "trunk", "best_by")
 CLASSIFIER_KEYS = tuple(key for key in Training.model_fields if key not in _NOT_FOR_CLASSIFIERS)
 SEQUENCE_KEYS = (*(key for key in CLASSIFIER_KEYS if key not in _ONLY_FOR_CLASSES), *_SENTENCE_KEYS)
