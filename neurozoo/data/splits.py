@@ -81,6 +81,8 @@ class Protocol(Settings):
             the name of the session column.
         pool: For the protocols `column` and `cross_session`, whether to train one decoder on all subjects together.
         val_fraction: The share of the training part that is held out for validation, in whole groups.
+        val_column: For the protocol `column`, a column that assigns the training and validation trials to folds. Each
+            of these folds validates in turn while the others train, and all are tested on the same trials.
         split_seed: The random seed of the split, which is separate from the decoders' seeds. At 0, subjects and
             sessions are assigned to folds in natural order.
         hold_out_sentences: Whether the target is a sentence and not a class. `auto` means true for ragged trials. If
@@ -89,7 +91,7 @@ class Protocol(Settings):
             fold, in place of each block. Sentences are compared without case, punctuation or spaces.
     """
 
-    _later_fields = ("hold_out_sentences",)
+    _later_fields = ("hold_out_sentences", "val_column")
 
     protocol: Literal["within_subject", "cross_session", "cross_subject", "pooled", "column"] = "within_subject"
     folds: int | None = Field(None, ge=2)
@@ -97,6 +99,7 @@ class Protocol(Settings):
     column: str | None = None
     pool: bool = False
     val_fraction: float = Field(0.2, ge=0, le=0.5)
+    val_column: str | None = None
     split_seed: int = Field(0, ge=0)
     hold_out_sentences: Literal["auto"] | bool = "auto"
 
@@ -154,6 +157,8 @@ class _Splitter:
             raise NeurozooError(
                 "The column protocol needs 'column', the name of the column that sets the folds. It takes no 'folds'."
             )
+        if self.name != "column" and protocol.val_column:
+            raise NeurozooError(f"The setting 'val_column' needs the protocol 'column', and not {self.name}.")
         self.subjects = cohort.labels("subject")
         labels = [cohort.labels(target) for target in targets]
         self.labelled = np.array([None not in row for row in zip(self.subjects, *labels, strict=True)])
@@ -260,13 +265,31 @@ class _Splitter:
             raise NeurozooError(f"{column!r} names only one fold. If it assigns whole subjects, set pool to true.")
         else:
             parts = [np.where(values == name, "test", "train") for name in names]
+        self._check_groups_whole(column, values, groups)
+        return self._validating_in_turn(rows, parts, groups) if self.settings.val_column else parts
+
+    def _validating_in_turn(
+        self, rows: np.ndarray, parts: list[np.ndarray], groups: np.ndarray | None
+    ) -> list[np.ndarray]:
+        """The one split in `parts`, once for each fold of `val_column`."""
+        column = str(self.settings.val_column)
+        if len(parts) > 1:
+            raise NeurozooError(f"With 'val_column', {self.settings.column!r} must hold train and test, and not folds.")
+        fitted = np.isin(parts[0], ["train", "val"])
+        folds = np.full(len(rows), None)
+        folds[fitted] = self._required_column(column, rows[fitted])
+        if len(names := distinct(folds)) < 2:
+            raise NeurozooError(f"{column!r} names only one fold, so no trial would be left to train on.")
+        self._check_groups_whole(column, folds, groups)
+        return [np.where(fitted, np.where(folds == name, "val", "train"), parts[0]) for name in names]
+
+    def _check_groups_whole(self, column: str, values: np.ndarray, groups: np.ndarray | None) -> None:
         group_was_set = self.settings.group != "auto"
         if group_was_set and groups is not None and len(set(zip(groups, values, strict=True))) > len(set(groups)):
             raise NeurozooError(
                 f"The split in {column!r} parts a group of {self.settings.group!r}: trials of one group are in "
                 "different parts. Change that column, or change 'group'."
             )
-        return parts
 
     def _validation_mask(
         self,
