@@ -69,7 +69,7 @@ class ZooNames:
     def _check_entry(self, entry: Json) -> None:
         name = self._sized(entry["name"])
         if name not in self.index.rows:
-            if not (self.runs_user_code or ":" in name or names_checkpoint(name)):
+            if not (self.runs_user_code or ":" in name or "{subject}" in name or names_checkpoint(name)):
                 check_names("decoder", [name], [*decoder_names(self.index), *list_checkpoints()])
             return
         try:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from neurozoo.checkpoints.folder import RECORD
+from neurozoo.checkpoints.subject_folders import subject_checkpoints
 from neurozoo.datasets.registry import in_place_of_simulator
 from neurozoo.settings import Json
 from neurozoo.sweep.recipe.dotted_keys import decoder_labels, with_setting
@@ -101,5 +102,5 @@ def _resolve_word_files(key: str, value: object, folder: Path) -> object:
 def _resolve_decoder_path(name: str, folder: Path) -> str:
     if split_reference(name) and not (folder / name).is_dir():
         return _resolve_reference(name, folder)
-    is_checkpoint = (folder / name / RECORD).is_file()
+    is_checkpoint = (folder / name / RECORD).is_file() or subject_checkpoints(str(folder / name))
     return str((folder / name).resolve()) if is_checkpoint else name
