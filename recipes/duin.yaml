@@ -1,0 +1,27 @@
+description: Du-IN's 61 Mandarin words from sEEG, with Du-IN's split. Not yet run on the real files.
+note: >-
+  The authors z-score each channel over all trials, test trials included, and break ties between epochs by test
+  accuracy. Here the scaling is fitted on training trials, and the first epoch of best validation accuracy is kept.
+  The split follows the authors' rule, so held-out trials come mostly from each subject's last runs. No seed gives
+  their very trials. The 10 channels are the authors' choice.
+credit: >-
+  Zheng et al., "Du-IN: Discrete units-guided mask modeling for decoding speech from intracranial neural signals".
+licence: CC BY 4.0
+dataset: {name: duin, channels: selected, split: duin, seed: 42}
+target: word
+protocol: column
+column: split
+metric: accuracy
+seeds: [42]
+# These settings hold for every network, also for one that you add with --decoder. Each keeps its own optimiser.
+scaling: zscore
+epochs: 200
+batch_size: 32
+patience: 1000  # never stops early, and keeps the best epoch
+best_by: accuracy
+callbacks:
+  random_shift: {p: 1, max_shift: 0.1, per_trial: true}  # up to 300 samples either way
+# Two quick baselines. Add Du-IN's own network with --decoder duin.
+decoders:
+  - linear
+  - {name: eegnet, label: eegnet (10 epochs), epochs: 10}
