@@ -304,6 +304,7 @@ def test_neurosketchs_split_is_scikit_learns_on_class_numbers():
         assert set(np.flatnonzero(columns["val_fold"] == name)) == set(np.array(rest)[fold])
 
 
+@pytest.mark.filterwarnings("ignore:Audit of order")
 @pytest.mark.parametrize("shuffled, checks", [(True, []), (False, ["order"])])
 def test_the_audit_accepts_a_test_from_the_last_runs_unless_the_words_come_in_order(shuffled, checks):
     rng, one_run = np.random.default_rng(0), np.repeat(list(WORDS)[:10], 10)

@@ -1,5 +1,6 @@
 """Finding and reading one run, in the authors' pickles or in the BIDS copy."""
 
+import gc
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -53,6 +54,7 @@ class PickledRun:
     def read(self) -> tuple[int, Iterator[Record]]:
         """The number of trials, and the trials."""
         records = read_pickle(self.path / "data")
+        gc.collect()  # the unpickler refers to itself, and would keep gigabytes until the next collection
         if not isinstance(records, list) or not records:
             raise NeurozooError(f"{self.path / 'data'} must be a list with a record for each trial.")
         return len(records), (self._checked(record, number) for number, record in enumerate(records, 1))
