@@ -4,6 +4,7 @@ note: >-
   accuracy. Here the scaling is fitted on training trials, and the first epoch of best validation accuracy is kept.
   The split follows the authors' rule, so held-out trials come mostly from each subject's last runs. No seed gives
   their very trials. The 10 channels are the authors' choice.
+  The eegnet of this recipe is only a quick baseline, whose default is 10 epochs.
 credit: >-
   Zheng et al., "Du-IN: Discrete units-guided mask modeling for decoding speech from intracranial neural signals".
 licence: CC BY 4.0
@@ -24,4 +25,4 @@ callbacks:
 # Two quick baselines. Add Du-IN's own network with --decoder duin.
 decoders:
   - linear
-  - {name: eegnet, label: eegnet (10 epochs), epochs: 10}
+  - {name: eegnet, epochs: 10}

@@ -6,6 +6,7 @@ note: >-
   Du-IN's preprocessing z-scores over all trials, and breaks ties between epochs by test accuracy. Here the scaling is
   fitted on training trials, and the first epoch of best validation accuracy is kept. The training settings are
   Du-IN's, and the 10 channels are its authors' choice.
+  The eegnet of this recipe is only a quick baseline, whose default is 10 epochs.
 credit: >-
   Zheng et al., "Du-IN: Discrete units-guided mask modeling for decoding speech from intracranial neural signals".
 licence: CC BY 4.0
@@ -27,4 +28,4 @@ callbacks:
 # Two quick baselines. Add Du-IN's own network with --decoder duin.
 decoders:
   - linear
-  - {name: eegnet, label: eegnet (10 epochs), epochs: 10}
+  - {name: eegnet, epochs: 10}

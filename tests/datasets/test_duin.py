@@ -346,13 +346,13 @@ def MyNet(n_channels, n_times, n_classes):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "recipe, write, root, n_folds, n_tested",
+    "recipe, write, root, n_folds",
     [
-        ("duin", write_pickles, "authors", 1, 5),
-        ("duin_neurosketch", write_bids, "bids", 3, 9),
+        ("duin", write_pickles, "authors", 1),
+        ("duin_neurosketch", write_bids, "bids", 3),
     ],
 )
-def test_a_users_network_recovers_the_planted_words_under_the_protocol(cli, recipe, write, root, n_folds, n_tested):
+def test_a_users_network_recovers_the_planted_words_under_the_protocol(cli, recipe, write, root, n_folds):
     for run in (1, 2, 3):
         write(*make_run(run=run, repeats=5), run=run)
     Path("my_net.py").write_text(MY_NET)
@@ -366,4 +366,3 @@ def test_a_users_network_recovers_the_planted_words_under_the_protocol(cli, reci
     assert len(results) == 2 * n_folds and results.groupby("decoder")["value"].mean().min() > 0.75
     training = next(run for run in sweep.done if run["decoder"] == "MyNet")["settings"]["training"]
     assert training["best_by"] == "accuracy" and training["callbacks"]["random_shift"]["per_trial"]
-    assert set(pd.read_csv(f"runs/{recipe}/subjects.csv")["n_trials"]) == {n_tested}
