@@ -71,7 +71,7 @@ def compare(
         `(all subjects)` tests their differences. No p is corrected for the number of tests.
     """
     check_names("test", [test], get_args(Test))
-    sweep = Sweep(Path(folder).expanduser())
+    sweep = Sweep(Path(folder).expanduser(), metric)
     sides = [_find(sweep, side) for side in (first, second)]
     if sides[0] == sides[1]:
         raise NeurozooError(f"Both sides of the comparison are {_describe(sides[0])}. Name two different things.")

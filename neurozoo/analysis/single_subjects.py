@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from neurozoo.metrics import trial_tests
+from neurozoo.metrics.optional_scores import AUROC_VARIANCE
 from neurozoo.metrics.outcomes import Outcomes
 from neurozoo.metrics.trial_tests import sums_by
 from neurozoo.settings import check_names
@@ -57,7 +58,7 @@ def subject_scores(folder: str | os.PathLike[str], metric: str | None = None) ->
         `chance` level, `n_trials`, a 95% interval from `low` to `high`, and a one-sided `p` that is not corrected
         for the number of rows. `caution` says if something limits the test.
     """
-    sweep = Sweep(Path(folder).expanduser())
+    sweep = Sweep(Path(folder).expanduser(), metric)
     if metric is not None:
         check_names("metric", [metric], sweep.results["metric"].unique())
     table, _ = subject_statistics(sweep)
@@ -73,7 +74,8 @@ def subject_statistics(sweep: Sweep, ranking_metric: str | None = None) -> tuple
         for target, metric, subject, trials in read_subject_trials(sweep, first["decoder"], first["condition"]):
             row = {"target": target, "metric": metric, "subject": subject, "n_trials": trials.n_trials}
             row |= {"value": round(trials.value, 7), "chance": round(trials.chance, 7)}
-            rows.append({"optimistic": False} | first | row | interval_and_p(trials, metric in ERROR_RATES))
+            row |= interval_and_p(trials, metric in ERROR_RATES, is_area=metric == "auroc")
+            rows.append({"optimistic": False} | first | row)
             if metric in ranking_metrics:
                 scored = Scored(first["decoder"], first["condition"], target)
                 kept.setdefault((scored, metric), {})[subject] = _observed_only(trials)
@@ -101,7 +103,7 @@ def _numbered(*columns: np.ndarray) -> np.ndarray:
     return numbers
 
 
-def interval_and_p(trials: SubjectTrials, is_error_rate: bool) -> dict[str, float | str]:
+def interval_and_p(trials: SubjectTrials, is_error_rate: bool, is_area: bool = False) -> dict[str, float | str]:
     """Test one score of one subject against chance."""
     if trials.outcomes is None:
         return {"low": np.nan, "high": np.nan, "p": np.nan, "caution": NO_OUTCOMES}
@@ -116,6 +118,7 @@ def interval_and_p(trials: SubjectTrials, is_error_rate: bool) -> dict[str, floa
     if is_error_rate:
         low, high = trial_tests.rate_interval(observed, weights, widening)
     else:
+        widening *= AUROC_VARIANCE if is_area else 1
         low, high = trial_tests.share_interval(round(trials.value, 7), weights, widening)
     if outcomes.paired:
         p = trial_tests.sign_flip_p(sign * (outcomes.gains[:, 0] - outcomes.gains[:, 1]), inflation)
@@ -128,6 +131,8 @@ def interval_and_p(trials: SubjectTrials, is_error_rate: bool) -> dict[str, floa
     # A hit is worth a whole unit, and an error is worth about one of a sentence's items.
     gains = sums_by(units, outcomes.gains)
     step = gains.min(where=gains > 0, initial=1 / len(firsts)) if is_error_rate else 1 / len(firsts)
+    if is_area:  # it moves by pairs of trials
+        step = step**2
     p = trial_tests.permutation_p(
         sign * gains, outcomes.truth[firsts], strata[firsts], sign * trials.chance, step, inflation
     )

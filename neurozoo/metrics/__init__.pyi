@@ -1,4 +1,6 @@
 from .error_rates import pooled_error_rate as pooled_error_rate
+from .optional_scores import auroc as auroc
+from .optional_scores import macro_f1 as macro_f1
 from .scores import METRICS as METRICS
 from .scores import chance_levels as chance_levels
 from .scores import score as score

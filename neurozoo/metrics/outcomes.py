@@ -8,6 +8,7 @@ from rapidfuzz.distance import Levenshtein
 from rapidfuzz.process import cdist
 
 from neurozoo.metrics.error_rates import Items
+from neurozoo.metrics.optional_scores import count_below, evidence_for_classes, rank_gains
 
 POOL_SIZE = 64  # The sentences that are set against each other. More would cost space, and add no power.
 
@@ -46,7 +47,9 @@ class Outcomes:
 
 
 def class_outcomes(metric: str, probabilities: np.ndarray, truth: np.ndarray) -> Outcomes:
-    """The outcomes of one subject's trials in one fold, for one of the metrics that `score` computes."""
+    """The outcomes of one subject's trials in one fold, for a metric of classes."""
+    if metric == "auroc":
+        return _auroc_outcomes(probabilities, truth)
     n_trials, n_classes = probabilities.shape
     hits, weights = np.zeros((n_trials, n_classes)), np.ones(n_trials)
     if metric == "top5":  # torch breaks ties as it does in `score`
@@ -57,8 +60,28 @@ def class_outcomes(metric: str, probabilities: np.ndarray, truth: np.ndarray) ->
         return Outcomes(hits, truth, weights)
     counts = np.bincount(truth, minlength=n_classes).astype(float)
     counts[counts == 0] = counts[counts > 0].mean()  # a permutation may bring in a class from another fold
-    divisors = {"balanced_accuracy": counts, "f1": (counts + hits.sum(axis=0)) / 2}[metric]
+    divisors = counts if metric == "balanced_accuracy" else (counts + hits.sum(axis=0)) / 2
+    if metric == "macro_f1":  # the classes that are only predicted count too
+        divisors = divisors * len(np.union1d(truth, probabilities.argmax(axis=1))) / len(np.unique(truth))
     return Outcomes(hits / divisors, truth, weights / counts[truth])
+
+
+def _auroc_outcomes(probabilities: np.ndarray, truth: np.ndarray) -> Outcomes:
+    """An area is a sum of ranks, which gives the permutation test. But it is made of pairs, and not of single trials.
+
+    So each row is shifted, which changes no permutation test, until the gain of its true label holds the trial's whole
+    influence on the area. The spread of those gains is then the variance of DeLong et al. (1988).
+    """
+    evidence, influence, areas = evidence_for_classes(probabilities), np.zeros(len(truth)), []
+    for label in np.unique(truth):
+        inside, outside = evidence[truth == label, label], evidence[truth != label, label]
+        wins, losses = count_below(inside, outside) / len(outside), 1 - count_below(outside, inside) / len(inside)
+        areas.append(wins.mean())
+        influence[truth == label] += (wins - areas[-1]) / len(inside)
+        influence[truth != label] += (losses - areas[-1]) / len(outside)
+    gains, weights = rank_gains(probabilities, truth), 1 / np.bincount(truth)[truth]
+    shifts = weights * np.mean(areas) + influence - gains[np.arange(len(truth)), truth]
+    return Outcomes(gains + shifts[:, None], truth, weights)
 
 
 def error_outcomes(references: list[Items], decoded: list[Items]) -> Outcomes:

@@ -55,7 +55,8 @@ class Recipe(Protocol):
         seeds: A list of seeds for the decoders, or the number of seeds to run, counted from 0.
         controls: Give `["shuffled_labels"]` to repeat each run with the training and validation labels shuffled
             within each subject.
-        metric: The metric by which the tables rank decoders. It is `accuracy`, `top5`, `balanced_accuracy` or `f1`.
+        metric: The metric by which the tables rank decoders. It is `accuracy`, `top5`, `balanced_accuracy`, `f1`,
+            `macro_f1` or `auroc`. The last two are shown only if it is one of them.
             For sentences it is `wer`, `cer`, `per` or `ler`.
         audit: What happens if something other than the brain predicts the test labels. With `warn`, the findings are
             reported and the sweep runs. With `strict`, nothing is trained.
@@ -85,7 +86,9 @@ class Recipe(Protocol):
     decoders: list[Json] = Field(min_length=1)
     seeds: NonNegativeInt | list[NonNegativeInt] = 1
     controls: list[Literal["shuffled_labels"]] = Field(default_factory=list)
-    metric: Literal["accuracy", "top5", "balanced_accuracy", "f1", "wer", "cer", "per", "ler"] = "accuracy"
+    metric: Literal["accuracy", "top5", "balanced_accuracy", "f1", "macro_f1", "auroc", "wer", "cer", "per", "ler"] = (
+        "accuracy"
+    )
     audit: Literal["warn", "strict"] = "warn"
     grid: dict[str, list[object]] = Field(default_factory=dict)
     conditions: dict[str, Json] = Field(default_factory=dict)

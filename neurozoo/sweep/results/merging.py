@@ -7,7 +7,9 @@ from collections.abc import Sequence
 import pandas as pd
 
 from neurozoo.errors import NeurozooError, listing
+from neurozoo.metrics.optional_scores import OPTIONAL_METRICS
 from neurozoo.storage import digest
+from neurozoo.sweep.results.optional_scores import add_optional_scores
 from neurozoo.sweep.results.runs import FinishedRun, UnfinishedRun
 from neurozoo.sweep.results.sweep import Sweep
 
@@ -44,6 +46,9 @@ def merged(sweeps: Sequence[Sweep]) -> Sweep:
                 runs[key] = run
     result.title, result.planned = " + ".join(result.recipes), list(runs.values())
     result.done = [run for run in runs.values() if "scores" in run]
+    if any(sweep.metric in OPTIONAL_METRICS for sweep in sweeps):
+        for finished in result.done:
+            add_optional_scores(finished)
     result.unfinished = [run for run in runs.values() if "scores" not in run]
     result.audited = all(sweep.audited for sweep in sweeps)
     result.findings = pd.concat([sweep.findings for sweep in sweeps]).drop_duplicates(ignore_index=True)

@@ -82,6 +82,7 @@ class RunRecord(TypedDict):
     split_key: str
     classes: dict[str, list[str]]  # by target
     scores: dict[str, list[Score]]  # under "test" and "val"
+    optional_val_scores: NotRequired[list[Score]]  # AUROC and macro F1, since the validation predictions are not kept
     history: NotRequired[list[dict[str, float]]]
     parameters: int
     seconds: float

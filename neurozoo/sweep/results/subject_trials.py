@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from neurozoo.decoders.evaluation import MATCHED
+from neurozoo.metrics.optional_scores import OPTIONAL_METRICS
 from neurozoo.metrics.outcomes import Outcomes, class_outcomes
 from neurozoo.metrics.scores import METRICS
 from neurozoo.sweep.results.records import Score
@@ -102,7 +103,7 @@ def _from_probabilities(
     run: FinishedRun, arrays: dict[str, np.ndarray], score: Score, rows: np.ndarray
 ) -> Outcomes | None:
     target, sizes = score["target"], list(map(len, run["classes"].values()))
-    if target not in run["classes"] or score["metric"] not in METRICS:
+    if target not in run["classes"] or score["metric"] not in (*METRICS, *OPTIONAL_METRICS):
         return None
     column = list(run["classes"]).index(target)
     if score["metric"] == "top5" and sizes[column] <= 5:

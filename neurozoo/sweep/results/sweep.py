@@ -15,8 +15,10 @@ from neurozoo.data.labels import distinct
 from neurozoo.data.simulation_marks import mark_if_simulated
 from neurozoo.decoders.evaluation import CLOSED_VOCABULARY, MATCHED
 from neurozoo.errors import listing
+from neurozoo.metrics.optional_scores import OPTIONAL_METRICS
 from neurozoo.settings import check_names
 from neurozoo.sweep.results.leaderboard import with_chosen_rows
+from neurozoo.sweep.results.optional_scores import add_optional_scores
 from neurozoo.sweep.results.records import PlannedRun, Score
 from neurozoo.sweep.results.runs import FinishedRun, UnfinishedRun
 from neurozoo.sweep.results.store import Store
@@ -54,15 +56,20 @@ NO_CHOICE = (
     "Some folds could not choose a setting. For that, they need validation trials (see 'val_fraction'), and the same "
     "test trials for every setting."
 )
+CHOSEN_BY_ACCURACY = (
+    "The settings were chosen by validation accuracy, because an earlier version of neurozoo stored some runs without "
+    "their validation AUROC and macro F1. To choose by those, run the sweep in a new folder."
+)
 
 
 class Sweep:
     """What a sweep's folder holds now: its plan, and the result or failure of each planned run.
 
     Each run's record is read once, here. Its predictions are read when they are needed, and are not kept.
+    AUROC and macro F1 are among the scores only if the recipe's metric, or `wanted_metric`, is one of them.
     """
 
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
+    def __init__(self, folder: str | os.PathLike[str], wanted_metric: str | None = None) -> None:
         self.folder = Path(folder)
         store = Store(self.folder)
         plan = store.read_plan()
@@ -84,6 +91,8 @@ class Sweep:
             tested = {subject: hash(tuple(numbers)) for subject, numbers in record["split"]["test"].items()}
             del record["split"], record["task"], record["history"]  # too large to keep for every run
             self.done.append({**run, **record, "store": store, "losses": losses, "tested": tested})
+            if self.metric in OPTIONAL_METRICS or wanted_metric in OPTIONAL_METRICS:
+                add_optional_scores(self.done[-1])
 
     @property
     def simulated(self) -> bool:
@@ -138,6 +147,7 @@ class Sweep:
             n_chosen = len(self.results[self.results["chosen"]].drop_duplicates(_CHOICE_COLUMNS))
             n_needed = len(self.results[self.results["tuned_decoder"] != ""].drop_duplicates(_CHOICE_COLUMNS))
             notes += [OPTIMISTIC, REPORT_THE_CHOICE if n_chosen else None, NO_CHOICE if n_chosen < n_needed else None]
+            notes.append(CHOSEN_BY_ACCURACY if self._choosing_metric != self.metric else None)
         return list(filter(None, dict.fromkeys(notes)))
 
     def scores(self, part: str = "test") -> pd.DataFrame:
@@ -156,9 +166,14 @@ class Sweep:
             table["chosen"] = np.array([self._is_chosen(run, score) for run, score in scores], dtype=bool)
         return table
 
+    @property
+    def _choosing_metric(self) -> str:
+        is_unknown = self.metric in OPTIONAL_METRICS and any("optional_val_scores" not in run for run in self.done)
+        return "accuracy" if is_unknown else self.metric
+
     @cached_property
     def _choices(self) -> Choices:
-        return choose(self.done, self.chosen_rows, self.metric)
+        return choose(self.done, self.chosen_rows, self._choosing_metric)
 
     def _is_chosen(self, run: FinishedRun, score: Score) -> bool:
         row = self.chosen_rows.get(setting := labels_of(run))

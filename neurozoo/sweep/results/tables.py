@@ -4,10 +4,12 @@ import os
 
 import pandas as pd
 
+from neurozoo.metrics.optional_scores import OPTIONAL_METRICS
+from neurozoo.settings import check_names
 from neurozoo.sweep.results.sweep import Sweep
 
 
-def read_results(folder: str | os.PathLike[str], part: str = "test") -> pd.DataFrame:
+def read_results(folder: str | os.PathLike[str], part: str = "test", metric: str | None = None) -> pd.DataFrame:
     """Read the scores of a sweep's finished runs.
 
     Args:
@@ -15,11 +17,14 @@ def read_results(folder: str | os.PathLike[str], part: str = "test") -> pd.DataF
         part: `test` for the scores of the test trials, or `val` for those of the validation trials. Use `val` to
             choose among settings, as `leaderboard` does for a grid. If you choose by the test scores, they will be
             too high.
+        metric: Give `auroc` or `macro_f1` to get the rows of these two from a sweep that ranks by another metric.
 
     Returns:
         A row per decoder, subject, fold, seed and metric, as `benchmark` gives it.
     """
-    return Sweep(folder).scores(part)
+    if metric is not None:
+        check_names("optional metric", [metric], OPTIONAL_METRICS)
+    return Sweep(folder, metric).scores(part)
 
 
 def read_predictions(folder: str | os.PathLike[str]) -> pd.DataFrame:

@@ -17,7 +17,13 @@ from neurozoo.settings import Json
 from neurozoo.sweep.planning.plan import Run
 from neurozoo.sweep.results.records import RunRecord, Score
 from neurozoo.sweep.results.store import Outcome
-from neurozoo.sweep.running.scores import decoded_sentences, evaluate_subjects, score_subjects, trial_arrays
+from neurozoo.sweep.running.scores import (
+    decoded_sentences,
+    evaluate_subjects,
+    score_optional_metrics,
+    score_subjects,
+    trial_arrays,
+)
 from neurozoo.sweep.running.sentence_scores import SentenceScorer
 from neurozoo.sweep.running.shuffled_labels import shuffle_labels
 from neurozoo.sweep.running.tracking import tracked
@@ -78,6 +84,7 @@ def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None,
         "split_key": fold.key,
         "classes": {evaluation.target: evaluation.classes for evaluation in tested if evaluation.classes},
         "scores": {"test": test_scores, "val": val_scores},
+        "optional_val_scores": score_optional_metrics(cohort, split.val, validated, val_scores),
         "history": decoder.history,
         "parameters": sum(parameter.numel() for parameter in decoder.parameters()),
         "seconds": decoder.seconds,

@@ -9,6 +9,7 @@ from neurozoo.decoders.base import BaseDecoder
 from neurozoo.decoders.evaluation import Evaluation, Measured
 from neurozoo.sweep.planning.folds import Fold
 from neurozoo.sweep.planning.plan import Run
+from neurozoo.sweep.results.optional_scores import optional_scores
 from neurozoo.sweep.results.records import DecodedSentence, Score
 from neurozoo.sweep.results.stored_outcomes import OutcomesByName, as_arrays
 from neurozoo.sweep.running.trial_structure import exchangeable_trials, trial_identities
@@ -46,6 +47,14 @@ def score_subjects(cohort: Cohort, rows: np.ndarray, evaluations: list[Evaluatio
                 score["length"] = int(evaluation.lengths[score["metric"]][mask].sum())
             scores.append(score)
     return scores
+
+
+def score_optional_metrics(
+    cohort: Cohort, rows: np.ndarray, evaluations: list[Evaluation], scores: list[Score]
+) -> list[Score]:
+    """AUROC and macro F1, to go with the `scores` that `score_subjects` gave for the same rows."""
+    predictions = {evaluation.target: (evaluation.probabilities, evaluation.truth) for evaluation in evaluations}
+    return optional_scores(scores, cohort.labels("subject")[rows], predictions)
 
 
 def decoded_sentences(cohort: Cohort, rows: np.ndarray, evaluations: list[Evaluation]) -> list[DecodedSentence]:
