@@ -134,7 +134,9 @@ def predict(
 
 
 def submission(
-    benchmark: Annotated[str, typer.Argument(help="brain_to_text_24 or brain_to_text_25.")],
+    benchmark: Annotated[
+        str, typer.Argument(help="brain_to_text_24, brain_to_text_25, libribrain or libribrain_phonemes.")
+    ],
     checkpoints: Checkpoints,
     data: Annotated[Path, typer.Option(help="The folder of the benchmark's data.")],
     out: Annotated[Path, typer.Option(help="The submission file to write.")],
@@ -147,14 +149,14 @@ def submission(
     architecture: Architecture = None,
     device: Device = "auto",
 ) -> None:
-    """Decode a benchmark's hold-out sentences, and write its submission file. Nothing is uploaded."""
-    announce(f"Loading {listing(checkpoints)} to decode the hold-out sentences of {benchmark}")
+    """Decode a benchmark's hold-out, and write its submission file. Nothing is uploaded."""
+    announce(f"Loading {listing(checkpoints)} to decode the hold-out of {benchmark}")
     check_inputs(checkpoints)
 
     from neurozoo.api.submission import write_submission
 
     count = write_submission(benchmark, checkpoints, data, out, architecture, device, language_model, rescore)
-    typer.echo(f"Wrote {count} sentences to {out}.")
+    typer.echo(f"Wrote {count} {'sentences' if benchmark.startswith('brain_to_text') else 'rows'} to {out}.")
 
 
 def export(

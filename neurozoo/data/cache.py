@@ -3,6 +3,8 @@
 import math
 import shutil
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 from filelock import FileLock
@@ -11,7 +13,7 @@ from neurozoo.data import trials_format
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.settings import plain
-from neurozoo.storage import cache_root, digest
+from neurozoo.storage import cache_root, digest, read_record, stable_digest, write_record
 from neurozoo.version import __version__
 
 # Increase this when a change makes the same inputs give different trials or `info`, so that old entries are not used.
@@ -56,6 +58,18 @@ def cached_trials(key: object, build: Callable[[], Trials]) -> Trials:
             )
             return trials
         return Trials.load(folder)
+
+
+def remembered_digest(path: Path) -> str:
+    """The hash of a large file's content. The cache keeps it, so that the file is read again only if it changes."""
+    with suppress(OSError):
+        status = path.stat()
+        state = [str(path.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+        record = cache_root() / "hashes" / f"{digest(state)}.json"
+        with suppress(NeurozooError, KeyError):
+            return str(read_record(record, "hash", 1)["hash"])
+        write_record(record, "hash", 1, {"hash": stable_digest(path)})
+    return stable_digest(path)
 
 
 def cached_arrays(key: object, build: Callable[[], Sequence[np.ndarray]]) -> list[np.ndarray]:

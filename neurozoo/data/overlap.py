@@ -1,20 +1,29 @@
 """Trials that share samples, and so would let a decoder see its test in training."""
 
 from collections import defaultdict
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from neurozoo.data import memory
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.trials import Trials
+from neurozoo.data.windows import Windows
 
 PROBE = 4  # A trial's start is recognised inside another trial by this many samples.
 MAX_COPIES = 20  # At most this many copies of one trial are paired with each other. More would only cost time.
+PIECE = 2**22  # So many samples are searched at once.
 
 
-def _overlapping_pairs(trials: Trials, share: float) -> list[tuple[int, int]]:
+def _hashes(values: np.ndarray) -> np.ndarray:
+    """A number for each stretch of `PROBE` samples along the last axis."""
+    stretches = np.lib.stride_tricks.sliding_window_view(values.view(np.uint32), PROBE, axis=-1)
+    return np.asarray(sum(stretches[..., place] * np.uint64(1_000_003**place) for place in range(PROBE)))
+
+
+def _overlapping_pairs(trials: Trials, share: float) -> np.ndarray | list[tuple[int, int]]:
     """Pairs of trials of which the second begins inside the first, and which have `share` of the shorter in common.
 
     They are found by their samples and not by their onsets, since different runs repeat the same onsets.
@@ -22,23 +31,25 @@ def _overlapping_pairs(trials: Trials, share: float) -> list[tuple[int, int]]:
     if trials.n_times < PROBE:
         return []
     signals, lengths = trials.signals, trials.lengths
-    # Only the most varied channel is kept in memory, with its trials end to end.
+    if isinstance(signals, Windows):
+        return signals.overlapping_neighbours(max(round(share * trials.n_times), PROBE))
+    # Only the most varied channel is kept, with its trials end to end.
     channel = np.argmax([len(np.unique(row)) for row in signals[int(lengths.argmax())]])
     edges = np.r_[0, np.cumsum(lengths)]
-    values = np.empty(edges[-1], dtype=np.float32)
-    for start, trial in zip(edges, signals, strict=False):
+    values = np.asarray(memory.zeros((int(edges[-1]),)))
+    for start, trial in zip(edges, memory.rows(signals, range(len(trials))), strict=False):
         values[start : start + trial.shape[1]] = trial[channel]
-    windows = np.lib.stride_tricks.sliding_window_view(values.view(np.uint32), PROBE)
-    hashes: Any = sum(windows[:, place] * np.uint64(1_000_003**place) for place in range(PROBE))
+    numbers = np.flatnonzero(lengths >= PROBE)
+    probes = values[edges[numbers, None] + np.arange(PROBE)]
+    is_varied = np.ptp(probes, axis=1) > 0  # a flat start, such as padding, would be found everywhere
     starts = defaultdict(list)
-    for number in np.flatnonzero(lengths >= PROBE).tolist():
-        if np.ptp(values[edges[number] :][:PROBE]):  # a flat start, such as padding, would be found everywhere
-            starts[hashes[edges[number]]].append(number)
-    hits = np.flatnonzero(np.isin(hashes, np.array(list(starts), dtype=np.uint64)))
-    pairs = []
-    for hit, early in zip(hits.tolist(), (np.searchsorted(edges, hits, side="right") - 1).tolist(), strict=True):
+    for number, probe_hash in zip(numbers[is_varied].tolist(), _hashes(probes)[is_varied, 0].tolist(), strict=True):
+        starts[probe_hash].append(number)
+    pairs, releaser = [], memory.Releaser(signals)
+    for hit, probe_hash in _hits(values, np.array(list(starts), dtype=np.uint64)):
+        early = int(edges.searchsorted(hit, side="right")) - 1
         lag = hit - edges[early]
-        for late in starts[hashes[hit]][:MAX_COPIES]:
+        for late in starts[probe_hash][:MAX_COPIES]:
             common = min(lengths[early] - lag, lengths[late])
             if (
                 early != late
@@ -47,7 +58,16 @@ def _overlapping_pairs(trials: Trials, share: float) -> list[tuple[int, int]]:
                 and np.array_equal(signals[early][:, lag : lag + common], signals[late][:, :common])
             ):
                 pairs.append((early, late))
+                releaser.count(signals[late].nbytes)
     return pairs
+
+
+def _hits(values: np.ndarray, wanted: np.ndarray) -> Iterator[tuple[int, int]]:
+    """Each place in `values` at which a stretch with a `wanted` hash begins, and that hash."""
+    for start in range(0, len(values) - PROBE + 1, PIECE):
+        hashes = _hashes(values[start : start + PIECE + PROBE - 1])
+        places = np.flatnonzero(np.isin(hashes, wanted))
+        yield from zip((start + places).tolist(), hashes[places].tolist(), strict=True)
 
 
 def overlapping_rows(cohort: Cohort, share: float = 0.1) -> np.ndarray:

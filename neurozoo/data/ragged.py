@@ -10,6 +10,7 @@ from typing import NoReturn, overload
 import numpy as np
 
 from neurozoo.data import memory
+from neurozoo.data.windows import Windows
 from neurozoo.errors import NeurozooError
 
 TrialReader = Callable[[int], np.ndarray]
@@ -195,10 +196,11 @@ class RaggedSignals:
         return padded
 
 
-def as_ragged(signals: np.ndarray | RaggedSignals) -> RaggedSignals:
-    """Signals of either kind as `RaggedSignals`."""
+def as_ragged(signals: np.ndarray | RaggedSignals | Windows) -> RaggedSignals:
+    """Signals of any kind as `RaggedSignals`."""
     if isinstance(signals, RaggedSignals):
         return signals
+    signals = np.asanyarray(signals)
     return RaggedSignals.packed(signals.reshape(-1), signals.shape[1], np.full(len(signals), signals.shape[2]))
 
 

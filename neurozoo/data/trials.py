@@ -19,6 +19,7 @@ from neurozoo.data.labels import column_text, distinct, joined_tables, matching_
 from neurozoo.data.mne_epochs import epochs_table, with_onsets
 from neurozoo.data.ragged import RaggedSignals, as_ragged, as_signals, unequal_lengths
 from neurozoo.data.table_json import frame_to_json
+from neurozoo.data.windows import Windows
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.settings import Json, plain
 from neurozoo.storage import digest
@@ -46,7 +47,7 @@ class Trials:
 
     def __init__(
         self,
-        signals: np.typing.ArrayLike | Sequence[np.ndarray] | RaggedSignals,
+        signals: np.typing.ArrayLike | Sequence[np.ndarray] | RaggedSignals | Windows,
         sfreq: float,
         table: pd.DataFrame | Mapping[str, object] | None = None,
         channels: Sequence[str] | pd.DataFrame | None = None,
@@ -54,7 +55,9 @@ class Trials:
         info: Mapping[str, object] | None = None,
         tracks: Mapping[str, np.typing.ArrayLike] | None = None,
     ) -> None:
-        self.signals: np.ndarray | RaggedSignals = as_signals(signals)
+        self.signals: np.ndarray | RaggedSignals | Windows = (
+            signals if isinstance(signals, Windows) else as_signals(signals)
+        )
         shape = self._shape
         if len(shape) != 3 or 0 in shape:
             raise NeurozooError(f"Signals must be (trials, channels, times); got shape {shape}.")
@@ -86,7 +89,7 @@ class Trials:
                 f"hold {n_channels}. The axes are (trials, channels, times)."
             )
         # Stored signals were checked before they were saved, and those of a reader are checked as they are fetched.
-        if not isinstance(signals, np.memmap | RaggedSignals):
+        if not isinstance(signals, np.memmap | RaggedSignals | Windows):
             self._check_finite()
 
     def _check_finite(self) -> None:
@@ -184,7 +187,7 @@ class Trials:
         places = [positions_of(names, part.channel_names) for part in parts]
         signals = _joined_signals(parts, places)
         shared_tracks = [name for name in first.tracks if all(name in part.tracks for part in parts)]
-        tracks = {name: np.concatenate([part.tracks[name] for part in parts]) for name in shared_tracks}
+        tracks = {name: _joined_track(name, parts) for name in shared_tracks}
         table = joined_tables(part.table for part in parts)
         dropped = pd.DataFrame([part.info.get("dropped", {}) for part in parts]).sum().astype(int).to_dict()
         info = next(part.info for part in parts if part.ragged == ragged)
@@ -234,9 +237,13 @@ class Trials:
         if isinstance(self.signals, RaggedSignals):
             return self.replace(signals=self.signals.centred(n_times))
 
-        def padded(array: np.ndarray) -> np.ndarray:
+        def padded(array: np.ndarray | Windows) -> np.ndarray | Windows:
             extra = round(array.shape[-1] * n_times / self.n_times) - array.shape[-1]
-            return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(extra // 2, extra - extra // 2)]) if extra else array
+            if not extra:
+                return array
+            widths = [(0, 0)] * (len(array.shape) - 2) + [(extra // 2, extra - extra // 2)]
+            shape = (*array.shape[:-1], array.shape[-1] + extra)
+            return memory.filled(shape, (np.pad(row, widths) for row in memory.each(array)))
 
         return self.replace(
             signals=padded(self.signals), tracks={name: padded(track) for name, track in self.tracks.items()}
@@ -253,8 +260,8 @@ class Trials:
     def __getitem__(self, rows: int | slice | Sequence[int] | np.ndarray) -> "Trials":
         """Select trials by position, slice or mask."""
         index = np.atleast_1d(np.arange(len(self))[rows])
-        tracks = {name: track[index] for name, track in self.tracks.items()}
-        signals = self.signals[index] if self.ragged else np.asarray(self.signals[index])
+        tracks = {name: memory.take(track, index) for name, track in self.tracks.items()}
+        signals = memory.take(self.signals, index) if isinstance(self.signals, np.ndarray) else self.signals[index]
         return self.replace(signals=signals, table=self.table.iloc[index], tracks=tracks)
 
     @property
@@ -343,9 +350,10 @@ class Trials:
         if list(names) == self.channel_names:
             return self
         index = positions_of(names, self.channel_names)
-        if isinstance(self.signals, RaggedSignals):
+        if not isinstance(self.signals, np.ndarray):
             return self.replace(signals=self.signals.pick(index), channels=self.channels.iloc[index])
-        return self.replace(signals=np.asarray(self.signals[:, index]), channels=self.channels.iloc[index])
+        signals = memory.take(self.signals, np.arange(len(self)), index)
+        return self.replace(signals=signals, channels=self.channels.iloc[index])
 
     def span(self, start: float, stop: float) -> slice:
         """Find the samples that lie between two times.
@@ -381,6 +389,8 @@ class Trials:
         for name, track in self.tracks.items():
             n_samples = track.shape[-1]
             tracks[name] = track[..., span.start * n_samples // self.n_times : span.stop * n_samples // self.n_times]
+        if isinstance(self.signals, Windows):
+            return self.replace(signals=self.signals.crop(span), tmin=start, tracks=tracks)
         return self.replace(signals=np.asanyarray(self.signals)[:, :, span], tmin=start, tracks=tracks)
 
     def replace(self, **changes: object) -> "Trials":
@@ -405,6 +415,9 @@ class Trials:
         """Return a hash of the signals, the tracks, the timing and both tables: all that a decoder could be given."""
         signals = hashlib.sha256()
         for array in (self.signals, *self.tracks.values()):
+            if isinstance(array, Windows):  # they may hold each sample hundreds of times
+                signals.update(array.content_hash().encode())
+                continue
             for trial in memory.each(array):
                 signals.update(trial.data)
         tables = [
@@ -483,8 +496,13 @@ def _joined_signals(parts: Sequence[Trials], places: Sequence[np.ndarray]) -> np
     pairs = list(zip(parts, places, strict=True))
     if any(part.ragged for part in parts):
         return RaggedSignals.join([as_ragged(part.signals).pick(picks) for part, picks in pairs])
-    signals = memory.zeros((sum(map(len, parts)), len(places[0]), parts[0].n_times))
     rows = (trial[picks] for part, picks in pairs for trial in memory.each(part.signals))
-    for target, row in zip(memory.each(signals), rows, strict=True):
-        target[:] = row
-    return signals
+    return memory.filled((sum(map(len, parts)), len(places[0]), parts[0].n_times), rows)
+
+
+def _joined_track(name: str, parts: Sequence[Trials]) -> np.ndarray:
+    tracks = [part.tracks[name] for part in parts]
+    if len(shapes := {track.shape[1:] for track in tracks}) > 1:
+        raise NeurozooError(f"Cannot join the trials: their track {name!r} has the shapes {listing(sorted(shapes))}.")
+    rows = (row for track in tracks for row in memory.each(track))
+    return memory.filled((sum(map(len, tracks)), *shapes.pop()), rows)

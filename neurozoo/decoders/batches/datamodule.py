@@ -13,6 +13,7 @@ from torch.utils.data import DataLoader, Dataset
 
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.splits import Split
+from neurozoo.data.windows import Windows
 from neurozoo.decoders.batches.fields import Batch
 from neurozoo.decoders.batches.held import HeldRows, Reader, give_back_memory, hold_if_room
 from neurozoo.decoders.batches.samplers import BatchOrder, EvenBatches
@@ -98,7 +99,8 @@ class SplitDataModule(LightningDataModule):
         if self._held or not self.num_workers:  # another process cannot reach what is held
             return 0
         method = multiprocessing.get_start_method(allow_none=True) or multiprocessing.get_all_start_methods()[0]
-        if method != "fork" and any(isinstance(trials.signals, np.memmap) for trials in self.cohort.values()):
+        is_mapped = any(isinstance(trials.signals, np.memmap | Windows) for trials in self.cohort.values())
+        if method != "fork" and is_mapped:
             warn(
                 "'num_workers' is not used, because on this system each worker would load all the memory-mapped "
                 "trials. The main process reads the batches."

@@ -4,8 +4,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from neurozoo.data import memory
 from neurozoo.data.channels import positions_of
 from neurozoo.data.cohort import Cohort
+from neurozoo.data.trials import Trials
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError
 
@@ -17,6 +19,7 @@ class Signals:
         self._subjects, self._task = list(cohort.items()), task
         self._starts = np.cumsum([0, *map(len, cohort.values())])
         self._picks: dict[int, np.ndarray | slice] = {}
+        self._releaser = memory.Releaser(*(trials.signals for trials in cohort.values() if _is_large(trials)))
 
     def check(self, rows: np.ndarray) -> None:
         """Refuse now, and not in the middle of a fit, if the trials of those rows do not fit the task."""
@@ -54,7 +57,8 @@ class Signals:
         numbers = self._subject_numbers(rows)
         for out, number, trial in zip(batch, numbers.tolist(), rows - self._starts[numbers], strict=True):
             picks = self._channel_picks(number)
-            out[:] = np.asarray(self._subjects[number][1].signals)[trial, picks]
+            out[:] = self._subjects[number][1].signals[trial][picks]
+            self._releaser.count(out.nbytes)
         return torch.from_numpy(batch)
 
     def trial(self, row: int) -> Tensor:
@@ -69,6 +73,11 @@ class Signals:
         for out, trial in zip(batch, trials, strict=True):
             out[:, : trial.shape[1]] = trial
         return batch
+
+
+def _is_large(trials: Trials) -> bool:
+    """Smaller signals stay mapped, because they are read faster then."""
+    return 4 * len(trials) * trials.n_channels * trials.n_times >= memory.LARGE
 
 
 def chunks(rows: np.ndarray, most: int) -> list[np.ndarray]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from neurozoo.data.ragged import RaggedSignals
+from neurozoo.data.windows import Windows
 from neurozoo.errors import warn
 from neurozoo.layers.scaling import ChannelScaler
 
@@ -10,7 +11,7 @@ USUAL_RATIOS = (0.03, 30)
 N_TRIALS = 9  # enough to judge by
 
 
-def warn_of_scale(scaler: ChannelScaler, signals: np.ndarray | RaggedSignals, name: str) -> None:
+def warn_of_scale(scaler: ChannelScaler, signals: np.ndarray | RaggedSignals | Windows, name: str) -> None:
     """`signals` are (trials, channels, times) before scaling, and `name` is what the warning calls them."""
     spread = scaler.spread[scaler.spread.isfinite()]
     if not scaler.fitted or scaler.method == "none" or not len(spread):

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from neurozoo.data import memory
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.splits import Split
 from neurozoo.errors import warn
@@ -17,8 +18,7 @@ def signal_hash(signal: np.ndarray) -> str:
 
 def trial_hashes(cohort: Cohort, rows: np.ndarray) -> Iterator[str]:
     for subject, numbers in cohort.locate(rows).items():
-        signals = cohort[subject].signals
-        yield from (signal_hash(signals[number]) for number in numbers)
+        yield from map(signal_hash, memory.rows(cohort[subject].signals, numbers))
 
 
 def warn_of_seen(tested: Iterable[str], seen: set[str], which_fit: str = "an earlier fit") -> None:

@@ -44,6 +44,5 @@ def unpadded_spans(trials: Trials) -> np.ndarray:
 def read_channels(trials: Trials, row: int, channels: np.ndarray) -> np.ndarray:
     """A copy of some channels of one trial. Mapped pages are handed back, so that they do not pile up."""
     samples = np.asarray(trials.signals[row][channels])
-    if isinstance(trials.signals, np.memmap):
-        memory.release(trials.signals)
+    memory.release(trials.signals)
     return samples
