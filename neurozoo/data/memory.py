@@ -54,6 +54,19 @@ def release(array: object) -> None:
         mapping.madvise(mmap.MADV_DONTNEED)
 
 
+def fetched(part: np.ndarray, array: object) -> np.ndarray:
+    """`part`, after asking the system to read just that stretch of the memory-mapped `array`.
+
+    Otherwise the system reads megabytes around it, which makes random reading slow in a set larger than memory.
+    """
+    mapping = getattr(array, "_mmap", None)
+    if mapping is not None and part.flags.c_contiguous and part.size and hasattr(mmap, "MADV_WILLNEED"):
+        start = part.ctypes.data - np.frombuffer(mapping, np.uint8).ctypes.data
+        if 0 <= start < len(mapping):
+            mapping.madvise(mmap.MADV_WILLNEED, start - start % mmap.PAGESIZE, start % mmap.PAGESIZE + part.nbytes)
+    return part
+
+
 class Releaser:
     """Counts what is read from some arrays, and releases their pages before they pile up."""
 
@@ -72,7 +85,7 @@ def rows(array: Rows, numbers: Iterable[int]) -> Iterator[np.ndarray]:
     """Yield some rows. Mapped pages are released along the way."""
     releaser = Releaser(array)
     for number in numbers:
-        yield (row := array[number])
+        yield (row := fetched(array[number], array))
         releaser.count(row.nbytes)
 
 

@@ -34,7 +34,8 @@ class Trials:
     Args:
         signals: An array of shape (trials, channels, times), or a list with a (channels, times) array for each trial.
             It is kept as float32. If the lengths in a list differ, the trials are *ragged* and are not padded. Either
-            way, `trials.signals[i]` is the (channels, times) array of trial `i`.
+            way, `trials.signals[i]` is the (channels, times) array of trial `i`. A very large data set may cut its
+            trials only as they are read. `np.asarray(trials.signals)` then gives them as one array.
         sfreq: The sampling rate, in Hz.
         table: A table with a row per trial, holding its labels and columns such as `block` and `session`.
         channels: The channel names, or a table with a `name` column. By default they are `ch1`, `ch2` and so on.

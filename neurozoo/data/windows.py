@@ -85,9 +85,10 @@ class Windows:
         return self._read(operator.index(index))
 
     def _read(self, number: int) -> np.ndarray:
-        samples, start = self.recordings[self.sources[number]].samples, int(self.starts[number])
+        recording, start = self.recordings[self.sources[number]], int(self.starts[number])
         picks = slice(None) if self.picks is None else self.picks
-        inside = samples[max(start, 0) : max(start + self.n_times, 0), picks] - self.centre[picks]
+        stored = recording.samples[max(start, 0) : max(start + self.n_times, 0)]
+        inside = memory.fetched(stored, recording.values)[:, picks] - self.centre[picks]
         inside /= self.spread[picks]
         inside.clip(-self.limit, self.limit, out=inside)
         if len(inside) < self.n_times:

@@ -7,7 +7,6 @@ from torch import Tensor
 from neurozoo.data import memory
 from neurozoo.data.channels import positions_of
 from neurozoo.data.cohort import Cohort
-from neurozoo.data.trials import Trials
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError
 
@@ -19,7 +18,9 @@ class Signals:
         self._subjects, self._task = list(cohort.items()), task
         self._starts = np.cumsum([0, *map(len, cohort.values())])
         self._picks: dict[int, np.ndarray | slice] = {}
-        self._releaser = memory.Releaser(*(trials.signals for trials in cohort.values() if _is_large(trials)))
+        # Smaller signals are left to the system, because they are read faster then.
+        self._is_large = sum(4 * len(t) * t.n_channels * t.n_times for t in cohort.values()) >= memory.LARGE
+        self._releaser = memory.Releaser(*(trials.signals for trials in cohort.values() if self._is_large))
 
     def check(self, rows: np.ndarray) -> None:
         """Refuse now, and not in the middle of a fit, if the trials of those rows do not fit the task."""
@@ -56,8 +57,9 @@ class Signals:
         batch = np.empty((len(rows), self._task.n_channels, self._task.n_times), dtype=np.float32)
         numbers = self._subject_numbers(rows)
         for out, number, trial in zip(batch, numbers.tolist(), rows - self._starts[numbers], strict=True):
-            picks = self._channel_picks(number)
-            out[:] = self._subjects[number][1].signals[trial][picks]
+            signals = self._subjects[number][1].signals
+            samples = memory.fetched(signals[trial], signals) if self._is_large else signals[trial]
+            out[:] = samples[self._channel_picks(number)]
             self._releaser.count(out.nbytes)
         return torch.from_numpy(batch)
 
@@ -73,11 +75,6 @@ class Signals:
         for out, trial in zip(batch, trials, strict=True):
             out[:, : trial.shape[1]] = trial
         return batch
-
-
-def _is_large(trials: Trials) -> bool:
-    """Smaller signals stay mapped, because they are read faster then."""
-    return 4 * len(trials) * trials.n_channels * trials.n_times >= memory.LARGE
 
 
 def chunks(rows: np.ndarray, most: int) -> list[np.ndarray]:

@@ -43,6 +43,6 @@ def unpadded_spans(trials: Trials) -> np.ndarray:
 
 def read_channels(trials: Trials, row: int, channels: np.ndarray) -> np.ndarray:
     """A copy of some channels of one trial. Mapped pages are handed back, so that they do not pile up."""
-    samples = np.asarray(trials.signals[row][channels])
+    samples = np.asarray(memory.fetched(trials.signals[row], trials.signals)[channels])
     memory.release(trials.signals)
     return samples

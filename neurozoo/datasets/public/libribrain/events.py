@@ -26,7 +26,7 @@ def _read_events(path: Path, kinds: tuple[str, ...]) -> pd.DataFrame:
     """The rows of these kinds, as text in lower case, under their line numbers."""
     reader = csv.reader(io.StringIO(read_text(path, MAX_BYTES), newline=None), delimiter="\t")
     try:
-        lines = {reader.line_num: cells for cells in reader if "".join(cells).strip()}
+        lines = {number: cells for number, cells in enumerate(reader, start=1) if "".join(cells).strip()}
     except csv.Error as error:
         raise NeurozooError(f"{path}, line {reader.line_num}: {error}.") from None
     header = [column_key(name) for name in lines.pop(min(lines, default=0), [])]
