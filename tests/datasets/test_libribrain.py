@@ -181,12 +181,12 @@ def test_from_a_users_network_to_its_score_and_submission(root, cli):
     shutil.copy(root / paths(*RUNS[3])[0], root / f"{HOLD_OUT.format(1)}.h5")
     arguments = [next(run.rglob("checkpoint.json")).parent, "--data", root, "--architecture", "net.py:Net"]
     status, text = cli("submission", "libribrain", *arguments, "--out", "speech.csv")
+    assert status == 0 and "Wrote 500 rows" in text and "560,638" in text, text
     table = pd.read_csv("speech.csv")
-    assert status == 0 and "Wrote 500 rows" in text and "560,638" in text
     assert list(table) == ["idx", "speech_prob"] and list(table["idx"]) == list(range(500))
     np.testing.assert_allclose(table["speech_prob"][:400], probabilities[:, 1], atol=1e-5)
     status, text = cli("submission", "libribrain_phonemes", *arguments, "--out", "phonemes.csv")
-    assert status == 1 and "classes are silence, speech" in text
+    assert status == 2 and "classes are silence, speech" in text
 
 
 @pytest.mark.slow

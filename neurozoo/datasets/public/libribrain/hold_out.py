@@ -45,7 +45,7 @@ def speech_hold_out(root: Path, tmin: float, n_times: int) -> Trials:
     recording, training = read_meg(hold_out_file(root, 1, ".h5")), _training_runs(root)
     shared_channels([*training, recording])
     signals = scaled_windows([recording], [np.arange(len(recording)) + round(tmin * SFREQ)], n_times, training)
-    return Trials(signals, SFREQ, channels=shared_channels(training), tmin=tmin)
+    return Trials(signals, SFREQ, {"split": ["holdout"] * len(signals)}, shared_channels(training), tmin)
 
 
 def phoneme_hold_out(root: Path, tmin: float, n_times: int) -> Trials:
@@ -69,7 +69,8 @@ def phoneme_hold_out(root: Path, tmin: float, n_times: int) -> Trials:
     signals = np.stack([example.detach().float().numpy() for example in examples])
     if not np.isfinite(signals).all():
         raise NeurozooError(f"{path} has NaN or infinite samples. Download it again.")
-    return Trials(signals, SFREQ, channels=shared_channels(_training_runs(root))).crop(tmin, tmin + n_times / SFREQ)
+    trials = Trials(signals, SFREQ, {"split": ["holdout"] * len(signals)}, shared_channels(_training_runs(root)))
+    return trials.crop(tmin, tmin + n_times / SFREQ)
 
 
 def speech_submission(probabilities: pd.DataFrame) -> pd.DataFrame:
