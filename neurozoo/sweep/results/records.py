@@ -81,7 +81,7 @@ class RunRecord(TypedDict):
     split: NotRequired[dict[str, dict[str, list[int]]]]  # trial numbers, by part and subject
     split_key: str
     classes: dict[str, list[str]]  # by target
-    scores: dict[str, list[Score]]  # under "test" and "val"
+    scores: dict[str, list[Score]]  # under "test" and "val", and for a `benchmark` under "train" too
     optional_val_scores: NotRequired[list[Score]]  # AUROC and macro F1, since the validation predictions are not kept
     history: NotRequired[list[dict[str, float]]]
     parameters: int
@@ -90,5 +90,6 @@ class RunRecord(TypedDict):
     precision: str
     device: str
     versions: dict[str, str]
+    benchmark: NotRequired[Json]  # which part of a benchmark of many tasks this is, from the `info` of the trials
     sentences: NotRequired[list[DecodedSentence]]
     temperatures: NotRequired[dict[str, float]]  # of the calibration for sentences, by target

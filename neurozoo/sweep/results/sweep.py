@@ -17,7 +17,7 @@ from neurozoo.decoders.evaluation import CLOSED_VOCABULARY, MATCHED
 from neurozoo.errors import listing
 from neurozoo.metrics.optional_scores import OPTIONAL_METRICS
 from neurozoo.settings import check_names
-from neurozoo.sweep.results.leaderboard import with_chosen_rows
+from neurozoo.sweep.results.leaderboard import leaderboard, with_chosen_rows
 from neurozoo.sweep.results.optional_scores import add_optional_scores
 from neurozoo.sweep.results.records import PlannedRun, Score
 from neurozoo.sweep.results.runs import FinishedRun, UnfinishedRun
@@ -148,7 +148,20 @@ class Sweep:
             n_needed = len(self.results[self.results["tuned_decoder"] != ""].drop_duplicates(_CHOICE_COLUMNS))
             notes += [OPTIMISTIC, REPORT_THE_CHOICE if n_chosen else None, NO_CHOICE if n_chosen < n_needed else None]
             notes.append(CHOSEN_BY_ACCURACY if self._choosing_metric != self.metric else None)
+        if any("benchmark" in run for run in self.done) and len(means := self.overall_means()):
+            figures = ", ".join(f"{decoder} {mean:.4f}" for decoder, mean in means.items())
+            caution = " Some runs are missing, so this is not final." if self.unfinished else ""
+            notes.append(f"Test {self.metric}, averaged over this sweep's tasks and recordings: {figures}.{caution}")
         return list(filter(None, dict.fromkeys(notes)))
+
+    def overall_means(self) -> pd.Series:
+        """Each decoder's mean in the sweep's metric over all conditions and targets, without fixed grid settings."""
+        if self.metric not in set(self.results["metric"]):
+            return pd.Series(dtype=float)
+        ranked = leaderboard(self.results, self.metric)
+        if "optimistic" in ranked:
+            ranked = ranked[~ranked["optimistic"]]
+        return ranked.groupby("decoder", sort=False)["mean"].mean()
 
     def scores(self, part: str = "test") -> pd.DataFrame:
         check_names("part", [part], ["test", "val"])

@@ -22,6 +22,7 @@ from neurozoo.sweep.running.scores import (
     evaluate_subjects,
     score_optional_metrics,
     score_subjects,
+    score_training,
     trial_arrays,
 )
 from neurozoo.sweep.running.sentence_scores import SentenceScorer
@@ -71,6 +72,9 @@ def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None,
             score_subjects(cohort, split.test, tested),
             score_subjects(cohort, split.val, validated),
         )
+        # A benchmark's leaderboard may ask for the scores of the training trials. Nobody else pays for them.
+        benchmark = next(iter(cohort.values())).info.get("benchmark_part")
+        train_scores = score_training(decoder, final_run.fold) if benchmark else []
         sentences = None
         if run.sentences:
             balanced = decoder.config.class_weight == "balanced"
@@ -93,6 +97,8 @@ def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None,
         "device": decoder.device.type,
         "versions": versions(),
     }
+    if benchmark:
+        record["benchmark"], record["scores"]["train"] = benchmark, train_scores
     if sentences is not None:
         record["sentences"], record["temperatures"] = sentences.decoded, sentences.temperatures
     elif decoded := decoded_sentences(cohort, split.test, tested):

@@ -57,6 +57,13 @@ def score_optional_metrics(
     return optional_scores(scores, cohort.labels("subject")[rows], predictions)
 
 
+def score_training(decoder: BaseDecoder, fold: Fold) -> list[Score]:
+    """Every metric of the trials that the decoder was trained on."""
+    evaluations = evaluate_subjects(decoder, fold, fold.split.train)
+    scores = score_subjects(fold.cohort, fold.split.train, evaluations)
+    return scores + score_optional_metrics(fold.cohort, fold.split.train, evaluations, scores)
+
+
 def decoded_sentences(cohort: Cohort, rows: np.ndarray, evaluations: list[Evaluation]) -> list[DecodedSentence]:
     """The true and the decoded text of each of `rows`, from the evaluations that have any."""
     return [

@@ -1,0 +1,16 @@
+description: Neuroprobe's 15 tasks, trained on one film of subject 2. Not yet run on the real files.
+note: >-
+  Each subject in these tables is one recording, so two of them come from the same person. By the benchmark's own
+  protocol, the first half of the held-out windows validates and the second half tests. So early stopping and grids
+  choose on windows of the tested recording, though never on the test windows. Neuroprobe forbids pre-training on any
+  of its 12 recordings.
+  Subjects have different electrodes, so each channel is the mean of a brain region that both subjects have.
+credit: Neuroprobe (arXiv:2509.21671), on the recordings of Brain Treebank (https://braintreebank.dev).
+dataset: {name: neuroprobe, split: cross_subject}
+protocol: column
+column: split
+metric: auroc
+grid:
+  dataset.task: [onset, speech, volume, delta_volume, pitch, word_index, word_gap, gpt2_surprisal, word_head_pos,
+    word_part_speech, word_length, global_flow, local_flow, frame_brightness, face_num]
+decoders: [linear]
