@@ -26,9 +26,13 @@ PACKAGE = """
 import json, os
 ROOT = os.environ["ROOT_DIR_BRAINTREEBANK"]
 
-def BrainTreebankSubject(number, cache):
-    with open(f"{ROOT}/corrupted_elec.json") as file:
-        return json.load(file)[f"sub_{number}"]
+class BrainTreebankSubject:
+    def __init__(self, number, cache):
+        with open(f"{ROOT}/corrupted_elec.json") as file:
+            self.corrupted = json.load(file)[f"sub_{number}"]
+
+    def clear_neural_data_cache(self):
+        self.corrupted = None
 
 def examples(numbers):
     names = ["T1b2", "T1b1", "T1b3", "F2a7"]
@@ -205,3 +209,38 @@ def test_a_sweep_gives_one_figure_and_the_submission(root, monkeypatch):
     nz.run_recipe("neuroprobe_within_session", root, out="sweep", overrides=overrides, progress=False)
     with pytest.raises(NeurozooError, match="without changing its split"):
         write_neuroprobe_submission("sweep", "board", **DETAILS)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(find_spec("neuroprobe") is None, reason="needs the extra neuroprobe")
+def test_the_windows_and_labels_are_those_that_the_real_package_reads(tmp_path):
+    environment, rng = dict(os.environ), np.random.default_rng(0)
+    with imported_package(tmp_path) as package:
+        config = package.config
+    write_small_files(tmp_path, {n: ["TRIG4", *config.NEUROPROBE_LITE_ELECTRODES[f"btbank{n}"][1::-1]] for n in [1]})
+    # The package has the timing of each word. Few of them are verbs or nouns here, and so the task is small.
+    features = pd.DataFrame({"pos": np.resize(["VERB", "NOUN", *["ADJ"] * 398], 40_000)})
+    for recording in layout.tested_recordings("cross_session")[:2]:
+        film = config.BRAINTREEBANK_SUBJECT_TRIAL_MOVIE_NAME_MAPPING[recording.name]
+        write(tmp_path / "transcripts" / film / "features.csv", features.to_csv())
+        words = Path(config.SAVE_SUBJECT_TRIAL_DF_DIR, "subject{}_trial{}_words_df.csv".format(*recording))
+        n_samples = int(pd.read_csv(words)["est_idx"].max()) + 2048
+        with h5py.File(recording.path(tmp_path), "w") as file:
+            for number in range(3):
+                file[f"data/electrode_{number}"] = np.resize(rng.integers(-99, 99, 100_003, np.int8), n_samples)
+    task = "word_part_speech"
+    cohorts = {
+        split: nz.load_dataset(
+            "neuroprobe", tmp_path, task=task, split=split, subjects=1, fold=layout.n_folds(split) - 1
+        )
+        for split in ("cross_session", "within_session")
+    }
+    assert dict(os.environ) == environment
+    with imported_package(tmp_path) as package:
+        for split, cohort in cohorts.items():
+            fold = getattr(package, f"generate_splits_{split}")(package.BrainTreebankSubject(1), 2, task)[-1]
+            for part in ("train", "val", "test"):
+                trials, examples = cohort["btbank1_2"].where(split=part), list(fold[f"{part}_dataset"])
+                assert list(trials.table["label"]) == [example["label"] for example in examples]
+                assert trials.channel_names == examples[0]["electrode_labels"]
+                np.testing.assert_array_equal(trials.signals, [example["data"].numpy() for example in examples])

@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from types import ModuleType
@@ -53,24 +53,26 @@ def imported_package(root: Path) -> Iterator[ModuleType]:
     def take_modules() -> dict[str, ModuleType]:
         return {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] == _PACKAGE}
 
-    earlier_modules, earlier_root = take_modules(), os.environ.get(_ROOT_VARIABLE)
+    earlier_modules, earlier_environment = take_modules(), dict(os.environ)
     os.environ[_ROOT_VARIABLE] = str(root.resolve())
     try:
         yield importlib.import_module(_PACKAGE)
     finally:
         take_modules()
         sys.modules.update(earlier_modules)
-        del os.environ[_ROOT_VARIABLE]
-        if earlier_root is not None:
-            os.environ[_ROOT_VARIABLE] = earlier_root
+        for name in os.environ.keys() - earlier_environment.keys():  # the package sets a variable of HDF5's too
+            del os.environ[name]
+        os.environ.update(earlier_environment)
 
 
 def _ask_package(root: Path, split: str, task: str, tested: Recording) -> tuple[pd.DataFrame, dict[str, list[str]]]:
     numbers = {tested.subject, training_recording(split, tested).subject}
     rows, electrodes = [], {}
     try:
-        with imported_package(root) as package:
+        with imported_package(root) as package, ExitStack() as open_files:
             subjects = {number: package.BrainTreebankSubject(number, cache=False) for number in numbers}
+            for subject in subjects.values():
+                open_files.callback(subject.clear_neural_data_cache)
             first = [subjects, tested.subject] if split == "cross_subject" else [subjects[tested.subject]]
             folds = getattr(package, f"generate_splits_{split}")(*first, tested.trial, task, output_indices=True)
             for number, fold in enumerate(folds):
