@@ -3,7 +3,7 @@ note: >-
   Each subject in these tables is one recording, so two of them come from the same person. By the benchmark's own
   protocol, the first half of the held-out windows validates and the second half tests. So early stopping and grids
   choose on windows of the tested recording, though never on the test windows. Neuroprobe forbids pre-training on any
-  of its 12 recordings.
+  of its 12 recordings. In its split within a film, some test windows overlap training windows in time.
 credit: Neuroprobe (arXiv:2509.21671), on the recordings of Brain Treebank (https://braintreebank.dev).
 dataset: {name: neuroprobe, split: within_session}
 protocol: column
