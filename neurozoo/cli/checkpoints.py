@@ -24,7 +24,7 @@ from neurozoo.cli.options import (
     parse_assignments,
 )
 from neurozoo.cli.printing import announce, save_frame
-from neurozoo.errors import listing
+from neurozoo.errors import NeurozooError, listing
 
 if TYPE_CHECKING:
     from neurozoo.settings import Json
@@ -135,11 +135,16 @@ def predict(
 
 def submission(
     benchmark: Annotated[
-        str, typer.Argument(help="brain_to_text_24, brain_to_text_25, libribrain or libribrain_phonemes.")
+        str, typer.Argument(help="brain_to_text_24, brain_to_text_25, libribrain, libribrain_phonemes or neuroprobe.")
     ],
-    checkpoints: Checkpoints,
-    data: Annotated[Path, typer.Option(help="The folder of the benchmark's data.")],
-    out: Annotated[Path, typer.Option(help="The submission file to write.")],
+    checkpoints: Annotated[
+        list[str], typer.Argument(help="The checkpoints. For neuroprobe, give the folder of a finished sweep.")
+    ],
+    out: Annotated[Path, typer.Option(help="The submission file to write. For neuroprobe, it is a folder.")],
+    data: Annotated[
+        Path | None, typer.Option(help="The folder of the benchmark's data. neuroprobe needs none.")
+    ] = None,
+    assignments: Assignments = None,
     language_model: Annotated[
         str | None, typer.Option(help="A checkpoint or an ARPA file to search words with, in place of the decoder's.")
     ] = None,
@@ -150,6 +155,12 @@ def submission(
     device: Device = "auto",
 ) -> None:
     """Decode a benchmark's hold-out, and write its submission file. Nothing is uploaded."""
+    details = parse_assignments(assignments, reserved=("sweep_folder", "out"))
+    if benchmark == "neuroprobe":
+        _neuroprobe_submission(checkpoints, out, details)
+        return
+    if data is None or details:
+        raise NeurozooError(f"The submission for {benchmark} needs --data, the folder of its data, and takes no --set.")
     announce(f"Loading {listing(checkpoints)} to decode the hold-out of {benchmark}")
     check_inputs(checkpoints)
 
@@ -157,6 +168,16 @@ def submission(
 
     count = write_submission(benchmark, checkpoints, data, out, architecture, device, language_model, rescore)
     typer.echo(f"Wrote {count} {'sentences' if benchmark.startswith('brain_to_text') else 'rows'} to {out}.")
+
+
+def _neuroprobe_submission(sweeps: list[str], out: Path, details: dict[str, object]) -> None:
+    announce(f"Reading the results in {listing(sweeps)}")
+    from neurozoo.api.neuroprobe_submission import write_neuroprobe_submission
+
+    folder, missing = [write_neuroprobe_submission(sweep, out, **details) for sweep in sweeps][-1]
+    typer.echo(f"Wrote {folder}.")
+    if missing:
+        typer.echo(f"Before you submit it, write {listing(missing)} there, as Neuroprobe's SUBMIT.md describes.")
 
 
 def export(

@@ -78,7 +78,7 @@ def write_report(
     formats = [part.strip() for entry in as_list(export) for part in entry.split(",")]
     check_names("export format", formats, EXPORTS)
     check_names("test", [test], get_args(Test))
-    sweeps = [Sweep(Path(folder).expanduser()) for folder in as_list(folders)]
+    sweeps = [Sweep(Path(folder).expanduser(), metric) for folder in as_list(folders)]
     if not sweeps or (out is None and len(sweeps) > 1):
         raise NeurozooError(
             "A report needs the folder of one sweep. To merge several sweeps, name their folders, "

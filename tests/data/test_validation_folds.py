@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import neurozoo as nz
@@ -33,3 +34,9 @@ def test_each_fold_validates_in_turn_and_all_have_one_test(marked):
 def test_folds_that_cannot_validate_are_refused(marked, turn, settings, message):
     with pytest.raises(nz.NeurozooError, match=message):
         nz.make_splits(marked.replace(table=marked.table.assign(turn=turn)), target="label", **COLUMNS | settings)
+
+
+@pytest.mark.slow
+def test_trials_that_all_folds_share_are_counted_once(marked):
+    results = nz.benchmark(["linear"], marked, target="label", out="out", **COLUMNS)
+    assert results["fold"].nunique() == 3 and set(pd.read_csv("out/subjects.csv")["n_trials"]) == {9}

@@ -18,6 +18,7 @@ from neurozoo.storage import digest, slug
 from neurozoo.sweep.planning.cache import PlanningCache, TrialsKey, trials_key
 from neurozoo.sweep.planning.corrections import corrections
 from neurozoo.sweep.planning.folds import Fold, NoChannelError, make_folds
+from neurozoo.sweep.planning.starting_points import by_starting_point
 from neurozoo.sweep.recipe.grid import ConfiguredDecoder, GridPoint, expand_grid
 from neurozoo.sweep.recipe.schema import MAX_RUNS
 from neurozoo.sweep.recipe.sentences import Sentences
@@ -142,7 +143,8 @@ def plan(values: Json, data: Cohort | None = None) -> list[Run]:
                 continue  # a decoder that a grid key does not touch is the same at each of its values
             planned.add((decoder.label, point.condition))
             try:
-                runs += islice(_decoder_runs(point, decoder, folds[point.condition], cache), MAX_RUNS + 1)
+                for started, started_folds in by_starting_point(decoder, folds[point.condition]):
+                    runs += islice(_decoder_runs(point, started, started_folds, cache), MAX_RUNS + 1)
             except NeurozooError as error:
                 raise NeurozooError(f"Decoder {decoder.label}: {error}") from None
             if len(runs) > MAX_RUNS:

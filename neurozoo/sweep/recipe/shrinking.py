@@ -39,6 +39,10 @@ def shrink_for_trial(values: Json) -> Json:
             values["dataset"]["n_shafts"] = 6  # the fewest with which any two subjects share a region
         if isinstance(values.get("folds"), int):
             values["folds"] = min(values["folds"], SIMULATED["n_blocks"])
+    if (values.get("dataset") or {}).get("name") == "neuroprobe":  # one person and one task, or 130 GB would be read
+        values["dataset"] = {"subjects": [1]} | values["dataset"]
+        grid = values.get("grid", {})
+        values["grid"] = grid | {key: grid[key][:1] for key in ("dataset.task", "dataset.fold") if key in grid}
     values["test_where"] = {key: value for key, value in values.get("test_where", {}).items() if key != "subject"}
     for key, value in SETTINGS.items():
         values = with_setting(values, key, value)

@@ -75,7 +75,7 @@ def _share(score: Score) -> int:
 
 def read_subject_trials(sweep: Sweep, decoder: str, condition: str) -> Iterator[tuple[str, str, str, SubjectTrials]]:
     """The target, metric, subject and trials of each score of a decoder. Each run's file is read once."""
-    folds: dict[tuple[str, str, str], dict[int, _FoldTrials]] = defaultdict(dict)
+    folds: dict[tuple[str, str, str], dict[bytes, _FoldTrials]] = defaultdict(dict)
     for run, scores in sweep.scores_behind(decoder, condition):
         arrays = run["store"].read_predictions(run["name"])
         stored = from_arrays(arrays)
@@ -83,8 +83,9 @@ def read_subject_trials(sweep: Sweep, decoder: str, condition: str) -> Iterator[
         for score in scores:
             target, metric, rows = score["target"], score["metric"], rows_of[score["subject"]]
             origin, classes = run.get("splits", run["split_key"]), tuple(run["classes"].get(target, ()))
+            # Folds that test the same trials, as those of `val_column` do, are averaged like seeds.
             fold = folds[target, metric, score["subject"]].setdefault(
-                run["fold"], _FoldTrials(arrays["trial"][rows], origin, classes)
+                arrays["trial"][rows].tobytes(), _FoldTrials(arrays["trial"][rows], origin, classes)
             )
             if "blocks" in arrays:
                 columns = arrays["block_targets"].tolist()
