@@ -26,3 +26,16 @@ callbacks:
 decoders:
   - linear
   - {name: eegnet, epochs: 10}
+published:
+  recipe: duin
+  subjects: 12
+  stricter: >-
+    The authors z-score over all trials, test trials included, and break ties between epochs by test accuracy. Here no
+    test trial is used for either. The split follows their rule, but no seed gives their very trials.
+  scores:
+    - {model: "Du-IN, pre-trained (mae)", value: 0.6270, source: &paper 'Zheng et al., "Du-IN", arXiv:2405.11459, Table 2'}
+    - {model: "Du-IN, pre-trained (vqvae)", value: 0.5824, source: *paper}
+    - {model: "Du-IN, from scratch", value: 0.5629, source: *paper}
+    - {model: EEG-Conformer, value: 0.4582, source: *paper}
+    - {model: CNN-BiGRU, value: 0.3204, source: *paper}
+    - {model: BrainBERT, value: 0.0672, source: *paper}

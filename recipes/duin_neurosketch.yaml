@@ -29,3 +29,11 @@ callbacks:
 decoders:
   - linear
   - {name: eegnet, epochs: 10}
+published:
+  recipe: duin_neurosketch
+  subjects: 12
+  stricter: >-
+    Here the scaling is fitted on training trials alone, and no test trial chooses an epoch. The split has the shares and
+    the seed of NeuroSketch's code, and the three folds of its experiment script, but its very trials may differ.
+  scores:
+    - {model: NeuroSketch Large, value: 0.652, source: 'NeuroSketch, arXiv:2512.09524, Figure 3'}

@@ -14,3 +14,14 @@ grid:
     word_part_speech, word_length, global_flow, local_flow, frame_brightness, face_num]
   dataset.fold: [0, 1]
 decoders: [linear]
+published:
+  recipe: neuroprobe_within_session
+  subjects: 12
+  stricter: >-
+    The windows, labels and splits come from Neuroprobe's own package. Our decoder linear is a ridge regression on
+    binned voltage and band power, and is neither of the published linear baselines.
+  scores:
+    - {model: "MAPA, frozen", value: 0.695, source: "Neuroprobe's leaderboard, pull request 16 of September 2026"}
+    - {model: "Linear, Laplacian and spectrogram", value: 0.66, source: "Neuroprobe's leaderboard, September 2025"}
+    - {model: "BrainBERT, frozen", value: 0.586, source: "Neuroprobe's leaderboard, September 2025"}
+    - {model: "Linear, raw voltage", value: 0.606, source: "Neuroprobe's leaderboard, September 2025"}

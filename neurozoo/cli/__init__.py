@@ -7,7 +7,19 @@ from typing import Annotated, TextIO
 
 import typer
 
-from neurozoo.cli import analyze, bench, checkpoints, data, doctor, download, importing, language, listing, report, stream
+from neurozoo.cli import (
+    analyze,
+    bench,
+    checkpoints,
+    data,
+    doctor,
+    download,
+    importing,
+    language,
+    listing,
+    report,
+    stream,
+)
 from neurozoo.errors import NeurozooError, NeurozooWarning
 from neurozoo.version import __version__
 

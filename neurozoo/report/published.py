@@ -1,5 +1,6 @@
 """A sweep's scores beside the published ones, if it kept to the benchmark."""
 
+from neurozoo.datasets.public import INCOMPLETE_COPY
 from neurozoo.datasets.registry import DATASETS
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.report.tables import Board
@@ -7,7 +8,6 @@ from neurozoo.settings import Json, arguments_of, plain
 from neurozoo.sweep.recipe.files import SHIPPED, list_recipes, read_recipe
 from neurozoo.sweep.recipe.published import Published
 from neurozoo.sweep.recipe.schema import Recipe, normalised, parse_recipe
-from neurozoo.sweep.results.leaderboard import leaderboard
 from neurozoo.sweep.results.sweep import Sweep
 from neurozoo.training.settings import Training
 
@@ -30,26 +30,20 @@ def published_board(sweep: Sweep) -> Board | None:
             f"Published scores are not shown, because this sweep differs from the recipe {name} in: {listing(changed)}."
         )
         return Board([], [], notes=[note])
-    results = sweep.headline_results
-    results = results[(results["metric"] == sweep.metric) & (results["control"] == "")]
-    if results.empty:
+    if (means := sweep.overall_means()).empty:
         return None
-    ranked = leaderboard(results, sweep.metric)
-    if "optimistic" in ranked:  # only the setting that validation chose can stand in a paper's table
-        ranked = ranked[~ranked["optimistic"]]
-    means = ranked.groupby("decoder")["mean"].mean()
-    n_subjects = results["subject"].nunique()
-    partial = bool(sweep.unfinished) or n_subjects != published.subjects
-    rows = [(value, decoder, "This sweep, in part" if partial else "This sweep") for decoder, value in means.items()]
-    rows += [(score.value, score.model, score.source) for score in published.scores]
+    means = means.drop(sweep.results["decoder"][sweep.results["control"] != ""].unique(), errors="ignore")
     cautions = []
-    if n_subjects != published.subjects:
-        cautions.append(
-            f"This sweep has {n_subjects} subjects, and the published means are over {published.subjects}. Do not set "
-            "them side by side in a paper."
-        )
+    if (n_subjects := sweep.results["subject"].nunique()) != published.subjects:
+        cautions.append(f"This sweep has {n_subjects} subjects, and the published means are over {published.subjects}.")
+    if any(note.endswith(INCOMPLETE_COPY) for run in sweep.done for note in run.get("notes", [])):
+        cautions.append("The data folder does not hold the same trials as the release.")
     if sweep.unfinished:
-        cautions.append(f"Only {sweep.status}, so these means may still change.")
+        cautions.append(f"Only {sweep.status}.")
+    if cautions:
+        cautions = [" ".join([*cautions, "So do not set these scores side by side in a paper."])]
+    rows = [(value, decoder, "This sweep, in part" if cautions else "This sweep") for decoder, value in means.items()]
+    rows += [(score.value, score.model, score.source) for score in published.scores]
     cells = [[decoder, f"{value:.4f}", source] for value, decoder, source in sorted(rows, reverse=True)]
     notes = [*cautions, *filter(None, [published.stricter])]
     return Board(["decoder", sweep.metric.replace("_", " "), "source"], cells, notes=notes, warnings=cautions)

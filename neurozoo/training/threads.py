@@ -85,7 +85,7 @@ class ThreadChooser(Callback):
         first = output[0] if isinstance(output, tuple) and output else output
         self._values += first.numel() if isinstance(first, torch.Tensor) else 0
 
-    def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *step: object) -> None:  # type: ignore[override]
+    def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *step: object) -> None:
         self._stop_counting()
         if (useful := self._values // VALUES_PER_THREAD) > 1 and time.monotonic() > self._next_look:
             torch.set_num_threads(min(useful, available_threads()))

@@ -17,11 +17,13 @@ from neurozoo.decoders.batches.fields import Batch
 from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.closed_form import ClosedForm
 from neurozoo.decoders.register import register
+from neurozoo.errors import warn
 from neurozoo.layers.arguments import Sizes
 from neurozoo.layers.ridge import ridge_path
 
 PENALTIES = np.logspace(-2.5, 2, 10).tolist()
 TEMPERATURES = torch.logspace(-1, 3, 33, device="cpu")
+MAX_VALUES = 50_000_000  # Solving takes about ten times the memory of the features, so no more of them are kept.
 
 
 def _binned(x: Tensor, count: int) -> Tensor:
@@ -107,17 +109,27 @@ class LinearDecoder(ClosedForm, Decoder):
     def on_train_epoch_start(self) -> None:
         super().on_train_epoch_start()
         self._seen: list[tuple[Tensor, Tensor]] = []
+        self._n_offered = 0
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
         batch = self.prepare(batch)
         with torch.autocast(self.device.type, enabled=False):
-            self._seen.append((self._linear_networks()[0].forward_features(batch["x"].float()), batch["y"]))
+            network = self._linear_networks()[0]
+            if self._n_offered * network.head.in_features < MAX_VALUES:  # the batches come in a random order
+                self._seen.append((network.forward_features(batch["x"].float()), batch["y"]))
+            self._n_offered += len(batch["x"])
             if self.is_last_step(batch_idx):
                 self._solve()
         return super().training_step(batch, batch_idx)
 
     def _solve(self) -> None:
         features, shares = (torch.cat(part).float().cpu() for part in zip(*self._seen, strict=True))
+        self._seen = []
+        if len(features) < self._n_offered:
+            warn(
+                f"linear is solved on {len(features):,} of the {self._n_offered:,} training trials, taken at random, "
+                "so that it fits in memory. With fewer channels, 'bins' or 'bands', it takes more of them."
+            )
         networks, start = self._linear_networks(), 0
         parts = zip(self._per_target(shares), self._per_target(self.class_weights.cpu()), strict=True)
         for number, (y, class_weights) in enumerate(parts):
@@ -125,7 +137,7 @@ class LinearDecoder(ClosedForm, Decoder):
             network.solve(features, y, y @ class_weights, slice(first, first + y.shape[1]))
             start += y.shape[1]
         # The epoch's loss is that of the solution, and not of the random weights before it.
-        self._seen, self.training_log.step_losses = [], []
+        self.training_log.step_losses = []
 
 
 register(Linear, "linear", paper="Baseline", module=LinearDecoder, epochs=1, batch_size=256)

@@ -6,6 +6,10 @@ from neurozoo.sweep.recipe.dotted_keys import decoder_label, with_setting
 
 SETTINGS = {"epochs": 2, "pretrain_epochs": 1, "seeds": 1, "max_subjects": 2, "max_folds": 1}
 SIMULATED = {"n_subjects": 2, "n_blocks": 5, "n_shafts": 2, "n_contacts": 4, "n_sensors": 8, "n_sessions": 1}
+LARGE_DATASETS: dict[str, Json] = {
+    "libribrain": {"max_runs": 1, "test_stride": 0.8},
+    "libribrain_phonemes": {"max_runs": 1},
+}
 NOTE = "Trial run, at a fraction of the size and training: it shows that the recipe works, and its scores mean nothing."
 
 
@@ -33,6 +37,8 @@ def shrink_for_trial(values: Json) -> Json:
             for key, choices in grid.items()
             if key not in SETTINGS and not key.startswith(tuple(replaced_encoders))
         }
+    if fewer_trials := LARGE_DATASETS.get((values.get("dataset") or {}).get("name", "")):
+        values["dataset"] = values["dataset"] | fewer_trials
     if (values.get("dataset") or {}).get("name") == "simulated":
         values["dataset"] = values["dataset"] | SIMULATED
         if values.get("protocol") == "cross_subject":

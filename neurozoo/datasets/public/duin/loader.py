@@ -14,6 +14,7 @@ from neurozoo.data.channels import channel_table
 from neurozoo.data.cohort import Cohort
 from neurozoo.data.mandarin.labels import mandarin_labels
 from neurozoo.data.trials import Trials
+from neurozoo.datasets.public import INCOMPLETE_COPY
 from neurozoo.datasets.public.duin.release import N_TIMES, SFREQ, SUBJECTS, TMIN, WORDS, subject_ids
 from neurozoo.datasets.public.duin.runs import Run, find_runs
 from neurozoo.datasets.public.duin.splits import duin_split, neurosketch_split
@@ -139,5 +140,5 @@ def _difference_from_release(subject: str, runs: list[int], n_trials: int) -> st
         return ""
     return (
         f"Subject {subject} has {n_trials} trials in the runs {listing(runs)}, but Du-IN's release has "
-        f"{released.n_trials} in the runs {listing(released.runs)}. Do not compare these scores with published ones."
+        f"{released.n_trials} in the runs {listing(released.runs)}. {INCOMPLETE_COPY}"
     )
