@@ -114,7 +114,8 @@ class Windows:
 
     def content_hash(self) -> str:
         """A hash of all that decides the windows' values. None of them is read."""
-        arrays = (self.sources, self.starts, self.centre, self.spread, [] if self.picks is None else self.picks)
+        picks = np.arange(len(self.centre)) if self.picks is None else self.picks
+        arrays = (self.sources, self.starts, self.centre, self.spread, picks)
         hashes = [hashlib.sha256(np.asarray(array, dtype="<f8").tobytes()).hexdigest() for array in arrays]
         return digest([[recording.content_hash for recording in self.recordings], hashes, self.n_times, self.limit])
 

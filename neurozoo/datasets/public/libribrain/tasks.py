@@ -89,7 +89,7 @@ def libribrain_phonemes(
     for run, recording in zip(runs, recordings, strict=True):
         onsets, classes = phoneme_onsets(run.events, len(recording))
         fits = onsets + PHONEME_SAMPLES <= len(recording)
-        n_dropped += np.count_nonzero(~fits)
+        n_dropped += int(np.count_nonzero(~fits))
         starts.append(onsets[fits])
         tables.append(_table(run, onsets[fits], PHONEMES, classes[fits]))
     if n_dropped:
