@@ -16,3 +16,14 @@ patience: 3
 decoders:
   - name: eegnet
     epochs: 2
+published:
+  recipe: libribrain
+  subjects: 1
+  stricter: >-
+    The published scores are of the competition's hold-out, and yours is of the official test run, which is another
+    recording of the same listener. So they are a guide, and only the organisers' score of your submission can be ranked
+    with them. Here the scaling is fitted on the training runs alone.
+  scores:
+    - {model: "SHINE, standard track (hold-out)", value: 0.9155, source: "SHINE's report on the 2025 competition"}
+    - {model: MEGConformer (hold-out), value: 0.889, source: "arXiv:2512.01443"}
+    - {model: The organisers' bar (hold-out), value: 0.68, source: The rules of the 2025 competition}

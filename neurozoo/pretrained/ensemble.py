@@ -135,7 +135,7 @@ class Ensemble:
             members.append(trials)
             tables.append(table.drop(columns=EPOCH, errors="ignore"))
         shared = tables[0][[all(key in table.index for table in tables) for key in tables[0].index]]
-        if shared.empty:
+        if not len(shared):
             raise NeurozooError("The decoders take different events of this recording. Give them as 'events'.")
         rows = [table.index.get_indexer(shared.index) for table in tables]
         index = list(shared[EVENT_NUMBER] if is_recording(data) else shared.index)
