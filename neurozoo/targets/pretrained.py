@@ -50,9 +50,11 @@ def _fetch(model: str) -> Path:
     from huggingface_hub import snapshot_download
 
     try:
-        return Path(snapshot_download(model, ignore_patterns=_OTHER_FORMATS))
+        folder = Path(snapshot_download(model, ignore_patterns=_OTHER_FORMATS))
     except Exception as error:
         return _cached_folder(model, f"could not be downloaded ({type(error).__name__})")
+    # Without a network, older versions of the hub's client give the cached folder even if it is incomplete.
+    return _cached_folder(model, "could not be downloaded") if _missing_part(folder) else folder
 
 
 def _cached_folder(model: str, problem: str, alternative: str = "") -> Path:
