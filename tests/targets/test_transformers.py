@@ -165,7 +165,7 @@ def test_the_model_is_loaded_once_and_later_layers_are_not_run(monkeypatch):
 def test_models_that_name_their_width_differently(config):
     config.save_pretrained("bert")
     assert encoder("bert").width() == 12
-    model, inputs = bert(config), hf.BertTokenizer(TOKENS)("天", return_tensors="pt")
+    model, inputs = bert(config), hf.AutoTokenizer.from_pretrained("bert")("天", return_tensors="pt")
     for layer, states in enumerate(model(**inputs, output_hidden_states=True).hidden_states):
         np.testing.assert_allclose(features("bert", layer=layer).values[0], states[0, 1].detach(), atol=1e-5)
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from neurozoo.data.events import GAP, SEAM
 from neurozoo.errors import NeurozooError
@@ -198,7 +197,8 @@ def _levels(stamps: np.ndarray, start: int, stop: int, period: float) -> tuple[n
 def _steady_levels(stamps: np.ndarray, start: int, stop: int, period: float) -> tuple[np.ndarray, np.ndarray]:
     """As `_levels`, without the few seconds in which a stream stalled and then caught up."""
     middles, levels = _levels(stamps, start, stop, period)
-    return middles, median_filter(levels, 11, mode="nearest")
+    # In SciPy 1.15, `median_filter` gives wrong values, or crashes, on fewer levels than its window holds.
+    return middles, np.median(np.lib.stride_tricks.sliding_window_view(np.pad(levels, 5, mode="edge"), 11), axis=1)
 
 
 def _fitted_period(stamps: np.ndarray, edges: list[int], period: float) -> float:
