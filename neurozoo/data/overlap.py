@@ -4,8 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from neurozoo.data import memory
 from neurozoo.data.cohort import Cohort
@@ -82,5 +80,8 @@ def overlapping_rows(cohort: Cohort, share: float = 0.1) -> np.ndarray:
 
 def chains(pairs: np.ndarray, n_rows: int) -> np.ndarray:
     """A number for each row, equal for rows that overlap directly or through others."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
     links = coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(n_rows, n_rows))
     return np.asarray(connected_components(links, directed=False)[1])
