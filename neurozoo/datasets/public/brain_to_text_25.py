@@ -1,8 +1,6 @@
 """Brain-to-Text '25: participant T15 of Card et al., "An accurate and rapidly calibrating speech neuroprosthesis"."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +12,7 @@ from neurozoo.data.cohort import Cohort
 from neurozoo.data.ragged import RaggedSignals
 from neurozoo.data.trials import Trials
 from neurozoo.datasets.public.brain_to_text import SFREQ, clean_text, feature_names, session_date, top_folder, visible
+from neurozoo.datasets.public.hdf5 import opened
 from neurozoo.datasets.registry import register_dataset
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.settings import Json
@@ -57,20 +56,6 @@ def brain_to_text_25(root: Path) -> Cohort:
     return Cohort({"t15": Trials(signals, SFREQ, table, feature_names(_ELECTRODES), info={"subject": "t15"})})
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator["h5py.File"]:
-    import h5py
-
-    try:
-        # Locking fails on some shared drives, and nothing is written.
-        with h5py.File(path, "r", locking=False) as file:
-            yield file
-    except OSError as error:
-        raise NeurozooError(f"{path} cannot be read as HDF5 ({error}). Unpack the archive again.") from None
-    except (LookupError, ValueError, TypeError, AttributeError) as error:
-        raise NeurozooError(f"{path} differs from the layout of Brain-to-Text '25: {error}.") from None
-
-
 @dataclass(frozen=True)
 class _FileReader:
     """Fetches one trial. It keeps no file open, so that it can be sent to other processes."""
@@ -79,14 +64,14 @@ class _FileReader:
     groups: list[str]
 
     def __call__(self, number: int) -> np.ndarray:
-        with _opened(self.path) as file:
+        with opened(self.path, "Brain-to-Text '25") as file:
             return np.asarray(file[self.groups[number]]["input_features"]).T
 
 
 def _index_file(path: Path, split: str) -> tuple[RaggedSignals, list[Json]]:
     """A file's signals, of which nothing is read yet, and its rows of the table."""
     session = session_date(path.parent, "t15")
-    with _opened(path) as file:
+    with opened(path, "Brain-to-Text '25") as file:
         names = sorted(file)
         if not names or not all(re.fullmatch(r"trial_\d{4}", name) for name in names):
             raise ValueError(f"it must hold the groups trial_0000 and so on, but holds {listing(names) or 'nothing'}")

@@ -4,8 +4,7 @@ import io
 import json
 import math
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 from weakref import WeakValueDictionary
@@ -17,6 +16,7 @@ from neurozoo.data import memory
 from neurozoo.data.cache import cached_trials, remembered_digest
 from neurozoo.data.trials import Trials
 from neurozoo.data.windows import StoredRecording
+from neurozoo.datasets.public.hdf5 import opened
 from neurozoo.datasets.public.neuroprobe.layout import SFREQ, Recording, labels_path, regions_path
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.io.text import read_text
@@ -74,7 +74,7 @@ def stored_recording(root: Path, recording: Recording, montage: Montage, starts:
     path, numbers = recording.path(root), _electrode_numbers(labels_path(root, recording.subject))
     weights = pd.DataFrame(montage).fillna(0).rename(index=lambda name: f"data/electrode_{numbers[name]}")
     key = digest(["neuroprobe recording", remembered_digest(path), list(weights.index), weights.to_numpy().tolist()])
-    with _opened(path) as file:
+    with opened(path, "Brain Treebank") as file:
         n_samples = _checked_length(file, list(weights.index))
         if starts.min() < 0 or starts.max() + SFREQ > n_samples:
             raise ValueError(
@@ -92,20 +92,6 @@ def _electrode_numbers(path: Path) -> dict[str, int]:
     return {_plain_name(label): number for number, label in enumerate(json.loads(read_text(path, _MAX_TEXT_BYTES)))}
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator["h5py.File"]:
-    import h5py
-
-    try:
-        # Locking fails on some shared drives, and nothing is written.
-        with h5py.File(path, "r", locking=False) as file:
-            yield file
-    except OSError as error:
-        raise NeurozooError(f"{path} cannot be read as HDF5 ({error}). Unpack the archive again.") from None
-    except (ValueError, TypeError, AttributeError) as error:
-        raise NeurozooError(f"{path} differs from the layout of Brain Treebank: {error}.") from None
-
-
 def _checked_length(file: "h5py.File", names: list[str]) -> int:
     if missing := [name for name in names if name not in file]:
         raise ValueError(f"it lacks {listing(missing, 4)}")
@@ -119,7 +105,7 @@ def _read(path: Path, weights: pd.DataFrame, n_samples: int) -> np.ndarray:
     """(seconds, 1, samples x channels), for `weights` of (electrodes, channels). Zeros fill the last second."""
     signals = memory.zeros((math.ceil(n_samples / SFREQ), 1, SFREQ * weights.shape[1]))
     samples = signals.reshape(-1, weights.shape[1])[:n_samples]
-    with _opened(path) as file:
+    with opened(path, "Brain Treebank") as file:
         vectors = [file[name] for name in weights.index]
         for start in range(0, n_samples, _BLOCK):
             block = np.array([vector[start : start + _BLOCK] for vector in vectors], dtype=np.float32)
