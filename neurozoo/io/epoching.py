@@ -18,7 +18,7 @@ from neurozoo.io.dropouts import NotFiniteError, despite_dropouts
 from neurozoo.preprocessing import as_steps, steps_to_json
 from neurozoo.preprocessing.causal import pipeline_for
 from neurozoo.preprocessing.presets import Preprocess
-from neurozoo.preprocessing.step import Layout
+from neurozoo.preprocessing.step import Layout, Step
 from neurozoo.settings import Json
 
 
@@ -56,6 +56,45 @@ def check_ragged(window: Window, pad_to: float | None, has_sound: bool = False) 
         raise NeurozooError("Ragged trials cannot keep their sound. Leave out either 'audio' or 'ragged'.")
 
 
+def padded_seconds(seconds: np.ndarray, pad_to: float | None, sfreq: float, source: str) -> float:
+    """The length to which trials of these `seconds` are padded."""
+    total = pad_to or float(seconds.max())
+    if seconds.max() > total + 0.5 / sfreq:
+        raise NeurozooError(
+            f"{source}: the longest trial lasts {seconds.max():g} s, more than 'pad_to' of {total:g} s. Increase "
+            "'pad_to', or leave it out."
+        )
+    return total
+
+
+def cutting_info(
+    raw: mne.io.BaseRaw,
+    steps: list[Step],
+    channels: pd.DataFrame,
+    window: Window,
+    pad_to: float | None,
+    ragged: bool,
+    dropped: dict[str, int],
+) -> Json:
+    """The `info` of trials, from which a decoder later cuts a new recording in the same way."""
+    info: Json = {
+        "preprocess": steps_to_json(steps),
+        "dropped": dropped,
+        "centred": window == "duration" and not ragged,
+    }
+    if raw.info["description"] == SIMULATED_RECORDING:
+        info["simulated"] = True
+    inputs = channels.reindex(columns=["name", "type", "shaft", "contact", "partner"]).astype(object)
+    info["reading"] = {
+        "window": window,
+        "pad_to": pad_to,
+        "inputs": inputs.where(inputs.notna(), None).to_dict("records"),
+    }
+    if ragged:
+        info["reading"] |= {"pad_to": None, "ragged": True}
+    return info
+
+
 @despite_dropouts
 def cut_trials(
     raw: mne.io.BaseRaw,
@@ -81,12 +120,7 @@ def cut_trials(
     channels = brain_channels(raw.info) if channels is None else channels
     table, dropped = usable_events(raw, events, window, source)
     begins, seconds = window_spans(table, window, source)
-    total = pad_to or float(seconds.max())
-    if seconds.max() > total + 0.5 / sfreq:
-        raise NeurozooError(
-            f"{source}: the longest trial lasts {seconds.max():g} s, more than 'pad_to' of {total:g} s. Increase "
-            "'pad_to', or leave it out."
-        )
+    total = padded_seconds(seconds, pad_to, sfreq, source)
     signals: np.ndarray | RaggedSignals | None = None
     spans = continuous_spans(raw)
     span_of = np.searchsorted([first for first, _ in spans], (begins + seconds / 2) * sfreq, side="right") - 1
@@ -117,19 +151,5 @@ def cut_trials(
     assert signals is not None
     tmin = 0.0 if window == "duration" else window[0] - (total - seconds[0]) / 2
     tracks = {} if sound is None else {"audio": sound.cut(begins - sound.begins, seconds, total)}
-    info: Json = {
-        "preprocess": steps_to_json(steps),
-        "dropped": dropped,
-        "centred": window == "duration" and not ragged,
-    }
-    if raw.info["description"] == SIMULATED_RECORDING:
-        info["simulated"] = True
-    inputs = channels.reindex(columns=["name", "type", "shaft", "contact", "partner"]).astype(object)
-    info["reading"] = {
-        "window": window,
-        "pad_to": total if window == "duration" else pad_to,
-        "inputs": inputs.where(inputs.notna(), None).to_dict("records"),
-    }
-    if ragged:
-        info["reading"] |= {"pad_to": None, "ragged": True}
+    info = cutting_info(raw, steps, channels, window, total if window == "duration" else pad_to, ragged, dropped)
     return Trials(signals, output.sfreq, table, output.channels, tmin, info, tracks)

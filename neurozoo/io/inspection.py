@@ -53,12 +53,12 @@ def inspect_recording(
         if session.recording.epochs is None:
             mark_dropouts(raw, list(positions_of(list(session.channels["name"]), raw.ch_names)))
         quality = session.quality()
-    window: Window | None = session.options.window
     if (epochs := session.recording.epochs) is not None:
         span = session.options.window
         span = common_span(epochs, raw.info["sfreq"]) or span if span == "duration" else span
         reasons = epoch_drop_reasons(session.recording, table, span, session.channels, session.name)
         return Inspection(session, quality, span, pd.DataFrame({"reason": reasons, "mark": None}), decisions)
+    window: Window | None = session.options.window
     if window == "duration" and not (table.reindex(columns=["duration"])["duration"] > 0.02).any():
         window = None
     drops = drop_reasons(raw, table, window or (0, 1 / raw.info["sfreq"]), session.name)

@@ -19,7 +19,8 @@ def allowed_cores() -> int:
     from joblib import cpu_count
 
     granted = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
-    return min(cpu_count(), int(granted) if granted.isdecimal() and int(granted) else cpu_count())
+    cores = cpu_count()
+    return min(cores, int(granted)) if granted.isdecimal() and int(granted) else cores
 
 
 def allowed_memory() -> int:

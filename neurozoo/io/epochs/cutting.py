@@ -11,18 +11,16 @@ from neurozoo.data import memory
 from neurozoo.data.channels import positions_of
 from neurozoo.data.events import Window, window_length
 from neurozoo.data.ragged import RaggedSignals
-from neurozoo.data.simulation_marks import SIMULATED_RECORDING
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.audio import Sound
-from neurozoo.io.epoching import cut_trials
+from neurozoo.io.epoching import cut_trials, cutting_info, padded_seconds
 from neurozoo.io.epochs.labels import EPOCH
 from neurozoo.io.epochs.steps import EpochSteps
 from neurozoo.io.lazy import Epochs, Recording
-from neurozoo.preprocessing import Step, as_steps, steps_to_json
+from neurozoo.preprocessing import Step, as_steps
 from neurozoo.preprocessing.presets import Preprocess
 from neurozoo.preprocessing.step import Layout
-from neurozoo.settings import Json
 
 # These steps treat each moment separately, so they have no edges.
 _WITHOUT_EDGES = {"reference", "zscore", "robust_scale", "clamp", "detrend", "causal"}
@@ -62,25 +60,13 @@ def cut_recording(
     numbers = table.pop(EPOCH).to_numpy()
     process = _prepared(steps, read, numbers, Layout(channels, sfreq, int(epochs.lengths[numbers].sum())), source)
     spans = _Spans.of(epochs, numbers, window, sfreq)
-    total = pad_to or float(spans.seconds.max())
-    if spans.seconds.max() > total + 0.5 / sfreq:
-        raise NeurozooError(
-            f"{source}: the longest trial lasts {spans.seconds.max():g} s, more than 'pad_to' of {total:g} s. Increase "
-            "'pad_to', or leave it out."
-        )
+    total = padded_seconds(spans.seconds, pad_to, sfreq, source)
     signals = _signals(read, numbers, process, spans, None if ragged else total)
     if window == "duration":
         table, tmin = _whole_epochs(table, epochs.tmins[numbers], spans.seconds, sfreq, ragged, source)
     else:
         tmin = window[0] - (total - spans.seconds[0]) / 2
-    inputs = channels.reindex(columns=["name", "type", "shaft", "contact", "partner"]).astype(object)
-    centred = window == "duration" and not ragged
-    reading: Json = {"window": window, "pad_to": total if centred else pad_to}
-    reading["inputs"] = inputs.where(inputs.notna(), None).to_dict("records")
-    info: Json = {"preprocess": steps_to_json(steps), "dropped": dropped, "centred": centred}
-    info["reading"] = reading | ({"ragged": True} if ragged else {})
-    if raw.info["description"] == SIMULATED_RECORDING:
-        info["simulated"] = True
+    info = cutting_info(raw, steps, channels, window, total if window == "duration" else pad_to, ragged, dropped)
     return Trials(signals, process.output.sfreq, table, process.output.channels, tmin, info)
 
 

@@ -49,8 +49,10 @@ def _perform_here(job: Job) -> Iterator[Run]:
         with pace.timing(run) if pace else nullcontext():
             job.perform(number)
         yield run
+        if pace is None:
+            continue
         rest = job.runs[number + 1 :]
-        if pace and (jobs := pace.best_jobs(rest, job.resources.threads)) > 1:
+        if (jobs := pace.best_jobs(rest, job.resources.threads)) > 1:
             with suppress(UnsendableError):
                 yield from processes.run_in_workers(Job(rest, job.store, job.resources.replace(jobs=jobs)))
                 return
