@@ -3,7 +3,6 @@
 import shutil
 from collections.abc import Mapping
 from dataclasses import replace
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -19,9 +18,9 @@ from neurozoo.decoders.registry import find_architecture
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.reading import Reading
 from neurozoo.language.english.shipped import EnglishRecipe
-from neurozoo.language.mandarin.ngram_decoder import NgramDecoder
+from neurozoo.language.mandarin.shipped import MandarinRecipe, NetworkRecipe
 from neurozoo.pretrained.fine_tuning import starting_point
-from neurozoo.settings import Json, Settings
+from neurozoo.settings import Json
 from neurozoo.sweep.audit.findings import Finding
 from neurozoo.sweep.planning.auditing import audit_runs, card_lines
 from neurozoo.sweep.planning.plan import Run, plan
@@ -69,9 +68,8 @@ def train(
         (cohort,) = prepare_cohorts(source, data, reading, options)
         values, folder, data = {"decoders": [decoder or "eegnet"]}, Path(), None
     if "language" in values:
-        recipe_type = EnglishRecipe if "arpa" in values["language"] else _LanguageRecipe
         if not rank:
-            recipe_type(**values["language"] | settings).train(data or folder, out, command)
+            _language_recipe(values["language"] | settings).train(data or folder, out, command)
         return {}
     values = _keep_one_decoder(with_overrides(values, folder, data), decoder)
     values = with_overrides(values, folder, overrides=settings) | {"controls": [], "keep_checkpoints": False}
@@ -178,24 +176,7 @@ def _held_out_scores(values: Json, runs: list[Run], sweep: Sweep) -> dict[str, s
     }
 
 
-class _LanguageRecipe(Settings):
-    """The recipe of an n-gram model.
-
-    Attributes:
-        text: The file of training sentences.
-        words: The file of a word list, or `jieba` for the word list of that package.
-        card: The text of the model card.
-    """
-
-    text: str
-    words: str | None = None
-    card: str = ""
-
-    def train(self, folder: Path, out: Path, command: str) -> None:
-        words = None if self.words is None else folder / self.words
-        if self.words == "jieba":
-            package = find_spec("jieba")
-            if package is None or package.origin is None:
-                raise NeurozooError("This recipe takes its word list from jieba. Install it with: pip install jieba.")
-            words = Path(package.origin).with_name("dict.txt")
-        NgramDecoder.train(folder / self.text, words).save_pretrained(out, f"{self.card}\n## Command\n\n    {command}")
+def _language_recipe(values: Json) -> EnglishRecipe | MandarinRecipe | NetworkRecipe:
+    if "arpa" in values:
+        return EnglishRecipe(**values)
+    return NetworkRecipe(**values) if "ngram_in" in values else MandarinRecipe(**values)

@@ -1,9 +1,10 @@
 """Sentence decoders by name, for recipes and the command line. What each needs is imported only when it is built."""
 
 import os
+from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal, TypeVar
 
 from pydantic import PositiveFloat, PositiveInt
 
@@ -20,14 +21,13 @@ from neurozoo.language.llm.two_stage import TwoStage
 from neurozoo.language.mandarin.candidates import CandidateDecoder
 from neurozoo.language.mandarin.decoder import SentenceDecoder
 from neurozoo.language.mandarin.input_method import InputMethod
-from neurozoo.language.mandarin.ngram_decoder import KIND, NgramDecoder
+from neurozoo.language.mandarin.ngram_decoder import KIND, NgramDecoder, ngram_checkpoint
 from neurozoo.language.mandarin.ngram_search import Search
 from neurozoo.language.mandarin.syllable_search import BeamSearch
 from neurozoo.settings import Settings, check_names
 from neurozoo.storage import stable_digest
 
-if TYPE_CHECKING:
-    from neurozoo.language.llm.model import LanguageModel
+_Model = TypeVar("_Model")
 
 
 class Method(Settings):
@@ -43,7 +43,7 @@ class Method(Settings):
 
 
 class _WithLanguageModel(Method):
-    """A method that can use a causal language model on this machine.
+    """A method that can use a language model on this machine.
 
     Attributes:
         download: Whether a language model that is not on this machine may be fetched from the hub.
@@ -54,20 +54,18 @@ class _WithLanguageModel(Method):
     device: str = "auto"
 
     def _key(self, model: str | Path) -> str:
-        from neurozoo.language.causal_model import locate, model_digest
+        from neurozoo.language.model_loading import locate, model_digest
 
         return model_digest(locate(model, self.download))
 
-    def _load(self, model: str | Path) -> "LanguageModel":
-        return _cached_language_model(os.fspath(model), self.device, self._key(model))
+    def _load(self, model: str | Path, load: Callable[[str, bool, str], _Model]) -> _Model:
+        return _cached_language_model(load, os.fspath(model), self.device, self._key(model))
 
 
 @lru_cache(maxsize=1)
-def _cached_language_model(model: str, device: str, content_digest: str) -> "LanguageModel":
+def _cached_language_model(load: Callable[[str, bool, str], Any], model: str, device: str, content_digest: str) -> Any:
     """The digest is an argument only so that a model whose files have changed is loaded again."""
-    from neurozoo.language.llm.model import LanguageModel
-
-    return LanguageModel.load(model, device=device)
+    return load(model, False, device)
 
 
 class _Ngram(_WithLanguageModel):
@@ -79,10 +77,13 @@ class _Ngram(_WithLanguageModel):
         top_k: The most characters that are tried at each position. None keeps the value saved with the model.
         margin: Characters whose log score is this far behind the best are mostly not tried. None keeps the value saved
             with the model.
-        lm_weight: The factor on the n-gram model's log-probabilities. None keeps the value saved with the model.
-        rescore: A causal language model that scores the best sentences again, as a folder, a GGUF file or a hub id.
-        weight: The factor on the log-probabilities of the `rescore` model.
-        depth: How many of the best sentences are scored again.
+        lm_weight: The factor on the language model's log-probabilities. None keeps the value saved with the model.
+        network_share: The character network's share in them. None keeps the value saved with the model.
+        network_width: How many sentences the network follows. None keeps the value saved with the model.
+        rescore: A causal or masked language model that scores the best sentences again, as a folder, a GGUF file or a
+            hub id.
+        weight: The factor on the log-probabilities of the `rescore` model. A masked model has a default of its own.
+        depth: How many of the best sentences are scored again. A masked model has a default of its own.
     """
 
     model: str | Path = "sentence.mandarin"
@@ -90,6 +91,8 @@ class _Ngram(_WithLanguageModel):
     top_k: PositiveInt | None = None
     margin: PositiveFloat | None = None
     lm_weight: float | None = None
+    network_share: float | None = None
+    network_width: PositiveInt | None = None
     rescore: str | Path | None = None
     weight: float = 0.5
     depth: PositiveInt = 10
@@ -105,9 +108,12 @@ class _Ngram(_WithLanguageModel):
         decoder = NgramDecoder.load(find_checkpoint(self.model)).with_search(**changes)
         if self.rescore is None:
             return decoder
-        from neurozoo.language.llm.rescoring import Rescored
+        from neurozoo.language.llm.rescoring import MASKED_DEFAULTS, Rescored
+        from neurozoo.language.masked_model import MaskedModel, load_scorer
 
-        return Rescored(decoder, self._load(self.rescore), self.weight, self.depth)
+        scorer = self._load(self.rescore, load_scorer)
+        defaults = MASKED_DEFAULTS if isinstance(scorer, MaskedModel) else {}
+        return Rescored(decoder, scorer, **defaults | self.model_dump(include={"weight", "depth"}, exclude_unset=True))
 
 
 class _Ime(Method):
@@ -144,8 +150,10 @@ class _Llm(_WithLanguageModel):
 
     def build(self, search: BeamSearch) -> SentenceDecoder:
         from neurozoo.language.llm.generation import LocalModel
+        from neurozoo.language.llm.model import LanguageModel
 
-        return CandidateDecoder(TwoStage(LocalModel(self._load(self.model), self.batch_size), self.top), search)
+        model = LocalModel(self._load(self.model, LanguageModel.load), self.batch_size)
+        return CandidateDecoder(TwoStage(model, self.top), search)
 
 
 class _Remote(Method):
@@ -190,9 +198,9 @@ def create_sentence_decoder(
             `remote` with a language model on a server, to which the candidates are sent.
         search: The search that finds the candidates. By default it is `BeamSearch()`. `ngram` does not use it.
         settings: The settings of that decoder, which `docs/sentences.md` describes. `ngram` takes `model`, `width`,
-            `top_k`, `margin`, `lm_weight`, `rescore`, `weight`, `depth`, `download` and `device`. `ime` takes `method`.
-            `llm` takes `model`, `top`, `batch_size`, `download` and `device`. `remote` takes `url`, `model`, `top` and
-            `timeout`.
+            `top_k`, `margin`, `lm_weight`, `network_share`, `network_width`, `rescore`, `weight`, `depth`, `download`
+            and `device`. `ime` takes `method`. `llm` takes `model`, `top`, `batch_size`, `download` and `device`.
+            `remote` takes `url`, `model`, `top` and `timeout`.
 
     Returns:
         The decoder. Call its `decode` method on tables of probabilities.
@@ -246,7 +254,8 @@ def _find_frame_model(model: str | os.PathLike[str]) -> Checkpoint | Path:
     checkpoint = read_checkpoint(find_checkpoint(model))
     if checkpoint.kind not in (KIND, ENGLISH_KIND):
         raise NeurozooError(f"{name} is not an n-gram model. Use sentence.english, sentence.mandarin or an ARPA file.")
-    return checkpoint
+    # Frames are decoded without the character network, so results that were stored before it came are still valid.
+    return checkpoint if "frames" in checkpoint.record else ngram_checkpoint(checkpoint)
 
 
 @lru_cache(maxsize=2)

@@ -19,7 +19,7 @@ def test_each_has_a_recipe_and_all_fit_in_20_mb(cli):
     assert nz.list_checkpoints() == sorted(path.stem for path in CATALOGUE_RECIPES.iterdir())
     assert sum(path.stat().st_size for path in CATALOGUE.rglob("*")) < 20e6
     assert "sentence.mandarin" in cli("list", "checkpoints")[1]
-    for name in set(nz.list_checkpoints()) - {"sentence.mandarin", "sentence.english"}:
+    for name in set(nz.list_checkpoints()) - {"sentence.mandarin", "sentence.mandarin_ngram", "sentence.english"}:
         ((contender,),) = (
             point.decoders for point in expand_grid(normalised(read_recipe(CATALOGUE_RECIPES / f"{name}.yaml")))
         )

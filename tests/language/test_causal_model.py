@@ -8,7 +8,7 @@ from safetensors.torch import load_file, save_file
 from transformers import AutoModelForCausalLM, AutoTokenizer, BertConfig, BertForMaskedLM
 
 import neurozoo as nz
-from neurozoo.language import EnglishDecoder, LanguageModel, NgramDecoder, Rescored, causal_model
+from neurozoo.language import EnglishDecoder, LanguageModel, NgramDecoder, Rescored, causal_model, model_loading
 from neurozoo.language.llm.characters import CharacterTokens
 
 
@@ -64,7 +64,7 @@ def test_a_sentence_longer_than_the_context_is_not_rescored(gpt2):
 
 @pytest.mark.slow
 def test_both_rescorers_agree_with_transformers_on_a_published_model(real_model, sure, monkeypatch):
-    monkeypatch.setattr(causal_model, "has_bf16", lambda device: False)
+    monkeypatch.setattr(model_loading, "has_bf16", lambda device: False)
     folder = real_model("distilbert/distilgpt2")
     network, tokenizer = AutoModelForCausalLM.from_pretrained(folder), AutoTokenizer.from_pretrained(folder)
 

@@ -100,7 +100,7 @@ class CtcDecoder(ABC):
         download: bool = False,
         device: str = "auto",
     ) -> Self:
-        """Let a causal language model score the best sentences again. `save_pretrained` does not keep this.
+        """Let a causal or masked language model score the best sentences again. `save_pretrained` does not keep this.
 
         Args:
             model: A `LanguageModel`, or its folder, GGUF file or hub id, such as `openai-community/gpt2`.
@@ -112,16 +112,17 @@ class CtcDecoder(ABC):
         Returns:
             A new decoder.
         """
-        from neurozoo.language.causal_model import CausalModel, load_network, log_probabilities
+        from neurozoo.language.causal_model import CausalModel
+        from neurozoo.language.masked_model import load_scorer
 
         check_n_best(depth)
         if not 0 <= weight <= 1:
             raise NeurozooError(f"The weight of the rescoring model must be from 0 to 1; got {weight!r}.")
-        loaded = model if isinstance(model, CausalModel) else CausalModel(*load_network(model, download, device)[:2])
+        loaded = model if isinstance(model, CausalModel) else load_scorer(model, download, device)
         written, full_stop = self._sentence_form, self._full_stop
         changed = copy.copy(self)
         changed._rescoring = _Rescoring(
-            lambda texts: log_probabilities(loaded, list(map(written, texts)), full_stop=full_stop), weight, depth
+            lambda texts: loaded.score([list(map(written, texts))], full_stop)[0], weight, depth
         )
         return changed
 

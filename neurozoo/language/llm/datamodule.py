@@ -11,13 +11,14 @@ from torch.utils.data import DataLoader
 
 from neurozoo.data.mandarin.sentences import syllables_of
 from neurozoo.errors import NeurozooError
-from neurozoo.language.causal_model import check_length, left_padded
+from neurozoo.language.causal_model import left_padded
 from neurozoo.language.llm.generation import LocalModel, letter_ids
 from neurozoo.language.llm.model import LanguageModel
 from neurozoo.language.llm.prompts import PICKS
 from neurozoo.language.llm.settings import PostTraining, Stage
 from neurozoo.language.llm.synthetic import CandidateGenerator
 from neurozoo.language.mandarin.candidates import Options
+from neurozoo.language.model_loading import check_length
 from neurozoo.metrics.text import syllable_error_rate
 
 IGNORED = -100
@@ -83,7 +84,7 @@ class PostTrainingData(LightningDataModule):
     def _check_lengths(self, examples: list[Example]) -> None:
         longest = max(len(prompt) + len(answer) - 1 for prompt, answer in examples)
         advice = "Lower 'longest' or 'n_candidates', or set 'worked_examples' to false."
-        check_length(self.model, longest, f"An example of the {self.stage} stage", advice)
+        check_length(self.model.network, longest, f"An example of the {self.stage} stage", advice)
 
     def _examples(self, sentences: list[str], generator: CandidateGenerator | None) -> list[Example]:
         if generator is None:

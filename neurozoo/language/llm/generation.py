@@ -8,11 +8,12 @@ import torch
 from torch import Tensor
 
 from neurozoo.errors import NeurozooError, warn
-from neurozoo.language.causal_model import check_length, left_padded
+from neurozoo.language.causal_model import left_padded
 from neurozoo.language.llm.characters import COMMON, CharacterTokens
 from neurozoo.language.llm.model import LanguageModel
 from neurozoo.language.llm.prompts import LETTERS, PICKS
 from neurozoo.language.mandarin.candidates import Options
+from neurozoo.language.model_loading import check_length
 
 _CACHE_NAMES = ("cache", "past_key_values", "cache_params")  # it differs by model and by release of transformers
 
@@ -132,7 +133,7 @@ class LocalModel:
         longest = max(map(len, prompt_ids), default=0)
         # The model does not read the last token of its answer.
         subject = f"A prompt of {longest:,} tokens with its answer"
-        check_length(self.model, longest + longest_answer - 1, subject, advice)
+        check_length(self.model.network, longest + longest_answer - 1, subject, advice)
         order = sorted(range(len(prompts)), key=lambda index: len(prompt_ids[index]))
         answers: dict[int, list[int]] = {}
         for start in range(0, len(order), self.batch_size):

@@ -7,9 +7,10 @@ from pathlib import Path
 import torch
 
 from neurozoo.checkpoints.folder import CARD, RECORD, new_checkpoint
-from neurozoo.language.causal_model import KIND, CausalModel, load_network, optional_token
+from neurozoo.language.causal_model import CausalModel, optional_token
 from neurozoo.language.llm.prompts import Prompts
 from neurozoo.language.mandarin.syllables import SYLLABLES
+from neurozoo.language.model_loading import KIND, load_network
 from neurozoo.storage import write_text
 from neurozoo.targets.pretrained import loading
 

@@ -8,12 +8,12 @@ from lightning.pytorch.utilities.seed import isolate_rng
 
 from neurozoo.checkpoints.folder import RECORD, read_checkpoint
 from neurozoo.errors import NeurozooError
-from neurozoo.language.causal_model import KIND, locate, model_digest
 from neurozoo.language.llm.datamodule import PostTrainingData
 from neurozoo.language.llm.model import DEFAULT_MODEL, LanguageModel
 from neurozoo.language.llm.module import PostTrainer
 from neurozoo.language.llm.settings import STAGES, PostTraining, Stage
 from neurozoo.language.mandarin.corpus import Text, filtered, lines_of
+from neurozoo.language.model_loading import KIND, locate, model_digest
 from neurozoo.settings import Json, lists_keywords
 from neurozoo.storage import check_replaceable, digest
 from neurozoo.training.devices import find_device

@@ -1,22 +1,23 @@
 """Searching syllables and characters together, one character at a time."""
 
-import heapq
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import count, islice
+from itertools import islice
 
 import numpy as np
 from pydantic import Field, PositiveInt
 
 from neurozoo.errors import NeurozooError
 from neurozoo.language.hypothesis import Hypothesis, check_n_best
+from neurozoo.language.mandarin.character_network import CharacterNetwork
 from neurozoo.language.mandarin.evidence import Evidence
+from neurozoo.language.mandarin.lattice import Paths, Step, best_paths, best_paths_with_network
 from neurozoo.language.mandarin.ngram_model import BOUNDARY, NgramModel
 from neurozoo.language.mandarin.syllables import NUMBER
 from neurozoo.language.probabilities import Table
 from neurozoo.settings import Settings
 
 _ALWAYS_TRIED = 50
+# The network goes through the whole sentence for each result, so it would fall behind in a long live one.
+LONGEST_LIVE_SENTENCE = 64
 
 
 class Search(Settings):
@@ -26,36 +27,36 @@ class Search(Settings):
         width: How many extended sentences are kept after each character.
         top_k: The most characters that are tried at each position.
         margin: A character whose log score is this far behind the best is not tried, unless it is among the best 50.
-        lm_weight: The factor on the n-gram model's log-probabilities.
+        lm_weight: The factor on the language model's log-probabilities.
+        network_share: The share that the character network has in those log-probabilities, if the model has a
+            network. The n-gram model has the rest. With 0, the network is not run.
+        network_width: How many of the kept sentences the network follows at a time. It follows at least twice as many
+            as are asked for.
     """
+
+    _later_fields = ("network_share", "network_width")
 
     width: PositiveInt = Field(128, le=20_000)
     top_k: PositiveInt = 700
     margin: float = Field(8, gt=0)
     lm_weight: float = Field(0.95, ge=0)
-
-
-@dataclass(frozen=True, eq=False)
-class _Step:
-    """Arcs from the states before a character to those after it, with the best score of a path through each."""
-
-    sources: np.ndarray
-    tokens: np.ndarray
-    targets: np.ndarray
-    scores: np.ndarray
+    network_share: float = Field(0.5, ge=0, le=1)
+    network_width: PositiveInt = Field(16, le=2_000)
 
 
 class IncrementalSearch:
     """Decodes one sentence while its characters arrive. A later character may change the earlier ones."""
 
-    def __init__(self, model: NgramModel, search: Search, syllable_numbers: np.ndarray) -> None:
-        self._model, self._search, self._syllables = model, search, syllable_numbers
+    def __init__(
+        self, model: NgramModel, search: Search, syllable_numbers: np.ndarray, network: CharacterNetwork | None = None
+    ) -> None:
+        self._model, self._search, self._syllables, self._network = model, search, syllable_numbers, network
         self.reset()
 
     def reset(self) -> None:
         """Start a new sentence."""
-        self._steps: list[_Step] = []
-        self._states, self._scores = np.array([1 + BOUNDARY]), [np.zeros(1)]
+        self._steps: list[Step] = []
+        self._states, self._scores = np.array([1 + BOUNDARY]), np.zeros(1)
 
     def __len__(self) -> int:
         return len(self._steps)
@@ -102,17 +103,18 @@ class IncrementalSearch:
             raise NeurozooError("The language model has no character for any syllable of these initials and finals.")
         arc_scores, reached = model.advance(self._states, tokens)
         # For speed this is done in place and in single precision, so scores are counted from the best one so far.
-        best_so_far = self._scores[-1].max()
+        best_so_far = self._scores.max()
         arc_scores *= search.lm_weight
         arc_scores += logs[tokens].astype(np.float32)
-        arc_scores += (self._scores[-1] - best_so_far).astype(np.float32)[:, None]
+        arc_scores += (self._scores - best_so_far).astype(np.float32)[:, None]
         kept = _indices_of_largest(arc_scores.ravel(), search.width)
         totals = arc_scores.ravel()[kept].astype(float) + best_so_far
         self._states, best_arcs, targets = np.unique(
             model.states(reached.ravel()[kept]), return_index=True, return_inverse=True
         )
-        self._steps.append(_Step(kept // len(tokens), tokens[kept % len(tokens)], targets, totals))
-        self._scores.append(totals[best_arcs])
+        sources, tokens = kept // len(tokens), tokens[kept % len(tokens)]
+        gains, self._scores = totals - self._scores[sources], totals[best_arcs]
+        self._steps.append(Step(sources, tokens, targets, gains, gains - logs[tokens], self._scores))
 
     def best(self, n_best: int = 1, finished: bool = False) -> list[Hypothesis]:
         """Look at the best sentences so far, without changing the search.
@@ -125,12 +127,8 @@ class IncrementalSearch:
             Up to `n_best` different sentences, the best first.
         """
         check_n_best(n_best)
-        scores = self._scores[-1]
-        if finished:
-            ending_logs, _ = self._model.advance(self._states, np.array([BOUNDARY]))
-            scores = scores + self._search.lm_weight * ending_logs[:, 0]
         by_text: dict[str, Hypothesis] = {}
-        for score, tokens in islice(self._paths(scores), 20 * n_best):  # a text recurs with each of its readings
+        for score, tokens in islice(self._paths(n_best, finished), 20 * n_best):  # a text recurs with each reading
             text = "".join(self._model.characters[tokens])
             by_text.setdefault(text, Hypothesis(text, self._model.syllables[tokens].tolist(), score))
             if len(by_text) == n_best:
@@ -150,24 +148,16 @@ class IncrementalSearch:
         self.reset()
         return hypotheses
 
-    def _paths(self, scores: np.ndarray) -> Iterator[tuple[float, list[int]]]:
-        """Every kept path, the best first: A* from the end, for which the forward scores are an exact guide."""
-        # Among equal scores the newest path goes first. Otherwise they would be searched breadth first.
-        tie = count(0, -1)
-        heap: list[tuple[float, int, int, int, list[int]]] = [
-            (-score, next(tie), len(self), state, []) for state, score in enumerate(scores.tolist())
-        ]
-        heapq.heapify(heap)
-        while heap:
-            cost, _, position, state, tail = heapq.heappop(heap)
-            if not position:
-                yield -cost, tail
-                continue
-            step, best_score = self._steps[position - 1], self._scores[position][state]
-            for arc in np.flatnonzero(step.targets == state)[::-1].tolist():
-                loss = float(best_score - step.scores[arc])
-                longer_tail = [step.tokens[arc], *tail]
-                heapq.heappush(heap, (cost + loss, next(tie), position - 1, step.sources[arc], longer_tail))
+    def _paths(self, n_best: int, finished: bool) -> Paths:
+        search, endings = self._search, None
+        if finished:
+            endings = search.lm_weight * self._model.advance(self._states, np.array([BOUNDARY]))[0][:, 0]
+        if self._network is None or not search.network_share or (not finished and len(self) > LONGEST_LIVE_SENTENCE):
+            return best_paths(self._steps, np.zeros(1) if endings is None else endings)
+        width = max(search.network_width, 2 * n_best)
+        return best_paths_with_network(
+            self._steps, endings, self._network, search.lm_weight, search.network_share, width
+        )
 
 
 def _indices_of_largest(values: np.ndarray, n_kept: int) -> np.ndarray:

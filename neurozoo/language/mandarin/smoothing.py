@@ -61,14 +61,14 @@ class Tokenised:
     @classmethod
     def of(cls, sentences: Sequence[str], words: Mapping[str, int]) -> "Tokenised":
         """From the training sentences, and the count of each word of the word list."""
-        sentence_runs = [run for sentence in sentences for run in _readable_runs(sentence)]
+        sentence_runs = [run for sentence in sentences for run in readable_runs(sentence)]
         if not sentence_runs:
             raise NeurozooError("The text holds no Chinese characters with a known reading.")
         counted_words = [
-            (run, count) for word, count in words.items() for run in _readable_runs(word) if len(run) == len(word)
+            (run, count) for word, count in words.items() for run in readable_runs(word) if len(run) == len(word)
         ]
         word_runs = [run for run, _ in counted_words]
-        everyday_runs = [run for character in _everyday_characters() for run in _readable_runs(character)]
+        everyday_runs = [run for character in _everyday_characters() for run in readable_runs(character)]
         reading_counts = Counter(chain.from_iterable([*sentence_runs, *word_runs, *everyday_runs]))
 
         # The commonest tokens come first, because small numbers compress well. The empty one is the boundary.
@@ -102,7 +102,7 @@ class Tokenised:
         )
 
 
-def _readable_runs(text: str) -> Iterator[_Run]:
+def readable_runs(text: str) -> Iterator[_Run]:
     """The stretches of `text` in which every character has a known reading."""
     run: _Run = []
     for character, reading in [*zip(text, readings(text), strict=True), ("", "")]:

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import neurozoo as nz
-from neurozoo.language import SYLLABLES, LanguageModel, LocalModel, causal_model
+from neurozoo.language import SYLLABLES, LanguageModel, LocalModel, model_loading
 
 
 @pytest.mark.filterwarnings("ignore:The model's tokenizer has a token for only")
 def test_an_untrained_model_still_gives_valid_answers_in_any_batch(qwen, monkeypatch):
-    monkeypatch.setattr(causal_model, "has_bf16", lambda device: False)
+    monkeypatch.setattr(model_loading, "has_bf16", lambda device: False)
     model, rng = LanguageModel.load(qwen), np.random.default_rng(0)
     sets = [rng.choice(SYLLABLES, (count, length)).tolist() for count, length in [(3, 1), (20, 4), (7, 9), (4, 2)]]
     picks, texts = LocalModel(model).rank(sets), LocalModel(model).correct(sets)

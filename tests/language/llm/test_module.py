@@ -15,7 +15,7 @@ from neurozoo.language import (
     PostTrainer,
     PostTraining,
     PostTrainingData,
-    causal_model,
+    model_loading,
 )
 
 
@@ -25,7 +25,7 @@ def fit_and_merge(make_qwen, toy_corpus, tmp_path_factory):
     def run(tied, train_head):
         """A model after a short fit in single precision, with its logits before and after the merge."""
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(causal_model, "has_bf16", lambda device: False)
+            patch.setattr(model_loading, "has_bf16", lambda device: False)
             model = LanguageModel.load(make_qwen(tied, chat=tied))
         model.expand_vocabulary()
         first_embeddings = model.network.get_input_embeddings().weight.clone()
@@ -47,7 +47,7 @@ def fit_and_merge(make_qwen, toy_corpus, tmp_path_factory):
 
 @pytest.mark.parametrize(("tied", "train_head"), [(True, True), (True, False), (False, True), (False, False)])
 def test_merging_and_reloading_keep_the_logits(fit_and_merge, tied, train_head, monkeypatch):
-    monkeypatch.setattr(causal_model, "has_bf16", lambda device: False)
+    monkeypatch.setattr(model_loading, "has_bf16", lambda device: False)
     fit = fit_and_merge(tied, train_head)
     model = fit.model
     assert all(len(model.encode(model.prompts.spell(syllable))) == 1 for syllable in SYLLABLES)
@@ -97,8 +97,8 @@ def test_a_step_adds_no_wait_and_a_diverged_fit_is_not_saved(gpt2, monkeypatch):
 
 RELOAD = """
 import sys, torch
-from neurozoo.language import LanguageModel, causal_model
-causal_model.has_bf16 = lambda device: False
+from neurozoo.language import LanguageModel, model_loading
+model_loading.has_bf16 = lambda device: False
 for number, folder in enumerate(sys.argv[1:]):
     model = LanguageModel.load(folder)
     ids = model.prompt_ids(model.prompts.translation(["wo", "ai", "mao"]))

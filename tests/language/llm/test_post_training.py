@@ -15,7 +15,7 @@ from neurozoo.language import (
     PostTraining,
     PostTrainingData,
     TwoStage,
-    causal_model,
+    model_loading,
     post_train,
 )
 
@@ -96,7 +96,7 @@ def test_what_cannot_be_trained_is_refused(qwen):
 
 
 def test_a_tied_head_is_trained_in_bf16(gpt2, toy_corpus, monkeypatch, recwarn):
-    monkeypatch.setattr(causal_model, "has_bf16", lambda device: True)
+    monkeypatch.setattr(model_loading, "has_bf16", lambda device: True)
     settings = QUICK | {"stages": ["translation"], "max_sentences": 20, "vocabulary": False, "batch_size": 4}
     before, after = weights(gpt2), weights(post_train(toy_corpus, "out", gpt2, **settings))
     assert not torch.equal(before["lm_head.weight"], after["lm_head.weight"])

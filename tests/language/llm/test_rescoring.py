@@ -1,12 +1,12 @@
 import pytest
 import torch
 
-from neurozoo.language import LanguageModel, NgramDecoder, Rescored, causal_model
+from neurozoo.language import LanguageModel, NgramDecoder, Rescored, model_loading
 from neurozoo.language.causal_model import log_probabilities
 
 
 def test_rescoring_adds_the_models_own_loss(qwen, sure, monkeypatch):
-    monkeypatch.setattr(causal_model, "has_bf16", lambda device: False)
+    monkeypatch.setattr(model_loading, "has_bf16", lambda device: False)
     model, texts = LanguageModel.load(qwen), ["我爱猫", "书", "你看我爱看书"]
     for text, value in zip(texts, log_probabilities(model, texts), strict=True):
         ids = torch.tensor([model.end + model.encode(text + "。")])
