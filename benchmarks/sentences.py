@@ -1,42 +1,88 @@
-"""`sentence.mandarin` against the paper's input-method baseline, with simulated classifiers.
+"""Mandarin sentence decoders against the paper's input-method baseline, with simulated classifiers.
 
-python benchmarks/sentences.py dev.txt
+python benchmarks/sentences.py dev.txt essays.txt [--model NAME ...] [--no-baseline]
 """
 
-import sys
+import argparse
 import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import neurozoo as nz
+from neurozoo.data.mandarin.pinyin import split_syllable
 from neurozoo.data.mandarin.sentences import syllables_of
-from neurozoo.language import BeamSearch, InputMethod, simulated_classifiers
+from neurozoo.language import BeamSearch, Calibration, InputMethod, create_sentence_decoder, simulated_classifiers
 
 STRENGTHS = {"85% and 80%": (3.055, 3.037), "60% and 50%": (2.163, 2.098)}
+OVERCONFIDENCE, CONFUSION, VALIDATION_CHARACTERS = 3, 0.25, 300
 TIMED = 100
 
+
+def simulate(sentences, **settings):
+    rng = np.random.default_rng(0)
+    return [simulated_classifiers(text, seed=rng, **settings) for text in sentences]
+
+
+def calibrated(sentences, tables, confusion):
+    """Each half of the sentences is calibrated on some characters of the other half."""
+    halves, results = np.array_split(np.arange(len(sentences)), 2), []
+    for scored, others in (halves, halves[::-1]):
+        labels = np.array([split_syllable(syllable) for i in others for syllable in syllables_of(sentences[i])])
+        calibrations = []
+        for kind in (0, 1):
+            validation = pd.concat(tables[i][kind] for i in others)[:VALIDATION_CHARACTERS]
+            calibrations.append(Calibration().fitted_on(validation, labels[:VALIDATION_CHARACTERS, kind], confusion))
+        results += [[calibrations[kind](tables[i][kind]) for kind in (0, 1)] for i in scored]
+    return results
+
+
+def report(method, sentences, texts, ending=""):
+    rates = 100 * np.array(list(map(nz.metrics.character_error_rate, sentences, texts)))
+    print(f"  {method}: CER {rates.mean():.1f} ± {rates.std(ddof=1) / len(rates) ** 0.5:.1f}%{ending}", flush=True)
+
+
+def measure(condition, sentences, tables, decoders):
+    print(f"Simulated classifiers, {condition}")
+    for name, decoder in decoders.items():
+        start = time.perf_counter()
+        texts = [decoder.decode(*pair)[0].text for pair in tables]
+        report(name, sentences, texts, f", {1000 * (time.perf_counter() - start) / len(tables):.1f} ms a sentence")
+
+
+def measure_baseline(sentences, tables):
+    dag, hmm = InputMethod("dag"), InputMethod("hmm")
+    candidates = [[candidate.syllables for candidate in BeamSearch()(*pair)] for pair in tables]
+    report("top 1 and Pinyin2Hanzi", sentences, [dag.characters(n_best[0]) for n_best in candidates])
+    print(" ", nz.metrics.candidate_scores(list(map(syllables_of, sentences)), candidates))
+    start = time.perf_counter()
+    texts = [hmm.characters(n_best[0]) for n_best in candidates[:TIMED]]
+    print(f"  Pinyin2Hanzi's HMM: {1000 * (time.perf_counter() - start) / len(texts):.1f} ms a sentence")
+
+
 if __name__ == "__main__":
-    sentences = Path(sys.argv[1]).read_text(encoding="utf-8").split()
-    decoder, dag, hmm = nz.load_pretrained("sentence.mandarin"), InputMethod("dag"), InputMethod("hmm")
-    for name, strength in STRENGTHS.items():
-        rng = np.random.default_rng(0)
-        tables = [simulated_classifiers(text, strength, rng) for text in sentences]
-        candidates = [[candidate.syllables for candidate in BeamSearch()(*pair)] for pair in tables]
-        decoded = {
-            "top 1 and Pinyin2Hanzi": [dag.characters(n_best[0]) for n_best in candidates],
-            "sentence.mandarin": [decoder.decode(*pair)[0].text for pair in tables],
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("texts", nargs="+", type=Path, help="files with a sentence on each line")
+    parser.add_argument("--model", action="append", help="an n-gram model; it can be repeated")
+    parser.add_argument("--no-baseline", action="store_true", help="skip the input method, which is slow")
+    options = parser.parse_args()
+    decoders = {name: create_sentence_decoder(model=name) for name in options.model or ["sentence.mandarin"]}
+    for path in options.texts:
+        sentences = path.read_text(encoding="utf-8").split()
+        print(f"\n{path.name}, {len(sentences)} sentences")
+        for name, strength in STRENGTHS.items():
+            tables = simulate(sentences, strength=strength)
+            measure(f"{name} correct", sentences, tables, decoders)
+            if not options.no_baseline:
+                measure_baseline(sentences, tables)
+        raw = simulate(sentences, overconfidence=OVERCONFIDENCE, confusion=CONFUSION)
+        exact = Calibration(confusion=CONFUSION)  # on the same noise, without the overconfidence
+        treatments = {
+            "raw": raw,
+            "with a temperature alone": calibrated(sentences, raw, confusion=False),
+            "calibrated": calibrated(sentences, raw, confusion=True),
+            "with the true likelihoods": [list(map(exact, pair)) for pair in simulate(sentences, confusion=CONFUSION)],
         }
-        print(f"Simulated classifiers, {name} correct, {len(sentences)} sentences")
-        print(" ", nz.metrics.candidate_scores(list(map(syllables_of, sentences)), candidates))
-        for method, texts in decoded.items():
-            rates = 100 * np.array(list(map(nz.metrics.character_error_rate, sentences, texts)))
-            print(f"  {method}: CER {rates.mean():.1f} ± {rates.std(ddof=1) / len(rates) ** 0.5:.1f}%")
-        ours = theirs = 0
-        for pair, n_best in zip(tables[:TIMED], candidates, strict=False):
-            start = time.perf_counter()
-            decoder.decode(*pair)
-            middle = time.perf_counter()
-            hmm.characters(n_best[0])
-            ours, theirs = ours + middle - start, theirs + time.perf_counter() - middle
-        print(f"  {1000 * ours / TIMED:.1f} ms a sentence, {theirs / ours:.1f} times faster than the HMM")
+        for name, tables in treatments.items():
+            measure(f"overconfident and confusing, {name}", sentences, tables, decoders)

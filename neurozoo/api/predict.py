@@ -12,6 +12,7 @@ from neurozoo.datasets import load_dataset
 from neurozoo.datasets.registry import is_prepared
 from neurozoo.decoders.parts.recordings import EVENT_NUMBER
 from neurozoo.errors import NeurozooError, listing
+from neurozoo.language.carried_calibration import COLUMN, as_cells
 from neurozoo.pretrained.ensemble import Ensemble
 
 
@@ -28,7 +29,10 @@ def _open_input(path: Path, subject: str | None) -> Trials | Path:
 def prediction_table(
     ensemble: Ensemble, path: Path, events: str | None = None, subject: str | None = None, **options: Any
 ) -> pd.DataFrame:
-    """A row per target and trial: the event's columns, `target`, `predicted`, and `p_<class>` for each class."""
+    """A row per target and trial: the event's columns, `target`, `predicted`, and `p_<class>` for each class.
+
+    Initials, finals and tones also get their calibration, for `neurozoo language decode`.
+    """
     data = _open_input(path, subject)
     if ensemble.gives_sentences:
         session = options.pop("session", None)
@@ -38,8 +42,13 @@ def prediction_table(
         return table.rename_axis(EVENT_NUMBER).reset_index()
     table, probabilities = ensemble.decode(data, events, subject=subject, **options)
     table = _event_columns(table, ensemble)
+    cells = {target: as_cells(target, ensemble.calibration.get(target)) for target in probabilities}
+    if any(cells.values()):
+        table = table.assign(**{COLUMN: None})  # its place is before `target`, whichever target comes first
     parts = [
-        table.loc[means.index].assign(target=target, predicted=means.idxmax(axis=1)).join(means.add_prefix("p_"))
+        table.loc[means.index]
+        .assign(**cells[target], target=target, predicted=means.idxmax(axis=1))
+        .join(means.add_prefix("p_"))
         for target, means in probabilities.items()
     ]
     return pd.concat(parts).rename_axis(EVENT_NUMBER).reset_index()

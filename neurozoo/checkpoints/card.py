@@ -57,7 +57,7 @@ def model_card(record: Json, n_parameters: int) -> str:
         AUDIT_WARNING if card.audit else "",
         "\n".join(f"- {markdown_text(finding)}" for finding in card.audit),
         markdown_text(card.description),
-        _bullets({"Parameters": f"{n_parameters:,}", **_task_facts(record["task"])}),
+        _bullets({"Parameters": f"{n_parameters:,}", **_task_facts(record["task"]), **_calibration_facts(record)}),
         f"## Data\n\n{markdown_text(card.data) or 'Not stated.'}",
         f"## Licence\n\n{markdown_text(card.licence) or 'Not stated.'}",
         mark_if_simulated("## Scores", simulated),
@@ -96,6 +96,18 @@ def _task_facts(task: Json) -> dict[str, str]:
         "Preprocessing": steps,
         **{f"Classes of {target}": listing(names, 300) for target, names in classes.items()},
     }
+
+
+def _calibration_facts(record: Json) -> dict[str, str]:
+    facts = {}
+    for target, stored in record.get("calibration", {}).items():
+        temperature = (
+            "no fitted temperature" if stored["temperature"] == 1 else f"temperature {stored['temperature']:.3g}"
+        )
+        has_priors = len(set((stored["priors"] or {}).values())) > 1
+        priors = "the priors of the training trials" if has_priors else "equal priors"
+        facts[f"Calibration of {target}"] = f"{temperature}, and {priors}"
+    return facts
 
 
 def _steps_text(steps: list[Json]) -> str:

@@ -7,7 +7,7 @@ import typer
 
 from neurozoo.cli.options import Assignments, Device, drop_unset, parse_assignments
 from neurozoo.cli.printing import announce, print_frame
-from neurozoo.errors import listing
+from neurozoo.errors import NeurozooError, listing
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Train language models, and decode sentences.")
 
@@ -92,6 +92,15 @@ def decode(
         typer.Option(help="A word list to use in place of the open lexicon. With ngram, it is only for frames."),
     ] = None,
     tones: Annotated[bool, typer.Option("--tones", help="Use the tones of a table with a `target` column.")] = False,
+    checkpoints: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--checkpoint",
+            metavar="CHECKPOINT",
+            help="Take the calibration from this classifier, and not from the tables. You can repeat this option.",
+        ),
+    ] = None,
+    calibrate: Annotated[bool, typer.Option(help="Apply the classifiers' calibration, for ngram.")] = True,
     out: Annotated[Path | None, typer.Option(help="Also write the sentences to this CSV file.")] = None,
     assignments: Assignments = None,
 ) -> None:
@@ -102,7 +111,10 @@ def decode(
 
     settings = parse_assignments(assignments, ("name",)) | drop_unset(model=model or None)
     if decoder == "ctc" or (decoder == "ngram" and not tones and holds_frames(tables[0])):
+        if checkpoints:
+            raise NeurozooError("--checkpoint gives the calibration of a classifier, and frames are not calibrated.")
         sentences = decode_frame_files(tables, settings, n_best, words)
     else:
-        sentences = decode_files(tables, decoder, settings, n_best, words, tones)
+        sentences, note = decode_files(tables, decoder, settings, n_best, words, tones, checkpoints or (), calibrate)
+        typer.echo(note, err=True)
     print_frame(sentences, out, inputs=tables)

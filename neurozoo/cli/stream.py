@@ -36,6 +36,7 @@ def stream(
     ] = None,
     sentence: Annotated[bool, typer.Option("--sentence", help="Print the sentence so far.")] = False,
     language_model: Annotated[str, typer.Option(help="The n-gram model for --sentence.")] = "sentence.mandarin",
+    calibrate: Annotated[bool, typer.Option(help="Apply the checkpoints' calibration for --sentence.")] = True,
     pause: Annotated[
         float, typer.Option(help="A pause of this many seconds between markers starts a new sentence.")
     ] = 5,
@@ -58,6 +59,7 @@ def stream(
     check_inputs(checkpoints, replay)
 
     from neurozoo import online
+    from neurozoo.language.calibration import SWITCHED_OFF, calibration_note
     from neurozoo.online.log import logged
     from neurozoo.pretrained.loading import load_pretrained, load_signal_decoder
     from neurozoo.settings import checked_arguments
@@ -80,6 +82,11 @@ def stream(
     )
     if any(decoder.task.simulated for decoder in decoders.values()):
         typer.echo("Trained on simulated data: this shows the workflow, and will not decode a real brain.", err=True)
+    if sentences is not None and calibrate:
+        typer.echo(calibration_note({kind: live.calibration.get(kind) for kind in ("initial", "final")}), err=True)
+    elif sentences is not None:
+        live.calibration = {}
+        typer.echo(SWITCHED_OFF, err=True)
     try:
         for item in logged(live, out):
             if isinstance(item, online.Notice):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from neurozoo.callbacks import TTA
 from neurozoo.data.cohort import Cohort, as_cohort
+from neurozoo.data.splits import Split
 from neurozoo.data.trials import Trials
 from neurozoo.decoders.architecture import Architecture
 from neurozoo.decoders.base import BaseDecoder
@@ -19,14 +20,18 @@ from neurozoo.decoders.batches.datamodule import SplitDataModule
 from neurozoo.decoders.batches.fields import Batch
 from neurozoo.decoders.batches.signals import Signals
 from neurozoo.decoders.evaluation import Evaluation
+from neurozoo.decoders.parts.calibrator import Calibrator, training_priors
 from neurozoo.decoders.parts.class_scores import ClassScores
 from neurozoo.decoders.parts.embedding import embedding_of
-from neurozoo.decoders.parts.modes import evaluating
+from neurozoo.decoders.parts.modes import evaluating, is_fitting
 from neurozoo.decoders.parts.recordings import EVENT_NUMBER, FIXED_OPTIONS, Signal
+from neurozoo.decoders.parts.seen_trials import trial_hashes
 from neurozoo.decoders.task import Task
-from neurozoo.errors import NeurozooError
+from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.events.choice import Events
 from neurozoo.io.reading import Reading
+from neurozoo.language.calibration import Calibration, calibration_record, stored_calibrations
+from neurozoo.language.carried_calibration import carrying
 from neurozoo.layers.host_copies import changed
 from neurozoo.layers.losses import soft_target_loss
 from neurozoo.layers.several_targets import SideBySide, softmax_per_target
@@ -59,7 +64,7 @@ class Decoder(BaseDecoder):
     def __init__(self, architecture: Architecture, task: Task, arguments: Json, config: Training) -> None:
         super().__init__(architecture, task, arguments, config)
         self.register_buffer("class_weights", torch.ones(task.n_classes))
-        self._scores = ClassScores()
+        self._scores, self._calibrator = ClassScores(), Calibrator()
 
     def _build_network(self) -> nn.Module:
         sizes = self.task.sizes if self.config.trunk == "separate" else [self.task.n_classes]
@@ -108,8 +113,14 @@ class Decoder(BaseDecoder):
 
     # Training
 
+    def setup(self, stage: str) -> None:
+        if stage == "fit":
+            self.calibration = {}  # it belonged to the weights as they were
+        super().setup(stage)
+
     def learn_from(self, data: SplitDataModule) -> None:
         super().learn_from(data)
+        self.calibrate_on_split(data.cohort, data.split)
         if self.config.class_weight == "balanced" and isinstance(data, TrialsDataModule):
             counts_by_target = self._per_target(data.class_counts())
             for weights, counts in zip(self._per_target(self.class_weights), counts_by_target, strict=True):
@@ -166,7 +177,10 @@ class Decoder(BaseDecoder):
 
     def evaluate(self, cohort: Cohort, rows: np.ndarray, train: np.ndarray) -> list[Evaluation]:
         self.warn_if_misleading(cohort, rows, scored=True)
-        probabilities = np.split(self._probabilities(cohort, rows), np.cumsum(self.task.sizes)[:-1], axis=1)
+        joined = self._probabilities(cohort, rows)
+        if self._calibrator.waits_for(cohort, rows) and not is_fitting(self):  # this spares a sweep a second pass
+            self._calibrator.finish(self.task, lambda *_: joined)
+        probabilities = np.split(joined, np.cumsum(self.task.sizes)[:-1], axis=1)
         tested, trained = class_indices(cohort, self.task, rows).T, class_indices(cohort, self.task, train).T
         targets = zip(self.task.labels, self.task.labels.values(), tested, probabilities, trained, strict=True)
         return [Evaluation.of_classifier(*target) for target in targets]
@@ -202,10 +216,11 @@ class Decoder(BaseDecoder):
 
         Returns:
             A row per trial and a column per class. The index counts the events, so an event without a whole trial
-            leaves a gap. With several targets, the columns are (target, class).
+            leaves a gap. With several targets, the columns are (target, class). The values are not calibrated, but
+            the table carries the decoder's `calibration` to a sentence decoder.
         """
         cohort, index = self._read_cohort(trials, events, subject, options)
-        return self.task.table(self.probabilities(cohort), index, target)
+        return carrying(self.task.table(self.probabilities(cohort), index, target), self.calibration, target)
 
     @lists_keywords(Reading, without=FIXED_OPTIONS)
     @torch.inference_mode()
@@ -228,3 +243,81 @@ class Decoder(BaseDecoder):
                 by_network = [embedding_of(network, *self.network_inputs(batch)) for network in self.networks()]
                 embedded.append(torch.cat(by_network, dim=1).cpu())
         return torch.cat(embedded).float().numpy()
+
+    # Calibration
+
+    @property
+    def calibration(self) -> dict[str, Calibration]:
+        """For each target, what turns its probabilities into likelihoods for a language model. Set `{}` to use none.
+
+        A fit takes the priors from its training trials, and the temperature from its validation trials.
+        """
+        if is_fitting(self):  # the weights still change, so only the priors are known
+            return self._calibrator.calibrations
+        return self._calibrator.finish(self.task, self._probabilities)
+
+    @calibration.setter
+    def calibration(self, calibrations: Mapping[str, Calibration]) -> None:
+        self._calibrator = Calibrator(calibrations)
+
+    def calibrate_on_split(self, cohort: Cohort, split: Split) -> None:
+        """Take the priors from the training trials of a `split` of the `cohort`, and the temperature from its `val`."""
+        self._calibrator = Calibrator.of_split(self.task, cohort, split, self.config.class_weight == "balanced")
+
+    def calibrate(
+        self, trials: Trials | Cohort, training: Trials | Cohort | None = None, *, subject: str | None = None
+    ) -> Self:
+        """Fit the `calibration` anew. The weights, and the values that `predict` gives, stay as they are.
+
+        Args:
+            trials: Labelled trials that the decoder was not trained on. `decoder.read` cuts them from a recording.
+            training: The trials that it was trained on, whose labels give the priors. Without them, the decoder keeps
+                the priors that it has, if any.
+            subject: Whose trials they are, for a decoder that knows several implants.
+
+        Returns:
+            The decoder itself.
+        """
+        cohort, _ = self._read_cohort(trials, None, subject, {})
+        calibrator = Calibrator(self.calibration)
+        if training is not None:
+            trained, balanced = as_cohort(training), self.config.class_weight == "balanced"
+            calibrator = Calibrator(training_priors(self.task, trained, np.arange(len(trained.table)), balanced))
+        labelled = np.zeros(len(cohort.table), dtype=bool)
+        for target, classes in self.task.labels.items():
+            known = calibrator.calibrations.get(target, Calibration()).priors or classes
+            is_known = np.array([label in known for label in cohort.labels(target)])
+            if not is_known.any():
+                raise NeurozooError(f"No trial has a value of {target!r} that the decoder knows: {listing(known)}.")
+            labelled |= is_known
+        rows = np.flatnonzero(labelled)
+        self.warn_if_untrained()
+        if count := len(self.trained_on().intersection(trial_hashes(cohort, rows))):
+            warn(
+                f"The decoder was trained or validated on {count} of these trials. On its training trials it is right "
+                "too often, so a calibration on those leaves it overconfident."
+            )
+        calibrator.validation = cohort, rows
+        self.calibration = calibrator.finish(self.task, self._probabilities)
+        return self
+
+    # Checkpoints
+
+    def _stored_settings(self) -> Json:
+        return super()._stored_settings() | calibration_record(self.calibration)
+
+    @classmethod
+    def from_weights(cls, architecture: Architecture, stored: Json, weights: dict[str, Tensor], name: str) -> Self:
+        decoder = super().from_weights(architecture, stored, weights, name)
+        decoder.calibration = stored_calibrations(stored)
+        return decoder
+
+    def on_save_checkpoint(self, checkpoint: Json) -> None:
+        super().on_save_checkpoint(checkpoint)
+        checkpoint |= calibration_record(self.calibration)
+
+    def on_load_checkpoint(self, checkpoint: Json) -> None:
+        super().on_load_checkpoint(checkpoint)
+        # A fit that goes on from the file makes its own, and validation trials that still wait will suit these weights.
+        if not is_fitting(self) and self._calibrator.validation is None:
+            self.calibration = stored_calibrations(checkpoint)

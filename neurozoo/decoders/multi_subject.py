@@ -176,6 +176,7 @@ class MultiSubjectDecoder(TwoStageDecoder):
         placement = Placement(subject, implant, self.network.regions, len(implants))
         CohortDataModule(cohort, split, self.task, 1)
         CohortSignals(cohort, self.task, {subject: placement})[rows[:1]]
+        calibration = self.calibration
         new_layers = self.network.welcome(placement)
         self.scalers.append(self._new_scaler(len(placement.channels)))
         self.task = self.task.replace(implants=implants | {subject: implant})
@@ -187,4 +188,4 @@ class MultiSubjectDecoder(TwoStageDecoder):
             changes = {"epochs": epochs, "lr": lr or self.config.lr, "pretrain_epochs": 0}
             return self._fit_only(new_layers, cohort, split, changes, trainer)
         finally:
-            self.class_weights = class_weights
+            self.class_weights, self.calibration = class_weights, calibration

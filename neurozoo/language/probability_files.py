@@ -2,14 +2,25 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 
 import pandas as pd
 
+from neurozoo.checkpoints.catalogue import find_checkpoint
+from neurozoo.checkpoints.folder import read_checkpoint
 from neurozoo.errors import NeurozooError
 from neurozoo.io.tables import Table, read_table
+from neurozoo.language.calibration import (
+    SWITCHED_OFF,
+    Calibration,
+    calibration_note,
+    mean_calibrations,
+    stored_calibrations,
+)
+from neurozoo.language.carried_calibration import COLUMN, KINDS, from_cell
 from neurozoo.language.factory import find_method
 from neurozoo.language.hypothesis import Hypothesis, check_n_best
 from neurozoo.language.mandarin.evidence import Evidence, class_name
@@ -18,11 +29,20 @@ from neurozoo.language.mandarin.syllable_search import BeamSearch
 from neurozoo.language.mandarin.syllables import FINALS, INITIALS, TONES
 from neurozoo.settings import Json, checked_arguments
 
-KINDS = ("initial", "final", "tone")
 _KNOWN_CLASSES = {*INITIALS, *FINALS, *TONES}
 _NOT_A_CLASS = re.compile(r"sentence|trial|target|index|column_\d+|unnamed_\d+")
+_PAPERS_SEARCH = "The probabilities are not calibrated, because the paper's search takes them as they are."
 _NUMBER = r"[0-9.,]+$"
 _FRACTION = r"[01]?[.,]\d|\d(\.\d+)?[eE]-"
+
+
+@dataclass(frozen=True)
+class FileSentence:
+    """A sentence's name and evidence, with the calibration that each kind of class was given."""
+
+    name: str
+    evidence: Evidence
+    calibrations: dict[str, Calibration | None]
 
 
 def _is_header(names: list[str]) -> bool:
@@ -66,23 +86,61 @@ def _probabilities(table: Table, kind: str) -> tuple[pd.DataFrame, list[str]]:
     return frame.rename(columns=class_name), list(names.fillna(""))
 
 
-def read_evidence(paths: Sequence[Path], tones: bool = False, **reading: str | None) -> list[tuple[str, Evidence]]:
+def _table_of(kind: str, tables: list[Table], expected: Table) -> Table:
+    """Files that name their targets may come in any order."""
+    return next((table for table in (expected, *tables) if (table.cells["target"].str.lower() == kind).any()), expected)
+
+
+def _calibration_in(table: Table, lines: pd.Index) -> Calibration | None:
+    """The calibration that stands in these lines, which are those of one sentence and one kind of class."""
+    cells = table.cells[COLUMN][lines].dropna().unique() if COLUMN in table.cells else ()
+    first, *others = [from_cell(cell) for cell in cells] or [None]
+    if any(other != first for other in others):
+        raise NeurozooError(
+            f"The column {COLUMN!r} differs between its rows, so they come from different classifiers. "
+            "Name one with --checkpoint, or use --no-calibrate."
+        )
+    return first
+
+
+def _checkpoint_calibrations(names: Sequence[str]) -> dict[str, Calibration]:
+    members = []
+    for name in names:
+        stored = stored_calibrations(read_checkpoint(find_checkpoint(name)).record)
+        members.append({target.lower(): found for target, found in stored.items() if target.lower() in KINDS})
+        if not members[-1]:
+            raise NeurozooError(
+                f"The checkpoint {name} has no calibration of initials, finals or tones. "
+                "If it is a classifier of those, give it one with decoder.calibrate(trials), and save it again."
+            )
+    return mean_calibrations(members)
+
+
+def read_evidence(
+    paths: Sequence[Path],
+    tones: bool = False,
+    calibrations: Mapping[str, Calibration | None] | None = None,
+    **reading: str | None,
+) -> list[FileSentence]:
     """Read the name and the evidence of each sentence.
 
     Args:
         paths: A file for each kind of class (initials, finals and perhaps tones), or one with a `target` column.
         tones: Whether the tones must be read too.
+        calibrations: For some kinds of class, what takes the place of the calibration in the files. None applies none.
         reading: The `encoding`, `decimal` and `sheet` of the files.
     """
     wanted = "classes of initials, finals or tones"
     tables = [read_table(path, _is_header, wanted, find_onset=None, **reading) for path in paths]
-    if len(tables) == 1 and "target" in tables[0].cells:
-        tables *= 3 if tones else 2
+    if len(tables) < 3 and all("target" in table.cells for table in tables):
+        tables += tables[-1:] * ((3 if tones else 2) - len(tables))
     if len(tables) not in (2, 3) or (tones and len(tables) == 2):
         raise NeurozooError(
             "Give a table each of initials and finals, and a third of tones if you want to use them. "
             "Or give one table with a 'target' column, as `neurozoo predict` writes it."
         )
+    if all("target" in table.cells for table in tables):
+        tables = [_table_of(kind, tables, table) for kind, table in zip(KINDS, tables, strict=False)]
     frames, names_by_table = zip(*map(_probabilities, tables, KINDS), strict=True)
     files = " and ".join(dict.fromkeys(map(str, paths)))
     row_counts = [len(frame) for frame in frames]
@@ -94,13 +152,18 @@ def read_evidence(paths: Sequence[Path], tones: bool = False, **reading: str | N
         raise NeurozooError(
             f"{files}: the 'sentence' columns differ. Each row must belong to the same sentence in every table."
         )
-    sentences = []
+    sentences, given = [], calibrations or {}
     for name, group in groupby(range(len(sentence_of_row)), key=lambda row: sentence_of_row[row]):
         if not name:
             continue
         rows = list(group)
         try:
-            sentences.append((name, Evidence.of(*(frame.iloc[rows] for frame in frames))))
+            used = {
+                kind: given[kind] if kind in given else _calibration_in(table, frame.index[rows])
+                for kind, table, frame in zip(KINDS, tables, frames, strict=False)
+            }
+            evidence = Evidence.of(*(frame.iloc[rows] for frame in frames), calibration=used)
+            sentences.append(FileSentence(name, evidence, used))
         except NeurozooError as error:
             raise NeurozooError(f"{files}, sentence {name}: {error}") from None
     if not sentences:
@@ -115,27 +178,52 @@ def _pop_settings(settings: Json, names: Iterable[str]) -> Json:
 
 
 def decode_files(
-    paths: Sequence[Path], name: str, settings: Json, n_best: int, words: Path | None, tones: bool
-) -> pd.DataFrame:
-    """Decode the sentences in some files with the decoder called `name`, and return a row for each hypothesis."""
+    paths: Sequence[Path],
+    name: str,
+    settings: Json,
+    n_best: int,
+    words: Path | None,
+    tones: bool,
+    checkpoints: Sequence[str] = (),
+    calibrate: bool = True,
+) -> tuple[pd.DataFrame, str]:
+    """Decode the sentences in some files with the decoder called `name`.
+
+    The calibration comes from the `checkpoints`, or else from the files. Returns a row for each hypothesis, and a line
+    that says whether the probabilities were calibrated.
+    """
     check_n_best(n_best)
     reading = _pop_settings(settings, ("encoding", "decimal", "sheet"))
     # The n-gram decoder has a `width` and a `top_k` too, and does not use the search for candidates.
     search_names = () if name == "ngram" else ("width", "top_k", "n_candidates")
     search_settings = checked_arguments("setting", BeamSearch, _pop_settings(settings, search_names))
     method = find_method(name, **settings)
-    labels, sentences = zip(*read_evidence(paths, tones, **reading), strict=True)
+    calibrates = calibrate and name == "ngram"
+    calibrations = _checkpoint_calibrations(checkpoints) if calibrates else dict.fromkeys(KINDS)
+    sentences = read_evidence(paths, tones, calibrations, **reading)
     if words is not None and name == "ngram":
         raise NeurozooError(
             "The ngram decoder takes its words from its model, so it cannot use a word list here. "
             "Give the list to `neurozoo language train` to make a model with those words."
         )
-    has_tones = sentences[0].tones is not None
+    has_tones = sentences[0].evidence.tones is not None
     lexicon = Lexicon.open(has_tones) if words is None else Lexicon.from_words(words, has_tones)
-    decoded = method.build(BeamSearch(lexicon, **search_settings)).decode_all(sentences, n_best)
+    decoder = method.build(BeamSearch(lexicon, **search_settings))
+    decoded = decoder.decode_all([sentence.evidence for sentence in sentences], n_best)
     rows = [
-        (label, rank, hypothesis.text, " ".join(hypothesis.syllables), round(hypothesis.score, 2))
-        for label, hypotheses in zip(labels, decoded, strict=True)
+        (sentence.name, rank, hypothesis.text, " ".join(hypothesis.syllables), round(hypothesis.score, 2))
+        for sentence, hypotheses in zip(sentences, decoded, strict=True)
         for rank, hypothesis in enumerate(hypotheses or [Hypothesis("", [], -math.inf)], 1)
     ]
-    return pd.DataFrame(rows, columns=["sentence", "rank", "text", "syllables", "score"])
+    table = pd.DataFrame(rows, columns=["sentence", "rank", "text", "syllables", "score"])
+    if calibrates:
+        return table, _note(sentences)
+    return table, _PAPERS_SEARCH if calibrate else SWITCHED_OFF
+
+
+def _note(sentences: list[FileSentence]) -> str:
+    n_calibrated = sum(any(sentence.calibrations.values()) for sentence in sentences)
+    if any(sentence.calibrations != sentences[0].calibrations for sentence in sentences):
+        return f"The probabilities of {n_calibrated} of {len(sentences)} sentences are calibrated, as their rows say."
+    advice = "" if n_calibrated else " If their classifier has one, name it with --checkpoint."
+    return calibration_note(sentences[0].calibrations) + advice

@@ -10,6 +10,7 @@ from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.parts.recordings import fitted_to_task, stored_reading
 from neurozoo.decoders.parts.scale_check import warn_of_scale
 from neurozoo.errors import NeurozooError
+from neurozoo.language.carried_calibration import carrying
 from neurozoo.online.buffer import SignalBuffer
 from neurozoo.online.streams import Source
 
@@ -57,7 +58,8 @@ class Listener:
         return self._predict(trials)
 
     def _predict(self, trials: Trials) -> pd.DataFrame:
-        return self.decoder.task.table(self.decoder.probabilities(self.decoder.cohort_of(trials, self.subject)))
+        probabilities = self.decoder.probabilities(self.decoder.cohort_of(trials, self.subject))
+        return carrying(self.decoder.task.table(probabilities), self.decoder.calibration)
 
     def _as_trials(self, samples: np.ndarray) -> Trials:
         padded = np.pad(samples, [(0, 0), (self._padding // 2, math.ceil(self._padding / 2))])

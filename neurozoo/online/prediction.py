@@ -1,8 +1,11 @@
 """What a live session gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
+
+from neurozoo.language.calibration import Calibration
+from neurozoo.language.carried_calibration import COLUMN, as_cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +21,7 @@ class Prediction:
         sentence: The best sentence so far, if the session decodes sentences.
         decoder: For continuous speech, the name of the decoder. There are then no probabilities.
         final: For continuous speech, whether the sentence has ended, so that its text will not change again.
+        calibration: The decoders' calibrations, under the same keys as the probabilities, which are not calibrated.
     """
 
     onset: float
@@ -27,12 +31,14 @@ class Prediction:
     sentence: str | None = None
     decoder: str | None = None
     final: bool = False
+    calibration: dict[tuple[str, str], Calibration] = field(default_factory=dict)
 
     def rows(self) -> list[dict[str, object]]:
         """Lay the prediction out for a table.
 
         Returns:
             A row for each decoder and target, with the predicted class, and each probability under `p_CLASS`.
+            Initials, finals and tones also get their calibration, as in the file of `neurozoo predict`.
             For continuous speech there is one row, with the text so far.
         """
         shared: dict[str, object] = {"onset": self.onset, "label": self.label}
@@ -40,7 +46,11 @@ class Prediction:
             shared["text"] = self.sentence
         if self.decoder is not None:
             return [shared | {"decoder": self.decoder, "final": self.final}]
+        cells = {key: as_cells(key[1], self.calibration.get(key)) for key in self.probabilities}
+        if any(cells.values()):
+            shared[COLUMN] = None  # its place is before `target`, whichever target comes first
         return [
-            {**shared, "decoder": name, "target": target, "predicted": by_class.idxmax(), **by_class.add_prefix("p_")}
+            {**shared, **cells[name, target], "decoder": name, "target": target, "predicted": by_class.idxmax()}
+            | dict(by_class.add_prefix("p_"))
             for (name, target), by_class in self.probabilities.items()
         ]

@@ -11,6 +11,8 @@ from neurozoo.decoders.base import BaseDecoder
 from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.sequence import SequenceDecoder
 from neurozoo.errors import NeurozooError
+from neurozoo.language.calibration import Calibration, mean_calibrations
+from neurozoo.language.mandarin.evidence import Evidence
 from neurozoo.language.mandarin.ngram_decoder import NgramDecoder
 from neurozoo.online.listener import Listener
 from neurozoo.online.prediction import Prediction
@@ -54,11 +56,15 @@ class Session:
             For decoders of sentences, it is how often the text is renewed, by default every 0.25 s.
         labels: Only markers with these labels are decoded. By default all are, unless every decoder was trained on
             certain kinds of marker and the source's markers were not picked by you. Then only those kinds are.
-        sentences: An n-gram sentence decoder. It is given the probabilities of initials and finals at each marker.
+        sentences: An n-gram sentence decoder. It is given the probabilities of initials and finals at each marker,
+            with the decoders' calibration.
         pause: A new sentence starts when more than this many seconds pass between two markers, or in continuous
             speech without a new token.
         subject: Whose signal it is, for a decoder that was trained on several subjects.
         session: For decoders of sentences, the session whose input layer is used.
+
+    Attributes:
+        calibration: For each target, the calibration that its mean probabilities get on their way to `sentences`.
     """
 
     def __init__(
@@ -83,6 +89,9 @@ class Session:
             if isinstance(decoder, SequenceDecoder)
         ]
         classifiers = {name: decoder for name, decoder in decoders.items() if isinstance(decoder, Decoder)}
+        self.calibration: dict[str, Calibration] = mean_calibrations(
+            decoder.calibration for decoder in classifiers.values()
+        )
         if self._transcribers:
             if classifiers or sentences is not None:
                 raise NeurozooError(
@@ -199,6 +208,13 @@ class Session:
             if marker.onset - self._last_character_onset > self._pause or len(self._search) >= _LONGEST_SENTENCE:
                 self._search.reset()
             initials, finals = (_mean_probabilities(probabilities, target) for target in ("initial", "final"))
-            sentence = self._search.feed(initials, finals).text
+            self._search.extend(Evidence.of(initials, finals, calibration=self.calibration))
+            sentence = self._search.best()[0].text
             self._last_character_onset = marker.onset
-        return Prediction(marker.onset, marker.label, probabilities, time.perf_counter() - arrived, sentence)
+        calibration = {
+            (listener.name, target): found
+            for listener in self._listeners
+            for target, found in listener.decoder.calibration.items()
+        }
+        delay = time.perf_counter() - arrived
+        return Prediction(marker.onset, marker.label, probabilities, delay, sentence, calibration=calibration)

@@ -16,6 +16,8 @@ from neurozoo.errors import NeurozooError, listing, unknown
 from neurozoo.io.epochs.labels import EPOCH
 from neurozoo.io.events.choice import Events
 from neurozoo.io.reading import Reading
+from neurozoo.language.calibration import Calibration, mean_calibrations
+from neurozoo.language.carried_calibration import carrying
 from neurozoo.language.ctc.decoder import CtcDecoder
 from neurozoo.pretrained.sentence_vote import agreed_sentence
 from neurozoo.settings import Json, lists_keywords
@@ -47,6 +49,11 @@ class Ensemble:
                         f"Only some of the decoders know these values of {target!r}: {listing(differing)}."
                     )
 
+    @property
+    def calibration(self) -> dict[str, Calibration]:
+        """The calibration of each target's mean probabilities, which is the mean of the classifiers' own."""
+        return mean_calibrations(decoder.calibration for decoder in self.decoders if not self.gives_sentences)
+
     @lists_keywords(Reading, without=FIXED_OPTIONS)
     def predict(
         self, trials: Signal | Cohort, events: Events = None, *, target: str | None = None, **options: Any
@@ -62,7 +69,9 @@ class Ensemble:
         if target is not None and target not in self.labels:
             raise unknown("target", target, self.labels)
         _, means = self.decode(trials, events, **options)
-        return means[target or next(iter(means))] if target or len(means) == 1 else pd.concat(means, axis=1)
+        if target or len(means) == 1:
+            return means[target or next(iter(means))]
+        return carrying(pd.concat(means, axis=1), self.calibration)
 
     @lists_keywords(Reading, without=FIXED_OPTIONS)
     def decode(
@@ -83,7 +92,8 @@ class Ensemble:
             predicted = decoder.predict(trials, subject=options.get("subject")).iloc[rows].set_axis(table.index)
             for target, probabilities in by_target(decoder, predicted).items():
                 predictions[target].append(probabilities[self.labels[target]])
-        return table, {target: pd.DataFrame(sum(tables) / len(tables)) for target, tables in predictions.items()}
+        means = {target: pd.DataFrame(sum(tables) / len(tables)) for target, tables in predictions.items()}
+        return table, {target: carrying(mean, self.calibration, target) for target, mean in means.items()}
 
     @lists_keywords(Reading, without=FIXED_OPTIONS)
     def transcribe(

@@ -21,6 +21,7 @@ from neurozoo.callbacks.shift import shifted
 from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.multi_subject import MultiSubjectDecoder
 from neurozoo.errors import NeurozooError, unknown, warn
+from neurozoo.language.calibration import calibration_record
 from neurozoo.layers.several_targets import softmax_per_target
 from neurozoo.storage import new_file
 
@@ -89,6 +90,7 @@ def export(decoder: Decoder, path: str | os.PathLike[str], subject: str | None =
     copy = decoder.copy_on_cpu()
     module, task = _Probabilities(copy.requires_grad_(False), subject).eval(), copy.task
     metadata = task.model_dump(mode="json", include={"classes", "sfreq", "tmin", "preprocess", "simulated"})
+    metadata |= calibration_record(copy.calibration)
     x = module.scaler.noise(task.n_times, 6)
     with new_file(path) as partial:
         try:

@@ -14,11 +14,13 @@ from neurozoo.data.channel_names import match_names
 from neurozoo.data.comparability import warn_if_preprocessed_differently
 from neurozoo.decoders.architecture import Architecture
 from neurozoo.decoders.base import BaseDecoder
+from neurozoo.decoders.classifier import Decoder
 from neurozoo.decoders.multi_subject import MultiSubjectDecoder
 from neurozoo.decoders.parts.seen_trials import SeenTrials
 from neurozoo.decoders.registry import register_finder, stored_architecture
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError, listing, warn
+from neurozoo.language.calibration import calibration_record
 from neurozoo.pretrained.decoder_loading import load_decoder
 from neurozoo.pretrained.weight_transfer import Places, transfer_weights
 from neurozoo.settings import Json
@@ -61,6 +63,9 @@ class PretrainedArchitecture(Architecture):
         if config.freeze == "all":
             task = _unchanged_task(task, old.task)
             stored = {"task": task.to_json(), "arguments": arguments, "training": config.to_json()}
+            if isinstance(old, Decoder):  # a lone target may have a new name
+                names = dict(zip(old.task.labels, task.labels, strict=True))
+                stored |= calibration_record({names[target]: kept for target, kept in old.calibration.items()})
             new = self.module.from_weights(self, stored, old.state_dict(), "The checkpoint's weights")
             new.requires_grad_(False)
         else:
@@ -95,8 +100,9 @@ def starting_point(architecture: Architecture) -> BaseDecoder | None:
 
 
 def weights_digest(decoder: BaseDecoder) -> str:
-    """A hash of the decoder's settings and weights, for the names of the runs that start from it."""
-    hashed = hashlib.sha256(digest(dict(decoder.hparams)).encode())
+    """A hash of the decoder's settings, weights and calibration, for the names of the runs that start from it."""
+    calibration = calibration_record(decoder.calibration) if isinstance(decoder, Decoder) else {}
+    hashed = hashlib.sha256(digest(dict(decoder.hparams) | calibration).encode())
     for value in decoder.state_dict().values():
         hashed.update(value.detach().cpu().flatten().double().numpy().tobytes())
     return hashed.hexdigest()[:24]

@@ -19,6 +19,11 @@ def evaluating(module: nn.Module) -> Iterator[None]:
             layer.training = training
 
 
+def is_fitting(module: LightningModule) -> bool:
+    trainer = module._trainer
+    return trainer is not None and trainer.state.fn == "fit" and not trainer.state.stopped
+
+
 def n_processes(module: LightningModule) -> int:
     """How many processes share the running fit or test."""
     trainer = module._trainer

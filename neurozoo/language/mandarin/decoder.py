@@ -18,7 +18,8 @@ class SentenceDecoder(ABC):
         """Decode one sentence.
 
         Each table has a row for each character and a column of probabilities for each class, as `predict` gives them.
-        A class that has no column cannot occur in the result.
+        A class that has no column cannot occur in the result. A table from `predict` brings its classifier's
+        calibration, which is applied wherever the probabilities are added to a language model's.
 
         Args:
             initials: The probabilities of the initials.

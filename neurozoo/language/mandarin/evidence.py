@@ -1,16 +1,21 @@
 """The classifiers' probabilities for one sentence, checked and turned into log-likelihoods of syllables."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from neurozoo.data.labels import as_text
 from neurozoo.errors import NeurozooError, listing, unknown
+from neurozoo.language.calibration import Calibration
+from neurozoo.language.carried_calibration import carried
 from neurozoo.language.mandarin.syllables import FINALS, INITIALS, PARTS, TONES
 from neurozoo.language.probabilities import FLOOR, Table, as_frame, checked_probabilities
 
 MAX_CHARACTERS = 1_000
 
+_CLASSES = {"initial": INITIALS, "final": FINALS, "tone": TONES}
 _OTHER_SPELLINGS = {"iu": "iou", "ui": "uei", "un": "uen", "0": "5", "": "-"}
 _INITIAL_OF = np.array([INITIALS.index(initial) for initial, _ in PARTS.values()])
 _FINAL_OF = np.array([FINALS.index(final) for _, final in PARTS.values()])
@@ -25,29 +30,46 @@ class Evidence:
         syllables: The log-likelihood of each of the `SYLLABLES`, with shape (characters, 416). It is minus infinity
             where a classifier does not have the syllable's initial or final.
         tones: The log-likelihood of each tone, with shape (characters, 5), or None if tones are not used.
+        raw: The evidence before calibration, which the paper's search takes. It is None if nothing was calibrated.
     """
 
     syllables: np.ndarray
     tones: np.ndarray | None = None
+    raw: "Evidence | None" = None
 
     @classmethod
-    def of(cls, initials: Table, finals: Table, tones: Table | None = None) -> "Evidence":
+    def of(
+        cls,
+        initials: Table,
+        finals: Table,
+        tones: Table | None = None,
+        calibration: Mapping[str, Calibration | None] | None = None,
+    ) -> "Evidence":
         """Check and combine tables that have a row for each character and a column for each class.
 
         Args:
             initials: The probabilities of the initials.
             finals: The probabilities of the finals.
             tones: The probabilities of the tones, if they are to be used.
+            calibration: The calibrations to apply, under the keys `initial`, `final` and `tone`. By default, a table
+                that a classifier's `predict` gave gets that classifier's calibration. Give `{}` to apply none.
 
         Returns:
             The evidence for the sentence.
         """
-        logs = {
-            "initial": _log_probabilities(initials, "initial", INITIALS),
-            "final": _log_probabilities(finals, "final", FINALS),
+        tables = {"initial": initials, "final": finals} | ({} if tones is None else {"tone": tones})
+        frames = {kind: as_frame(table, kind) for kind, table in tables.items()}
+        raw = cls._of_frames(frames)
+        calibrated = {
+            kind: _calibrated(frame, found)
+            for kind, frame in frames.items()
+            if (found := carried(frame) if calibration is None else calibration.get(kind))
         }
-        if tones is not None:
-            logs["tone"] = _log_probabilities(tones, "tone", TONES)
+        return replace(cls._of_frames(frames | calibrated), raw=raw) if calibrated else raw
+
+    @classmethod
+    def _of_frames(cls, frames: dict[str, pd.DataFrame]) -> "Evidence":
+        logs = {kind: _log_probabilities(frame, kind, _CLASSES[kind]) for kind, frame in frames.items()}
         if len({len(table) for table in logs.values()}) > 1:
             counts = listing(f"{len(table)} for {kind}s" for kind, table in logs.items())
             raise NeurozooError(f"The tables need a row per character each, but have {counts}.")
@@ -73,9 +95,14 @@ def class_name(column: object) -> str:
     return _OTHER_SPELLINGS.get(name, name)
 
 
-def _log_probabilities(table: Table, kind: str, classes: tuple[str, ...]) -> np.ndarray:
+def _calibrated(frame: pd.DataFrame, calibration: Calibration) -> pd.DataFrame:
+    """The table and the calibration may spell a class in different ways."""
+    priors = calibration.priors and {class_name(name): share for name, share in calibration.priors.items()}
+    return replace(calibration, priors=priors)(frame.rename(columns=class_name))
+
+
+def _log_probabilities(frame: pd.DataFrame, kind: str, classes: tuple[str, ...]) -> np.ndarray:
     """An array of shape (characters, classes), which is minus infinity for a class that has no column."""
-    frame = as_frame(table, kind)
     if len(frame) > MAX_CHARACTERS:
         raise NeurozooError(
             f"A sentence has at most {MAX_CHARACTERS:,} characters; the {kind}s have {len(frame):,} rows. "

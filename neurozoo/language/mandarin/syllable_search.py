@@ -71,7 +71,7 @@ class BeamSearch:
             The candidates, the best first. The list is empty if no words of the lexicon fit the sentence's length.
         """
         units, root = self.lexicon.units, self.lexicon.root
-        logs = self._unit_logs(evidence)
+        logs = self._unit_logs(evidence.raw or evidence)  # as in the paper, the probabilities are not calibrated
         # A sequence may be cut into words in several ways, so it stands at several nodes of the tree at once.
         beam: list[tuple[list[str], list[Node]]] = [([], [root])]
         scores = np.zeros(1)

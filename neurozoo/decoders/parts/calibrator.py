@@ -1,0 +1,57 @@
+"""A classifier's calibration, which is fitted only when someone asks for it."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+from lightning.pytorch.utilities.seed import isolate_rng
+
+from neurozoo.data.cohort import Cohort
+from neurozoo.data.labels import distinct
+from neurozoo.data.splits import Split
+from neurozoo.decoders.task import Task
+from neurozoo.language.calibration import Calibration, shares
+
+Predictor = Callable[[Cohort, np.ndarray], np.ndarray]
+"""Gives the (rows, classes) probabilities of some rows of a cohort."""
+
+
+class Calibrator:
+    """Holds the calibration of each target. After a fit, it holds the validation trials until they are needed.
+
+    By then the weights are final, whoever's `Trainer` made them, and the decoder is on the device that it predicts on.
+    """
+
+    def __init__(self, calibrations: Mapping[str, Calibration] | None = None) -> None:
+        self.calibrations = dict(calibrations or {})
+        self.validation: tuple[Cohort, np.ndarray] | None = None
+
+    @classmethod
+    def of_split(cls, task: Task, cohort: Cohort, split: Split, balanced: bool) -> "Calibrator":
+        """The priors are known at once, and the temperatures wait for the validation trials."""
+        calibrator = cls(training_priors(task, cohort, split.train, balanced))
+        calibrator.validation = (cohort, split.val) if len(split.val) else None
+        return calibrator
+
+    def waits_for(self, cohort: Cohort, rows: np.ndarray) -> bool:
+        return self.validation is not None and self.validation[0] is cohort and np.array_equal(self.validation[1], rows)
+
+    def finish(self, task: Task, predict: Predictor) -> dict[str, Calibration]:
+        """Fit the temperatures, if that is still to do. A target keeps its own if the trials say nothing about it."""
+        if self.validation is not None:
+            cohort, rows = self.validation
+            with isolate_rng():
+                by_target = np.split(predict(cohort, rows), np.cumsum(task.sizes)[:-1], axis=1)
+            for (target, classes), probabilities in zip(task.labels.items(), by_target, strict=True):
+                calibration, labels = self.calibrations.get(target, Calibration()), cohort.labels(target)[rows]
+                if np.isfinite(probabilities).all() and set(labels) & set(calibration.priors or classes):
+                    table = pd.DataFrame(probabilities, columns=classes)
+                    self.calibrations[target] = calibration.fitted_on(table, labels)
+            self.validation = None
+        return self.calibrations
+
+
+def training_priors(task: Task, cohort: Cohort, rows: np.ndarray, balanced: bool) -> dict[str, Calibration]:
+    """With balanced class weights, a classifier has learnt as if all the classes that it met were equally common."""
+    labels = {target: cohort.labels(target)[rows] for target in task.labels}
+    return {target: Calibration(priors=shares(distinct(met) if balanced else met)) for target, met in labels.items()}
