@@ -101,12 +101,11 @@ def _task_facts(task: Json) -> dict[str, str]:
 def _calibration_facts(record: Json) -> dict[str, str]:
     facts = {}
     for target, stored in record.get("calibration", {}).items():
-        temperature = (
-            "no fitted temperature" if stored["temperature"] == 1 else f"temperature {stored['temperature']:.3g}"
-        )
+        fitted = "no temperature" if stored["temperature"] == 1 else f"temperature {stored['temperature']:.3g}"
+        fitted += f", {stored['confusion']:.0%} confusions of similar sounds" if stored["confusion"] else ""
         has_priors = len(set((stored["priors"] or {}).values())) > 1
         priors = "the priors of the training trials" if has_priors else "equal priors"
-        facts[f"Calibration of {target}"] = f"{temperature}, and {priors}"
+        facts[f"Calibration of {target}"] = f"{fitted}, and {priors}"
     return facts
 
 

@@ -14,8 +14,8 @@ _FINAL = re.compile("[aeiouvê]+(n|ng|r)?")
 def group_shares(classes: Iterable[object]) -> np.ndarray:
     """A (classes, classes) matrix whose rows divide 1 evenly over a class's group, which includes the class itself.
 
-    Initials are grouped by their place of articulation. Finals are grouped by whether they begin with i, u, ü or another
-    vowel, as in the label `final_class`. Any other class is alone in its group.
+    Initials are grouped by their place of articulation. Finals are grouped by whether they begin with i, u, ü or
+    another vowel, as in the label `final_class`. Any other class is alone in its group.
     """
     names = [str(name).lower().replace("ü", "v").replace("u:", "v") for name in classes]
     if set(names) <= {*_PLACE_OF, NO_INITIAL, "y", "w"}:

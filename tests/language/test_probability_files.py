@@ -39,3 +39,22 @@ def test_an_unnamed_column_of_no_initial_and_rows_outside_sentences(cli, sure):
         )
     assert cli("language", "decode", "i.csv", "f.csv", "--out", "out.csv")[0] == 0
     assert pd.read_csv("out.csv")["syllables"].tolist() == ["wo yao shui"]
+
+
+@pytest.mark.slow
+def test_the_calibration_in_files_of_predictions(cli):
+    """The classifier of initials leans to b only because most of its training trials had b."""
+    initials, finals = pd.DataFrame({"b": [0.8] * 2, "m": 0.2}), pd.DataFrame({"a": [1.0] * 2})
+    cell = "temperature=1.5 confusion=0 b=0.999 m=0.001"
+    initials.add_prefix("p_").assign(target="initial", decoder_calibration=cell).to_csv("i.csv", sep=";", decimal=",")
+    tones = pd.DataFrame({"1": [0.5] * 2, "4": 0.5})
+    others = [finals.add_prefix("p_").assign(target="final"), tones.add_prefix("p_").assign(target="tone")]
+    pd.concat(others).to_csv("f.csv")
+    status, text = cli("language", "decode", "f.csv", "i.csv", "--tones")
+    assert status == 0 and "ma ma" in text and "initial with the temperature 1.5; not for final" in text
+    _, text = cli("language", "decode", "i.csv", "f.csv", "--no-calibrate")
+    assert "ba ba" in text and "not calibrated, because of --no-calibrate" in text
+    assert "has no calibration" in cli("language", "decode", "i.csv", "f.csv", "--checkpoint", "eegnet.eegmmidb")[1]
+    initials.add_prefix("p_").assign(target="initial", decoder_calibration=[cell, "temperature=2"]).to_csv("i.csv")
+    status, text = cli("language", "decode", "i.csv", "f.csv")
+    assert status == 2 and "i.csv and f.csv, sentence 1: The column 'decoder_calibration' differs" in text
