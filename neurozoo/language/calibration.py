@@ -94,6 +94,9 @@ class Calibration:
             return -float((targets * special.log_softmax(logits, axis=1)).sum())
 
         plain = optimize.minimize_scalar(loss, bounds=_LOG_TEMPERATURES, method="bounded")
+        if np.array_equal(values.argmax(axis=1), one_hot.argmax(axis=1)):
+            # Without an error, nothing but the soft targets suggests that the classifier is overconfident.
+            return Calibration(min(float(np.exp(plain.x)), 1.0), self.priors)
         if confusion and groups.diagonal().min() < 1:
             bounds = [_LOG_TEMPERATURES, (1e-4, 1)]
             mixed = optimize.minimize(lambda point: loss(*point), [plain.x, 0.05], bounds=bounds)
@@ -176,7 +179,7 @@ def calibration_note(calibrations: Mapping[str, Calibration | None]) -> str:
         if calibration is None:
             parts.append(f"not for {target}, which has no calibration")
         elif calibration.temperature == 1:
-            parts.append(f"{target} by its priors only, as no temperature was fitted")
+            parts.append(f"{target} by its priors only, as no validation trials gave a temperature")
         else:
             confusions = f" and {calibration.confusion:.0%} confusions" if calibration.confusion else ""
             parts.append(f"{target} with the temperature {calibration.temperature:.3g}{confusions}")

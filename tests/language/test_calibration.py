@@ -26,6 +26,12 @@ def test_calibration_recovers_a_planted_temperature_and_prior():
     np.testing.assert_allclose(calibration(stated), np.exp(logs) / np.exp(logs).sum(axis=1, keepdims=True), atol=0.03)
 
 
+def test_a_few_trials_without_an_error_do_not_make_a_classifier_unsure():
+    assert Calibration.fit({"b": [0.99, 0.01], "d": [0.01, 0.99]}, ["b", "d"]) == Calibration()
+    hesitant = Calibration.fit({"b": [0.6, 0.4], "d": [0.4, 0.6]}, ["b", "d"])
+    assert hesitant({"b": 0.6, "d": 0.4})["b"][0] == pytest.approx(5 / 6, abs=1e-3)  # Platt's target for two trials
+
+
 @pytest.mark.parametrize("confusion", [0, 0.3])
 def test_calibration_recovers_planted_confusions_and_invents_none(confusion):
     tables = simulated_classifiers(TEXT * 50, (2.5, 2.5), overconfidence=2, confusion=confusion)

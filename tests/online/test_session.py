@@ -119,6 +119,7 @@ def test_streaming_from_the_shell(cli, train_on, recording):
     assert status == 0 and f"initial: {recording.events['initial'][0]} " in text and "ended within" in text
     assert pd.read_csv("log.csv")["target"].tolist() == ["initial", "final"] * 6
     lines = cli("stream", "model", "--replay", "short_raw.fif", "--sentence", "--pause", 2)[1].splitlines()
+    assert sum("are calibrated" in line for line in lines) == 1
     assert [len(line.split()[-1]) for line in lines[:6]] == [1, 2, 3, 4, 1, 2]
     before = Path("log.csv").read_bytes()
     assert cli("stream", "model", "--replay", "short_raw.fif", "--out", "log.csv")[0] == 2
