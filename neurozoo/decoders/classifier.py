@@ -20,7 +20,7 @@ from neurozoo.decoders.batches.datamodule import SplitDataModule
 from neurozoo.decoders.batches.fields import Batch
 from neurozoo.decoders.batches.signals import Signals
 from neurozoo.decoders.evaluation import Evaluation
-from neurozoo.decoders.parts.calibrator import Calibrator, training_priors
+from neurozoo.decoders.parts.calibrator import FEWEST_TRIALS, Calibrator, training_priors
 from neurozoo.decoders.parts.class_scores import ClassScores
 from neurozoo.decoders.parts.embedding import embedding_of
 from neurozoo.decoders.parts.modes import evaluating, is_fitting
@@ -287,8 +287,11 @@ class Decoder(BaseDecoder):
         for target, classes in self.task.labels.items():
             known = calibrator.calibrations.get(target, Calibration()).priors or classes
             is_known = np.array([label in known for label in cohort.labels(target)])
-            if not is_known.any():
-                raise NeurozooError(f"No trial has a value of {target!r} that the decoder knows: {listing(known)}.")
+            if is_known.sum() < FEWEST_TRIALS:
+                raise NeurozooError(
+                    f"Calibration needs at least {FEWEST_TRIALS} trials, but {is_known.sum()} have a value of "
+                    f"{target!r} that the decoder knows: {listing(known)}."
+                )
             labelled |= is_known
         rows = np.flatnonzero(labelled)
         self.warn_if_untrained()

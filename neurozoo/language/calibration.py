@@ -179,7 +179,7 @@ def calibration_note(calibrations: Mapping[str, Calibration | None]) -> str:
         if calibration is None:
             parts.append(f"not for {target}, which has no calibration")
         elif calibration.temperature == 1:
-            parts.append(f"{target} by its priors only, as no validation trials gave a temperature")
+            parts.append(f"{target} by its priors only, as no temperature was fitted")
         else:
             confusions = f" and {calibration.confusion:.0%} confusions" if calibration.confusion else ""
             parts.append(f"{target} with the temperature {calibration.temperature:.3g}{confusions}")

@@ -55,8 +55,8 @@ def test_new_weights_never_keep_an_old_calibration(uneven):
     tuned = nz.create_decoder(decoder, trials, target="label", lr=0.05)
     assert tuned.calibration == {}
     assert tuned.fit(trials, split).calibration["label"] == expected_calibration(tuned, trials, split) != first
-    unvalidated = nz.Split(np.arange(75), split.val[:0], split.test)
-    assert decoder.fit(trials, unvalidated).calibration == {"label": Calibration(1, first.priors)}
+    barely_validated = nz.Split(np.arange(72), np.arange(72, 75), split.test)
+    assert decoder.fit(trials, barely_validated).calibration == {"label": Calibration(1, first.priors)}
     loader = torch.utils.data.DataLoader([(torch.tensor(signal), 0) for signal in trials.signals[:8]], batch_size=4)
     Trainer(max_epochs=1, logger=False, enable_checkpointing=False, limit_val_batches=0).fit(decoder.train(), loader)
     assert decoder.calibration == {}
@@ -89,7 +89,7 @@ def test_calibrating_a_checkpoint_that_has_none(uneven):
     assert old.calibration == {"label": expected_calibration(old, trials, split)}
     with pytest.warns(nz.NeurozooWarning, match="on 45 of these trials"):
         old.calibrate(trials)
-    with pytest.raises(nz.NeurozooError, match="No trial has a value of 'label'"):
+    with pytest.raises(nz.NeurozooError, match="but 0 have a value of 'label'"):
         old.calibrate(trials.replace(table={"label": ["x"] * 90}))
 
 

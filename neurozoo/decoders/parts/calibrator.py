@@ -12,6 +12,8 @@ from neurozoo.data.splits import Split
 from neurozoo.decoders.task import Task
 from neurozoo.language.calibration import Calibration, shares
 
+FEWEST_TRIALS = 10  # fewer give temperatures that differ tenfold from one split to the next
+
 Predictor = Callable[[Cohort, np.ndarray], np.ndarray]
 """Gives the (rows, classes) probabilities of some rows of a cohort."""
 
@@ -30,7 +32,7 @@ class Calibrator:
     def of_split(cls, task: Task, cohort: Cohort, split: Split, balanced: bool) -> "Calibrator":
         """The priors are known at once, and the temperatures wait for the validation trials."""
         calibrator = cls(training_priors(task, cohort, split.train, balanced))
-        calibrator.validation = (cohort, split.val) if len(split.val) else None
+        calibrator.validation = (cohort, split.val) if len(split.val) >= FEWEST_TRIALS else None
         return calibrator
 
     def waits_for(self, cohort: Cohort, rows: np.ndarray) -> bool:
