@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from statistics import fmean, geometric_mean
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -159,7 +160,7 @@ def _mean(calibrations: list[Calibration]) -> Calibration:
     return Calibration(temperature, priors.to_dict() or None, confusion)
 
 
-def stored_calibrations(record: Json) -> dict[str, Calibration]:
+def stored_calibrations(record: Mapping[str, Any]) -> dict[str, Calibration]:
     """The calibration of each target in the record of a checkpoint. It is empty for a checkpoint that has none."""
     return {target: Calibration(**stored) for target, stored in record.get("calibration", {}).items()}
 

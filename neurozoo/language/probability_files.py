@@ -11,7 +11,7 @@ import pandas as pd
 
 from neurozoo.checkpoints.catalogue import find_checkpoint
 from neurozoo.checkpoints.folder import read_checkpoint
-from neurozoo.errors import NeurozooError
+from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.tables import Table, read_table
 from neurozoo.language.calibration import (
     SWITCHED_OFF,
@@ -94,13 +94,13 @@ def _table_of(kind: str, tables: list[Table], expected: Table) -> Table:
 def _calibration_in(table: Table, lines: pd.Index) -> Calibration | None:
     """The calibration that stands in these lines, which are those of one sentence and one kind of class."""
     cells = table.cells[COLUMN][lines].dropna().unique() if COLUMN in table.cells else ()
-    first, *others = [from_cell(cell) for cell in cells] or [None]
-    if any(other != first for other in others):
+    found = [from_cell(cell) for cell in cells]
+    if any(other != found[0] for other in found):
         raise NeurozooError(
             f"The column {COLUMN!r} differs between its rows, so they come from different classifiers. "
             "Name one with --checkpoint, or use --no-calibrate."
         )
-    return first
+    return found[0] if found else None
 
 
 def _checkpoint_calibrations(names: Sequence[str]) -> dict[str, Calibration]:
@@ -153,6 +153,13 @@ def read_evidence(
             f"{files}: the 'sentence' columns differ. Each row must belong to the same sentence in every table."
         )
     sentences, given = [], calibrations or {}
+    for kind, frame in zip(KINDS, frames, strict=False):
+        priors = (given.get(kind) or Calibration()).priors
+        if priors and (untrained := sorted(set(frame.columns) - set(map(class_name, priors)))):
+            warn(
+                f"{files}: these {kind}s are dropped, because the checkpoint was not trained on them: "
+                f"{listing(untrained)}."
+            )
     for name, group in groupby(range(len(sentence_of_row)), key=lambda row: sentence_of_row[row]):
         if not name:
             continue

@@ -12,6 +12,7 @@ import neurozoo as nz
 from neurozoo.data.mandarin.pinyin import split_syllable
 from neurozoo.data.mandarin.sentences import syllables_of
 from neurozoo.language import FINALS, INITIALS, Calibration
+from neurozoo.language.probability_files import decode_files
 
 pytestmark = pytest.mark.slow
 TARGETS = ["initial", "final"]
@@ -150,6 +151,12 @@ def test_an_overconfident_decoder_gives_the_same_better_sentences_by_every_path(
     assert decoded("bare.csv", says="--checkpoint") == uncalibrated
     for arguments in (["spreadsheet.csv"], ["bare.csv", "--checkpoint", "model"], ["p.csv", "--checkpoint", "model"]):
         assert decoded(*arguments, says="are calibrated") == calibrated
+
+    written.assign(p_c=(written["target"] == "initial").map({True: 1e-9})).to_csv("more.csv", index=False)
+    with pytest.warns(nz.NeurozooWarning, match="initials are dropped, .* them: c"):
+        assert (
+            decode_files([Path("more.csv")], "ngram", {}, 1, None, False, ["model"])[0]["text"].tolist() == calibrated
+        )
 
     language_model, loaded = nz.load_pretrained("sentence.mandarin"), nz.load_pretrained("model", Overconfident)
     for classifier in (loaded, nz.Ensemble([loaded, decoder])):

@@ -118,8 +118,9 @@ def test_a_subject_with_no_usable_region_is_named(decoder, implanted):
 def test_add_subject_learns_the_new_one_and_leaves_the_others(decoder, implanted):
     inverted = NEW.replace(signals=-NEW.signals)
     others = nz.Cohort({**implanted, "unseen": subject(["STG"], 7)})
-    before = decoder.predict(others)
+    before, calibration = decoder.predict(others), decoder.calibration
     decoder.add_subject("new", inverted[:12], epochs=40)
+    assert decoder.calibration == calibration != {}
     assert decoder.predict(others).equals(before) and all(p.requires_grad for p in decoder.parameters())
     assert accuracy(decoder.predict(inverted[12:]), inverted[12:]) > 0.85
     decoder.trainer.save_checkpoint("a.ckpt")

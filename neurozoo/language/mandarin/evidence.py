@@ -43,6 +43,7 @@ class Evidence:
         initials: Table,
         finals: Table,
         tones: Table | None = None,
+        *,
         calibration: Mapping[str, Calibration | None] | None = None,
     ) -> "Evidence":
         """Check and combine tables that have a row for each character and a column for each class.
