@@ -17,6 +17,7 @@ from neurozoo.datasets.registry import is_prepared
 from neurozoo.decoders.registry import find_architecture
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.reading import Reading
+from neurozoo.language.calibration import Calibration, stored_calibrations
 from neurozoo.language.english.shipped import EnglishRecipe
 from neurozoo.language.mandarin.shipped import MandarinRecipe, NetworkRecipe
 from neurozoo.pretrained.fine_tuning import starting_point
@@ -29,7 +30,7 @@ from neurozoo.sweep.recipe.files import find_training_recipe, read_recipe
 from neurozoo.sweep.recipe.overrides import with_overrides
 from neurozoo.sweep.results.leaderboard import leaderboard
 from neurozoo.sweep.results.sweep import Sweep
-from neurozoo.sweep.running.run import fit_decoder
+from neurozoo.sweep.running.run import borrow_calibration, fit_decoder
 from neurozoo.training.devices import find_device
 from neurozoo.training.processes import patient_strategy, process_rank
 
@@ -81,11 +82,15 @@ def train(
         raise NeurozooError("This decoder is solved in one step, and in one process. Use one device.")
     # If it is interrupted, the same command goes on from this folder.
     progress_folder = out.with_name(f"{out.name}.unfinished-{final_run.name[-8:]}")
-    scores, audit_lines = ({}, []) if rank else _score_and_audit(values, runs, device, progress_folder, score)
+    scores, audit_lines, calibrations = (
+        ({}, [], []) if rank else _score_and_audit(values, runs, device, progress_folder, score)
+    )
     # Under srun or torchrun, the other processes are already waiting while the first one scores.
     waiting: Json = {"strategy": patient_strategy()} if score and devices > 1 else {}
     trained = fit_decoder(final_run, device, devices=devices, resume=progress_folder / "fit", **waiting)
     if not rank:
+        if not len(final_run.fold.split.val) and trained.config.freeze != "all":
+            borrow_calibration(trained, calibrations)
         card = {key: values.get(key, "") for key in ("description", "licence", "note")}
         card["audit"] = audit_lines
         data_text = values.get("credit", "")
@@ -156,13 +161,16 @@ def _run_on_all_trials(runs: list[Run]) -> Run:
 
 def _score_and_audit(
     values: Json, runs: list[Run], device: str, folder: Path, score: bool
-) -> tuple[dict[str, str], list[str]]:
-    """The held-out scores and the audit's findings, as the card shows them. A sweep does its own audit."""
+) -> tuple[dict[str, str], list[str], list[dict[str, Calibration]]]:
+    """The held-out scores and the audit's findings, as the card shows them, and each fold's calibration.
+
+    A sweep does its own audit.
+    """
     if not score:
-        return {}, card_lines(audit_runs(runs, strict=values.get("audit") == "strict"))
+        return {}, card_lines(audit_runs(runs, strict=values.get("audit") == "strict")), []
     sweep = run_sweep("scores", values, runs, folder / "scores", device, report=False)
     findings = (Finding(**row) for row in sweep.findings.to_dict("records"))
-    return _held_out_scores(values, runs, sweep), card_lines(findings)
+    return _held_out_scores(values, runs, sweep), card_lines(findings), [stored_calibrations(run) for run in sweep.done]
 
 
 def _held_out_scores(values: Json, runs: list[Run], sweep: Sweep) -> dict[str, str]:

@@ -80,3 +80,30 @@ def test_error_rates_by_hand():
     truth = ["a", "b", "c", "d"]
     sets = [[["a", "b", "c", "x"], truth, ["x", "x", "c", "d"], list("xxxx")], []]
     assert candidate_scores([truth, truth], sets) == {"ser": 0.625, "exact_match": 0.5, "high_quality": 0.25}
+
+
+@pytest.mark.slow
+def test_a_recipe_and_its_checkpoint_give_the_same_sentences(reading):
+    noisy = reading.replace(
+        signals=reading.signals + 2 * np.random.default_rng(1).standard_normal(reading.signals.shape)
+    )
+    run(noisy, sentences=True, keep_checkpoints=True)
+    decoder = nz.load_pretrained(nz.read_checkpoints("out")["path"][0])
+    assert decoder.calibration["initial"].temperature != 1
+    model, table = nz.load_pretrained("sentence.mandarin"), decoder.predict(noisy)[-12:]
+    texts = [model.decode(table["initial"][at : at + 4], table["final"][at : at + 4])[0].text for at in (0, 4, 8)]
+    assert texts == nz.read_sentences("out")["predicted"].tolist()[:3]
+
+
+@pytest.mark.slow
+def test_train_takes_its_temperature_from_the_validation_trials_of_its_folds(cli, make_trials):
+    trials = make_trials(120, ("a", "b", "a"), effect=0.2)
+    trials.save("trials")
+    assert cli("train", "trials", "--decoder", "linear", "--target", "label", "--out", "model")[0] == 0
+    nz.benchmark("linear", trials, "label", out="out", keep_checkpoints=True, progress=False, controls=[])
+    temperatures = [
+        nz.load_pretrained(path).calibration["label"].temperature for path in nz.read_checkpoints("out")["path"]
+    ]
+    calibration = nz.load_pretrained("model").calibration["label"]
+    assert 1 not in temperatures and calibration.temperature == pytest.approx(np.exp(np.log(temperatures).mean()))
+    assert calibration.priors == pytest.approx({"a": 2 / 3, "b": 1 / 3})

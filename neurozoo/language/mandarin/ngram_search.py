@@ -17,7 +17,7 @@ from neurozoo.settings import Settings
 
 _ALWAYS_TRIED = 50
 # The network goes through the whole sentence for each result, so it would fall behind in a long live one.
-LONGEST_LIVE_SENTENCE = 64
+_LONGEST_LIVE_SENTENCE = 100
 
 
 class Search(Settings):
@@ -152,7 +152,7 @@ class IncrementalSearch:
         search, endings = self._search, None
         if finished:
             endings = search.lm_weight * self._model.advance(self._states, np.array([BOUNDARY]))[0][:, 0]
-        if self._network is None or not search.network_share or (not finished and len(self) > LONGEST_LIVE_SENTENCE):
+        if self._network is None or not search.network_share or (not finished and len(self) > _LONGEST_LIVE_SENTENCE):
             return best_paths(self._steps, np.zeros(1) if endings is None else endings)
         width = max(search.network_width, 2 * n_best)
         return best_paths_with_network(

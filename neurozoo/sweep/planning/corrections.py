@@ -26,4 +26,6 @@ def corrections(decoder: ConfiguredDecoder, fold: Fold, sentences: Sentences | N
         names.append("chance")
     if sentences and {entry["name"] for entry in sentences.decoders} & {"llm", "remote"}:
         names.append("written text")
+    if sentences and sentences.calibrate and any(entry["name"] == "ngram" for entry in sentences.decoders):
+        names.append("confusions")
     return names

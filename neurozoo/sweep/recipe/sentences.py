@@ -44,7 +44,7 @@ class Sentences(Settings):
         lexicon: The words that the paper's search knows. `open` is a general word list, and `closed` has only
             the words of the test sentences.
         tones: Whether to use the target `tone` as well as `initial` and `final`.
-        calibrate: Whether to calibrate the probabilities for `ngram` on each run's validation trials.
+        calibrate: Whether `ngram` applies the calibration of each run's decoder.
         width: The beam width of the paper's search.
         top_k: How many of the likeliest syllables the paper's search tries for each character.
         n_candidates: How many candidate sentences the paper's search gives.

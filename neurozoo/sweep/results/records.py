@@ -92,4 +92,5 @@ class RunRecord(TypedDict):
     versions: dict[str, str]
     benchmark: NotRequired[Json]  # which part of a benchmark of many tasks this is, from the `info` of the trials
     sentences: NotRequired[list[DecodedSentence]]
+    calibration: NotRequired[Json]  # what the validation trials gave for each target, without the priors
     temperatures: NotRequired[dict[str, float]]  # of the calibration for sentences, by target

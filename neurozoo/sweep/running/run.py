@@ -2,6 +2,8 @@
 
 import platform
 import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
@@ -12,7 +14,9 @@ import pandas as pd
 import torch
 
 from neurozoo.decoders.base import BaseDecoder
+from neurozoo.decoders.classifier import Decoder
 from neurozoo.errors import NeurozooError, TextTooLongWarning
+from neurozoo.language.calibration import Calibration, mean_calibrations
 from neurozoo.settings import Json
 from neurozoo.sweep.planning.plan import Run
 from neurozoo.sweep.results.records import RunRecord, Score
@@ -54,6 +58,15 @@ def fit_decoder(run: Run, device: str = "auto", **fit_options: Any) -> BaseDecod
     return decoder.to(find_device(device))
 
 
+def borrow_calibration(decoder: BaseDecoder, others: Iterable[Mapping[str, Calibration]]) -> None:
+    """A classifier that had no validation trials keeps its priors, and takes the rest from fits that had some."""
+    if isinstance(decoder, Decoder):
+        fitted = mean_calibrations(others)
+        decoder.calibration = {
+            target: replace(fitted.get(target, own), priors=own.priors) for target, own in decoder.calibration.items()
+        }
+
+
 def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None, resume: Path | None = None) -> Outcome:
     """Fit and score one run. `wandb` holds the options of `wandb.init`, and `resume` is the folder for its progress."""
     fold = run.fold
@@ -61,9 +74,13 @@ def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None,
     with seeded(run.seed), tracked(run, wandb) as tracker:
         decoder = fit_decoder(run, device, logger=tracker.logger, resume=resume, keep_progress=True)
         validated = evaluate_subjects(decoder, fold, split.val) if len(split.val) else []
+        if run.sentences and isinstance(decoder, Decoder) and not decoder.calibration:
+            decoder.calibrate_on_split(cohort, split)  # it is a frozen checkpoint that came without a calibration
+        calibration = decoder.calibration if isinstance(decoder, Decoder) else {}
         final_run = run.without_validation() if run.refits else run
         if run.refits:
             decoder = fit_decoder(final_run, device)
+            borrow_calibration(decoder, [calibration])
         tested = evaluate_subjects(decoder, final_run.fold, split.test)
         probabilities = np.concatenate([evaluation.probabilities for evaluation in tested], axis=1)
         if not np.isfinite(probabilities).all():
@@ -77,8 +94,7 @@ def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None,
         train_scores = score_training(decoder, final_run.fold) if benchmark else []
         sentences = None
         if run.sentences:
-            balanced = decoder.config.class_weight == "balanced"
-            sentences = SentenceScorer(run.sentences, fold, tested, validated, balanced).results()
+            sentences = SentenceScorer(run.sentences, fold, tested, calibration).results()
             test_scores += sentences.scores
         tracker.log_scores(test_scores)
     record: RunRecord = {
@@ -99,6 +115,10 @@ def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None,
     }
     if benchmark:
         record["benchmark"], record["scores"]["train"] = benchmark, train_scores
+    if calibration:
+        record["calibration"] = {
+            target: replace(fitted, priors=None).to_json() for target, fitted in calibration.items()
+        }
     if sentences is not None:
         record["sentences"], record["temperatures"] = sentences.decoded, sentences.temperatures
     elif decoded := decoded_sentences(cohort, split.test, tested):

@@ -8,9 +8,8 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from neurozoo.data.labels import distinct
 from neurozoo.decoders.evaluation import Evaluation
-from neurozoo.language.calibration import Calibration, shares
+from neurozoo.language.calibration import Calibration
 from neurozoo.language.mandarin.candidates import CandidateDecoder
 from neurozoo.language.mandarin.evidence import Evidence
 from neurozoo.metrics.outcomes import Outcomes, class_outcomes
@@ -45,47 +44,31 @@ class SentenceScorer:
     """
 
     def __init__(
-        self, config: Sentences, fold: Fold, tested: list[Evaluation], validated: list[Evaluation], balanced: bool
+        self, config: Sentences, fold: Fold, tested: list[Evaluation], calibrations: dict[str, Calibration]
     ) -> None:
         table, split = fold.cohort.table, fold.split
         test_by_target = {evaluation.target: evaluation for evaluation in tested}
-        val_by_target = {evaluation.target: evaluation for evaluation in validated}
         self.config, self.sentences = config, config.find(table, split.test)
         self.search = config.search(table, self.sentences, split.test)
         self.tested = [test_by_target[target] for target in config.targets]
         self.subjects = fold.cohort.labels("subject")[split.test]
         self.units = syllables(table.iloc[split.test], config.tones)
         self.seen = np.isin(syllables(table.iloc[split.test]), syllables(table.iloc[split.train]))
-        self.calibrations = {}
-        for target in config.targets:
-            labels = fold.cohort.labels(target)
-            # With balanced class weights, the classifier has learnt as if all classes were equally common.
-            trained = distinct(labels[split.train]) if balanced else labels[split.train]
-            if not config.calibrate:
-                calibration = Calibration(priors=None)
-            elif target in val_by_target:
-                calibration = Calibration.fit(_probability_table(val_by_target[target]), labels[split.val], trained)
-            else:
-                calibration = Calibration(priors=shares(trained))
-            self.calibrations[target] = calibration
+        self.calibrations = calibrations if config.calibrate else {}
 
     def results(self) -> SentenceResults:
         lexicon_mark = CLOSED if self.config.lexicon == "closed" else ""
-        candidates = [
-            [candidate.syllables for candidate in self.search.search(evidence)]
-            for evidence in self._evidence(calibrated=False)
-        ]
+        evidence = self._evidence()
+        candidates = [[candidate.syllables for candidate in self.search.search(sentence)] for sentence in evidence]
         scores = list(self._score_seen_and_unseen())
         outcomes = self._sentence_outcomes(f"candidates{lexicon_mark}", self._candidate_scores, candidates)
         scores += self._score_subjects(outcomes)
         decoded = []
         for label, method in self.config.methods().items():
             decoder, target = method.build(self.search), f"sentence by {label}"
-            # Only the paper's search uses the lexicon, and it takes the probabilities as they are.
-            uses_papers_search = isinstance(decoder, CandidateDecoder)
-            if uses_papers_search:
+            if isinstance(decoder, CandidateDecoder):  # only the paper's search uses the lexicon
                 target += lexicon_mark
-            n_best_lists = decoder.decode_all(self._evidence(calibrated=not uses_papers_search))
+            n_best_lists = decoder.decode_all(evidence)
             texts = [hypotheses[0].text if hypotheses else "" for hypotheses in n_best_lists]
             text_outcomes = self._sentence_outcomes(target, self._text_scores, texts)
             scores += self._score_subjects(text_outcomes)
@@ -94,21 +77,23 @@ class SentenceScorer:
                 decoded.append(
                     DecodedSentence(target=target, subject=sentence.subject, true=sentence.text, predicted=text)
                 )
-        temperatures = {target: calibration.temperature for target, calibration in self.calibrations.items()}
+        temperatures = {
+            target: self.calibrations.get(target, Calibration()).temperature for target in self.config.targets
+        }
         return SentenceResults(scores, decoded, temperatures, outcomes | self._seen_and_unseen_outcomes())
 
-    def _evidence(self, calibrated: bool) -> list[Evidence]:
+    def _evidence(self) -> list[Evidence]:
         """The evidence for each sentence, followed by random evidence for each, which gives the chance level."""
-        tables = []
-        for evaluation in self.tested:
-            table = _probability_table(evaluation)
-            tables.append(self.calibrations[evaluation.target](table) if calibrated else table)
+        tables = [pd.DataFrame(evaluation.probabilities, columns=evaluation.classes) for evaluation in self.tested]
         shuffled, rng = np.arange(len(self.subjects)), np.random.default_rng(0)
         for subject in dict.fromkeys(self.subjects):
             shuffled[self.subjects == subject] = rng.permutation(shuffled[self.subjects == subject])
         true_rows = [sentence.rows for sentence in self.sentences]
         random_rows = [shuffled[rows] for rows in true_rows]
-        return [Evidence.of(*(table.iloc[rows] for table in tables)) for rows in true_rows + random_rows]
+        return [
+            Evidence.of(*(table.iloc[rows] for table in tables), calibration=self.calibrations)
+            for rows in true_rows + random_rows
+        ]
 
     def _sentence_outcomes(
         self, target: str, measure: Callable[[Sentence, Output], Weighted], outputs: list[Output]
@@ -161,7 +146,3 @@ class SentenceScorer:
                     if mask.any():
                         measured = {name: evaluation.measure(mask)["accuracy"]}
                         yield from score_rows(subject, evaluation.target, measured, int(mask.sum()))
-
-
-def _probability_table(evaluation: Evaluation) -> pd.DataFrame:
-    return pd.DataFrame(evaluation.probabilities, columns=evaluation.classes)
