@@ -40,7 +40,7 @@ class MaskedModel:
 
     network: "PreTrainedModel"
     tokenizer: "PreTrainedTokenizerBase"
-    reach: int | None = 2
+    reach: int | None = 1
 
     def score(self, groups: Sequence[Sequence[str]], full_stop: str = "。") -> list[list[float]]:
         """The pseudo-log-likelihood of each candidate: the sum over its tokens of the log-probability, when masked.

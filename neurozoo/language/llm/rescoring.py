@@ -11,7 +11,7 @@ from neurozoo.language.mandarin.evidence import Evidence
 from neurozoo.language.masked_model import MaskedModel
 from neurozoo.settings import Json
 
-MASKED_DEFAULTS: Json = {"weight": 0.2, "depth": 30, "largest_gain": 25.0}
+MASKED_DEFAULTS: Json = {"weight": 0.15, "depth": 20, "largest_gain": 30.0}
 """A pseudo-log-likelihood counts each link between two characters twice, so it needs less weight."""
 
 

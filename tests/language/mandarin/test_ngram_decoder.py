@@ -1,6 +1,7 @@
 import functools
 import itertools
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,10 @@ from neurozoo.language import (
     BeamSearch,
     NgramDecoder,
 )
+from neurozoo.language.factory import frame_decoder_key
 from neurozoo.language.mandarin.ngram_model import STEP
 
+RELEASED_HASH = "19cea0179369dc136626a154"
 TEXT = ["爸爸不骂马", "妈妈骂马吗", "跟根给内", "给跟跟", "嫩根内", "内给跟根"]
 
 
@@ -103,7 +106,26 @@ def test_the_shipped_model_mends_what_the_classifiers_get_wrong(mandarin, sure, 
     assert (hypotheses[0].text, hypotheses[0].syllables) == ("我想喝一杯水", ["wo", "xiang", "he", "yi", "bei", "shui"])
     assert len({hypothesis.text for hypothesis in hypotheses}) == 5
     assert sorted(hypotheses, key=lambda hypothesis: -hypothesis.score) == hypotheses
-    assert sum(file.stat().st_size for file in (project / "neurozoo/catalogue/sentence.mandarin").iterdir()) < 10e6
+    assert sum(file.stat().st_size for file in (project / "neurozoo/catalogue").glob("sentence.mandarin*/*")) < 20e6
+
+
+def test_the_first_release_of_the_model_is_unchanged_and_frames_still_use_it():
+    assert frame_decoder_key("sentence.mandarin") == frame_decoder_key("sentence.mandarin_ngram") == RELEASED_HASH
+
+
+@pytest.mark.slow
+def test_the_shipped_network_makes_fewer_errors_and_a_copy_stands_alone(mandarin, real_data):
+    texts = (real_data / "mandarin" / "dev.txt").read_text(encoding="utf-8").split()[:150]
+    tables = [nz.language.simulated_classifiers(text, seed=seed) for seed, text in enumerate(texts)]
+
+    def errors(decoder):
+        decoded = [decoder.decode(*pair)[0].text for pair in tables]
+        return sum(map(nz.metrics.character_error_rate, texts, decoded))
+
+    assert errors(mandarin) < 0.95 * errors(nz.load_pretrained("sentence.mandarin_ngram"))
+    mandarin.save_pretrained("copy")
+    assert Path("copy/ngram.npz").is_file()
+    assert nz.load_pretrained("copy").decode(*tables[0], n_best=3) == mandarin.decode(*tables[0], n_best=3)
 
 
 def test_feeding_characters_gives_the_sentence_so_far(mandarin):
