@@ -1,4 +1,4 @@
-# Give your own trials with --data, as for brain_to_text_decoders.
+# Give your own trials with --data, as for brain_to_text_decoders. The paper itself has no such experiment.
 description: What each of the brain-to-text paper's augmentations, SWA and TTA adds to NeuroSketch. For a GPU.
 dataset: {name: simulated, n_shafts: 2, sfreq: 1000, interval: 2.5, window: [0, 2.5], preprocess: broadband}
 where: {task: speaking}

@@ -1,8 +1,8 @@
 # Give your own trials with --data: a row per character, with the columns `task`, `word` (the character), `initial` and
 # `final`; `sentence` naming each test sentence; and `split`, which is train for single characters and test for sentences.
-# For the paper's own pipeline, on a GPU, after `neurozoo language post-train`:
-#   --set decoders=[neurosketch] --set 'sentences.decoders=[ngram, {name: llm, model: FOLDER/correction}]'
-description: Decoders of initials and finals, trained on single characters, decode whole sentences, spoken and heard.
+# This is the brain-to-text paper's task, but with two small decoders on all channels, and an n-gram model. The paper's
+# networks are in brain_to_text_sentences, and its language model is in brain_to_text_ablations.
+description: Two small decoders, trained on single characters, and an n-gram model decode sentences, spoken and heard.
 dataset:
   name: simulated
   tasks: [speaking, listening]

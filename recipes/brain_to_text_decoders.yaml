@@ -1,6 +1,6 @@
 # Give your own trials with --data: 1000 Hz `broadband` signal from 0 to 2.5 s, with the columns `task`, `initial`
-# and `final`. The paper trains on single characters and tests on the characters of sentences; for that,
-# mark each trial train or test in a column, and add: --set protocol=column --set column=NAME
+# and `final`. This recipe needs no sentences: it uses all channels, and tests on folds of blocks. The paper selects
+# channels, and tests on the characters of sentences. brain_to_text_sentences does that.
 description: The brain-to-text paper's four decoders on initials and finals, speaking and listening. For a GPU.
 dataset:
   name: simulated

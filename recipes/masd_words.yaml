@@ -1,6 +1,8 @@
-# On your own MEG: --data FOLDER, with a `word` column. Without recorded audio, give each decoder a voice, such as
-# `voice: espeak`. Copy this file to point the encoders at local folders, or to keep only some of its rows.
-description: MASD on 48 words, within and across subjects, with its encoder pairs, noise table, ablation and weights. For a GPU.
+# On your own MEG: --data FOLDER, with the columns `word` and `block`, and the trials' audio. For synthetic speech, as in
+# the paper, give a column `audio` that names each word's sound file instead. BERT, wav2vec 2.0 and HuBERT must be in the
+# hub's cache, and cc.zh.300.vec.gz in the folder where you run this. Copy this file to keep only some of its rows.
+# Its noise and its weights are for one pair of encoders. masd_noise, masd_ablation and masd_weights have them all.
+description: MASD's six pairs of encoders on 48 words, and EEGNet with each kind of noise, within and across subjects. For a GPU.
 dataset: {name: simulated, modality: meg, n_subjects: 9, n_blocks: 15, audio: true, convention: spelling}
 conditions:
   within subjects: {protocol: within_subject, folds: 5, val_fraction: 0.167}

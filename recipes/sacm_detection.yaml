@@ -7,6 +7,7 @@ conditions:
   own average: {dataset.preprocess: {high_gamma: {reference: shaft}}, shafts: each}
   bipolar: {dataset.preprocess: {high_gamma: {reference: bipolar}}}
   own bipolar: {dataset.preprocess: {high_gamma: {reference: bipolar}}, shafts: each}
+shaft_names: {SMC: [PreCen, PostCen]}  # the sensorimotor shaft of each subject who has one
 detect_speech: 0.5
 folds: 5
 seeds: [2024, 2025, 2026, 2027, 2028, 2029]

@@ -1,17 +1,19 @@
-"""Filling the cache ahead of a sweep."""
+"""The data of a sweep ahead of it: filling the cache, and writing simulated recordings to try it on."""
 
 from pathlib import Path
 
 from neurozoo.data.cohort import Cohort
 from neurozoo.datasets import load_dataset
 from neurozoo.datasets.registry import is_prepared
+from neurozoo.datasets.simulator import Simulator
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.io.bids import is_bids_root
 from neurozoo.io.reading import Reading, read_trials
-from neurozoo.settings import Json
+from neurozoo.settings import Json, split_entry
 from neurozoo.storage import check_replaceable, digest
 from neurozoo.sweep.recipe.files import find_recipe, is_recipe_name, read_recipe
 from neurozoo.sweep.recipe.overrides import with_overrides
+from neurozoo.sweep.recipe.schema import parse_recipe
 
 HEADER = ["subject", "trials", "columns", "dropped"]
 
@@ -50,6 +52,20 @@ def prepare_cohorts(
     if out is not None:
         cohorts[0].save(out)
     return cohorts
+
+
+def simulate_recipe(recipe: str, out: Path, settings: Json, trial: bool) -> Simulator:
+    """Write the raw recordings of a recipe's simulator as a BIDS root, and give that simulator."""
+    from neurozoo.datasets.simulated_bids import write_bids
+
+    path = find_recipe(recipe)
+    values = with_overrides(read_recipe(path), path.parent, overrides=settings, trial=trial)
+    name, options = split_entry(parse_recipe(values)[0].dataset or {})
+    if name != "simulated":
+        raise NeurozooError(f"Recipe {recipe} does not use the data set 'simulated'. Name a recipe that does.")
+    simulator = Simulator(**{key: value for key, value in options.items() if key in Simulator.model_fields})
+    write_bids(simulator, out.expanduser())
+    return simulator
 
 
 def check_no_reading_options(reading: Json) -> None:

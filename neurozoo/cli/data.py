@@ -1,4 +1,4 @@
-"""`neurozoo inspect` and `neurozoo prepare`."""
+"""`neurozoo inspect`, `prepare` and `simulate`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -17,6 +17,7 @@ from neurozoo.cli.options import (
     parse_assignments,
 )
 from neurozoo.cli.printing import announce, print_table
+from neurozoo.errors import listing
 
 
 def inspect(
@@ -74,3 +75,17 @@ def prepare(
     for cohort in cohorts:
         print_table(HEADER, summarise_cohort(cohort))
     typer.echo(f"Cached in {cache_root()}." + (f" Saved in {out}." if out else ""))
+
+
+def simulate(
+    recipe: Annotated[str, typer.Argument(help="A recipe that is written for the simulator.")],
+    out: Annotated[Path, typer.Option(help="A new folder for the recordings.")],
+    trial: Annotated[bool, typer.Option("--trial", help="Simulate as little as a trial run does.")] = False,
+    assignments: Assignments = None,
+) -> None:
+    """Write a recipe's simulated recordings as a BIDS root, to practise on in place of your own."""
+    announce(f"Simulating the recordings of {recipe}")
+    from neurozoo.api.prepare import simulate_recipe
+
+    simulator = simulate_recipe(recipe, out, parse_assignments(assignments), trial)
+    typer.echo(f"Saved the simulated recordings of {listing(simulator.subjects)} in {out}.")

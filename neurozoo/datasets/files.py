@@ -65,7 +65,8 @@ def bids(
         session: The session to read, or a list of them. By default, all.
         task: The task to read, or a list of them. By default, all.
         acquisition: The acquisition to read, or a list of them. By default, all.
-        audio: The channel or NWB series of each recording that holds the sound.
+        audio: The channel or NWB series of each recording that holds the sound, or the pattern of its sound file,
+            such as `sub-{subject}/ieeg/*_run-{run}_*.wav`.
         datatype: The kind of recording to read: `ieeg`, `meg` or `eeg`. By default, the first of these that a subject
             has.
         **options: The keyword arguments that are listed below.
@@ -75,8 +76,12 @@ def bids(
     if not options.get("every") and options.get("events") is None:
         recordings = with_events(recordings)
     recordings = of_one_datatype(recordings, datatype)
+    is_pattern = "{" in (audio or "")
+    sounds = {
+        path: _companion_file(root, audio, fields, path) if is_pattern else audio for path, fields in recordings.items()
+    }
     return _join_by_subject(
-        (fields, read_trials(path, audio=audio, cache=True, **options)) for path, fields in recordings.items()
+        (fields, read_trials(path, audio=sounds[path], cache=True, **options)) for path, fields in recordings.items()
     )
 
 

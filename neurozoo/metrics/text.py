@@ -60,6 +60,11 @@ def syllable_error_rate(reference: Sequence[str], candidate: Sequence[str]) -> f
     return sum(decoded != true for decoded, true in zip(candidate, reference, strict=True)) / len(reference)
 
 
+def candidate_error_rates(reference: Sequence[str], candidates: Sequence[Sequence[str]]) -> list[float]:
+    """The syllable error rate of each candidate of one sentence. No candidate counts as one that is all wrong."""
+    return [syllable_error_rate(reference, candidate) for candidate in candidates] or [1.0]
+
+
 def candidate_scores(
     references: Sequence[Sequence[str]], candidates: Sequence[Sequence[Sequence[str]]]
 ) -> dict[str, float]:
@@ -73,10 +78,7 @@ def candidate_scores(
         A dict of three means over sentences. `ser` is the syllable error rate of the first candidate, `exact_match`
         is whether any candidate is right, and `high_quality` is the fraction of candidates with a rate under 0.3.
     """
-    rates_by_sentence = [
-        np.array([syllable_error_rate(reference, candidate) for candidate in sentence_candidates] or [1.0])
-        for reference, sentence_candidates in zip(references, candidates, strict=True)
-    ]
+    rates_by_sentence = [np.array(candidate_error_rates(*pair)) for pair in zip(references, candidates, strict=True)]
     return {
         "ser": float(np.mean([rates[0] for rates in rates_by_sentence])),
         "exact_match": float(np.mean([rates.min() == 0 for rates in rates_by_sentence])),

@@ -1,5 +1,6 @@
 """From a cohort and a recipe to the folds that decoders are fitted on."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,10 +11,10 @@ import pandas as pd
 from neurozoo.data.cache import cached_arrays
 from neurozoo.data.channels import INTRACRANIAL_TYPES, positions_of
 from neurozoo.data.cohort import Cohort
-from neurozoo.data.labels import as_list, as_text, distinct, matching_rows
+from neurozoo.data.labels import as_list, as_text, column_text, distinct, matching_rows
 from neurozoo.data.splits import Split, make_splits, names_validation
 from neurozoo.decoders.task import Implant, Task, TaskForm
-from neurozoo.errors import NeurozooError, warn
+from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.preprocessing import SpeechPower, speech_segments
 from neurozoo.settings import check_names
 from neurozoo.storage import digest
@@ -163,11 +164,14 @@ def make_folds(cohort: Cohort, recipe: Recipe) -> Iterator[Fold]:
     if not recipe.shafts:
         yield from _split_cohort(cohort, recipe)
         return
-    shafts = distinct(shaft for trials in cohort.values() for shaft in trials.channels["shaft"])
+    by_subject = {subject: _named_shafts(trials.channels, recipe.shaft_names) for subject, trials in cohort.items()}
+    shafts = distinct(shaft for channel_shafts in by_subject.values() for shaft in channel_shafts)
+    for name in recipe.shaft_names.keys() - shafts:
+        warn(f"No shaft is called {name}, because none has a contact in {listing(recipe.shaft_names[name])}.")
     chosen = shafts if recipe.shafts == "each" else as_list(recipe.shafts)
     check_names("shaft", chosen or ["each"], shafts)
     for shaft in chosen:
-        for fold in _split_cohort(_pick_shaft(cohort, shaft), recipe):
+        for fold in _split_cohort(_pick_shaft(cohort, by_subject, shaft), recipe):
             yield replace(fold, implant_part=f"shaft {shaft}")
 
 
@@ -185,11 +189,22 @@ def _matching_trials(cohort: Cohort, recipe: Recipe) -> Cohort:
     return Cohort(subjects)
 
 
-def _pick_shaft(cohort: Cohort, shaft: str) -> Cohort:
+def _named_shafts(channels: pd.DataFrame, shaft_names: dict[str, list[str]]) -> np.ndarray:
+    """The shaft of each channel, after the recipe's `shaft_names`. A shaft that has such a name already keeps it."""
+    shafts = column_text(channels, "shaft")
+    for name, regions in shaft_names.items():
+        inside = shafts[channels["region"].isin(regions).to_numpy()]
+        counts = Counter(shaft for shaft in inside if shaft is not None and shaft not in shaft_names)
+        if counts and name not in shafts:
+            shafts[shafts == counts.most_common(1)[0][0]] = name
+    return shafts
+
+
+def _pick_shaft(cohort: Cohort, shafts: dict[str, np.ndarray], shaft: str) -> Cohort:
     """The subjects who have this shaft, with its channels alone."""
     subjects = {}
     for subject, trials in cohort.items():
-        if names := list(trials.channels["name"][trials.channels["shaft"] == shaft]):
+        if names := list(trials.channels["name"][shafts[subject] == shaft]):
             subjects[subject] = trials.pick(names)
     return Cohort(subjects)
 

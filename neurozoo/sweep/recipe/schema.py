@@ -49,6 +49,8 @@ class Recipe(Protocol):
             keeps those that decode well alone.
         shafts: Decode from one shaft at a time. Give the names of the shafts, or `each` for all of them. Each shaft
             becomes a condition.
+        shaft_names: Names for the shafts that lie in certain regions, such as `{"SMC": ["PreCen", "PostCen"]}`. For
+            `shafts`, each subject's shaft with the most contacts in those regions has that name in place of its own.
         detect_speech: Turn each trial into a segment of speech and a segment of silence, each this many seconds long.
         sentences: Also decode the test trials as sentences. Give `True`, or a mapping of settings.
         max_subjects: Use only this many subjects, starting with the first.
@@ -82,6 +84,7 @@ class Recipe(Protocol):
     crop: tuple[float, float] | None = None
     select_channels: SpeechPower | Contribution | None = None
     shafts: str | list[str] | None = None
+    shaft_names: dict[str, list[str]] = Field(default_factory=dict)
     detect_speech: PositiveFloat | None = None
     sentences: Sentences | None = None
     max_subjects: PositiveInt | None = None

@@ -285,13 +285,13 @@ class Sweep:
         tables = [
             pd.DataFrame(_run_columns(run) | predictions.columns())
             for run in self.done
-            for predictions in _read_predictions(run)
+            for predictions in predictions_of(run)
         ]
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
 
 @dataclass(frozen=True, eq=False)
-class _TargetPredictions:
+class TargetPredictions:
     """What one run says of its test trials for one target. `probabilities` is (trials, classes)."""
 
     target: str
@@ -316,13 +316,13 @@ class _TargetPredictions:
         }
 
 
-def _read_predictions(run: FinishedRun) -> Iterator[_TargetPredictions]:
+def predictions_of(run: FinishedRun) -> Iterator[TargetPredictions]:
     arrays, start = run["store"].read_predictions(run["name"]), 0
     for column, (target, names) in enumerate(run["classes"].items()):
         classes = np.array(names)
         true = classes[arrays["truth"][:, column]]
         probabilities = arrays["probabilities"][:, start : start + len(classes)]
-        yield _TargetPredictions(target, classes, arrays["subject"], arrays["trial"], true, probabilities)
+        yield TargetPredictions(target, classes, arrays["subject"], arrays["trial"], true, probabilities)
         start += len(classes)
 
 
@@ -330,7 +330,7 @@ def _count_confusions(runs: Iterable[tuple[FinishedRun, list[Score]]]) -> dict[s
     """Count the pairs of true and predicted class for all targets together, so that each file is loaded once."""
     counts: dict[str, Counter[tuple[str, str]]] = defaultdict(Counter)
     for run, scores in runs:
-        for predictions in _read_predictions(run):
+        for predictions in predictions_of(run):
             subjects = list({score["subject"] for score in scores if score["target"] == predictions.target})
             rows = np.isin(predictions.subjects, subjects)
             pairs = zip(predictions.true[rows].tolist(), predictions.predicted[rows].tolist(), strict=True)

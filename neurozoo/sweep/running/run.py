@@ -109,6 +109,7 @@ def execute(run: Run, device: str = "auto", wandb: dict[str, str] | None = None,
         "truth": np.stack([evaluation.truth for evaluation in tested], axis=1),
         "probabilities": probabilities,
         **trial_arrays(run, tested, sentences.outcomes if sentences else {}),
+        **(sentences.candidates if sentences else {}),
     }
     save = partial(decoder.save_pretrained, **_model_card(run, test_scores)) if run.keep_checkpoint else None
     return Outcome(record, predictions, save)

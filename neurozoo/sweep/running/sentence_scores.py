@@ -17,6 +17,7 @@ from neurozoo.metrics.outcomes import Outcomes, class_outcomes
 from neurozoo.metrics.text import candidate_scores, character_errors
 from neurozoo.sweep.planning.folds import Fold
 from neurozoo.sweep.recipe.sentences import Sentence, Sentences, syllables
+from neurozoo.sweep.results.candidates import candidate_arrays
 from neurozoo.sweep.results.records import DecodedSentence, Score
 from neurozoo.sweep.results.stored_outcomes import OutcomesByName
 from neurozoo.sweep.running.scores import score_rows
@@ -30,12 +31,16 @@ Weighted = dict[str, tuple[float, float]]
 
 @dataclass(frozen=True)
 class SentenceResults:
-    """The scores, the decoded text, the temperature that calibrated each target, and the outcome of each trial."""
+    """The scores, the decoded text, the temperature that calibrated each target, and the outcome of each trial.
+
+    `candidates` holds the error rates of the candidates, as arrays for `predictions.npz`.
+    """
 
     scores: list[Score]
     decoded: list[DecodedSentence]
     temperatures: dict[str, float]
     outcomes: OutcomesByName
+    candidates: dict[str, np.ndarray]
 
 
 class SentenceScorer:
@@ -95,7 +100,8 @@ class SentenceScorer:
                     DecodedSentence(target=target, subject=sentence.subject, true=sentence.text, predicted=text)
                 )
         temperatures = {target: calibration.temperature for target, calibration in self.calibrations.items()}
-        return SentenceResults(scores, decoded, temperatures, outcomes | self._seen_and_unseen_outcomes())
+        errors = candidate_arrays(self.sentences, self.units, candidates[: len(self.sentences)])
+        return SentenceResults(scores, decoded, temperatures, outcomes | self._seen_and_unseen_outcomes(), errors)
 
     def _evidence(self, calibrated: bool) -> list[Evidence]:
         """The evidence for each sentence, followed by random evidence for each, which gives the chance level."""
