@@ -1,7 +1,16 @@
 from .articulation import place_confusion as place_confusion
+from .audio import audio_confusion as audio_confusion
+from .audio import speech_levels as speech_levels
+from .candidates import candidate_errors as candidate_errors
+from .candidates import candidate_gains as candidate_gains
 from .channels import channel_contribution as channel_contribution
 from .channels import contacts as contacts
+from .channels import contribution_tiers as contribution_tiers
 from .channels import hemispheres as hemispheres
+from .channels import implants as implants
+from .channels import shared_channels as shared_channels
+from .classes import class_accuracy as class_accuracy
+from .classes import confusion as confusion
 from .comparison import against_chance as against_chance
 from .comparison import pairwise as pairwise
 from .contamination import acoustic_contamination as acoustic_contamination
@@ -13,4 +22,5 @@ from .regions import imputation_correlation as imputation_correlation
 from .regions import imputed_decoding as imputed_decoding
 from .regions import region_collaboration as region_collaboration
 from .regions import region_contribution as region_contribution
+from .score_series import scores as scores
 from .single_subjects import subject_scores as subject_scores

@@ -1,6 +1,6 @@
 """Speaking against listening (brain-to-text paper)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from pydantic import PositiveFloat
 from scipy import signal
 
 from neurozoo.analysis.subjects import for_each_subject
-from neurozoo.data.cohort import Cohort
+from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.labels import distinct
 from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError, listing
@@ -21,7 +21,7 @@ def speaking_listening(
     column: str = "task",
     tasks: tuple[str, str] = ("speaking", "listening"),
     by: str = "syllable",
-    channels: Sequence[str] | None = None,
+    channels: Sequence[str] | Mapping[str, Sequence[str]] | None = None,
     max_lag: PositiveFloat = 0.5,
     min_r: float = 0.1,
     max_sd: PositiveFloat = 0.1,
@@ -36,7 +36,8 @@ def speaking_listening(
         column: The column of the trial table that holds the task.
         tasks: The two values of `column` that mean speaking and listening, in that order.
         by: The column of the trial table that holds the syllable.
-        channels: The names of the channels to analyse. By default all are analysed.
+        channels: The names of the channels to analyse, or a mapping from subjects to such names. By default all
+            are analysed.
         max_lag: The largest lag to try in either direction, in seconds. At most half of a trial is used.
         min_r: A peak correlation below this gets no lag.
         max_sd: A stable channel's lags have a standard deviation below this, in seconds.
@@ -50,10 +51,13 @@ def speaking_listening(
         a lag, and their standard deviation `lag_sd` is below both `max_sd` and a quarter of `max_lag`. The second
         limit is needed because the lags of noise also lie within `max_lag`.
     """
+    if isinstance(channels, Mapping):
+        cohort = as_cohort(data)
+        data = Cohort({subject: cohort[subject].pick(names) for subject, names in channels.items()})
 
     def analyse(trials: Trials) -> pd.DataFrame:
         trials.require_equal_lengths("speaking_listening")
-        trials = trials.pick(channels) if channels else trials
+        trials = trials.pick(channels) if channels and not isinstance(channels, Mapping) else trials
         trial_tasks, trial_syllables = trials.labels(column), trials.labels(by)
         syllables = distinct(
             set(trial_syllables[trial_tasks == tasks[0]]) & set(trial_syllables[trial_tasks == tasks[1]])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import torch
+from scipy import stats
 from torch import Tensor
 
 from neurozoo.data.cohort import Cohort
@@ -186,16 +187,20 @@ def imputed_decoding(decoder: MultiSubjectDecoder, cohort: Cohort, rows: np.ndar
 
     Returns:
         A table with a row for each subject, and its accuracy in `imputed` and in `recorded`. `chance` is the share of
-        the commonest class among the trials that were used.
+        the commonest class among the `trials` that were used. `p_imputed` and `p_recorded` are from one-sided binomial
+        tests against it.
     """
     records, network = [], decoder.network
     for subject in _subjects(decoder, cohort, rows):
         tokens = _attend_without_merging(decoder, subject.tokens)
         record: dict[str, str | float] = {"subject": subject.name}
+        n_trials, p_values = len(subject.truth), {}
+        chance = int(subject.truth.bincount().max()) / n_trials
         for name, chosen in [("imputed", ~subject.recorded), ("recorded", subject.recorded)]:
             steps = tokens[:, :, chosen].mean(dim=2)
             logits = network.classified(steps - steps.mean(dim=0) + tokens.mean(dim=(0, 2)), subject.number)
             hits = logits[:, : decoder.task.sizes[0]].argmax(dim=1) == subject.truth
             record[name] = float(hits.float().mean()) if chosen.any() else np.nan
-        records.append(record | {"chance": float(subject.truth.bincount().max() / len(subject.truth))})
+            p_values[f"p_{name}"] = stats.binom.sf(int(hits.sum()) - 1, n_trials, chance) if chosen.any() else np.nan
+        records.append(record | {"chance": chance, "trials": n_trials} | p_values)
     return pd.DataFrame(records).assign(simulated=cohort.simulated)

@@ -20,8 +20,10 @@ from neurozoo.cli.printing import announce, print_frame
 from neurozoo.errors import listing
 
 _ANALYSIS_HELP = (
-    "The analysis to run. For trials, choose channel_contribution, speaking_listening, shaft_power or topography. "
-    "For a table of channels, choose hemispheres or contacts. For a recording, choose acoustic_contamination. "
+    "The analysis to run. For trials, choose channel_contribution, speaking_listening, implants, topography, "
+    "shaft_power, speech_levels or audio_confusion. For a table of channels, choose contribution_tiers, "
+    "shared_channels, hemispheres or contacts. For the folder of a sweep, choose scores, class_accuracy, confusion, "
+    "candidate_errors or candidate_gains. For a recording, choose acoustic_contamination. "
     "For a MIBRAIN decoder, choose region_contribution, region_collaboration, imputation_correlation or "
     "imputed_decoding."
 )
@@ -30,7 +32,7 @@ _ANALYSIS_HELP = (
 def analyze(
     analysis: Annotated[str, typer.Argument(help=_ANALYSIS_HELP)],
     source: Annotated[
-        str, typer.Argument(help="A recording, prepared trials, a BIDS root, a recipe's data, or a table.")
+        str, typer.Argument(help="A recording, prepared trials, a BIDS root, a recipe's data, a table, or a sweep.")
     ],
     out: Annotated[Path, typer.Option(help="The folder for the table and the figure.")] = Path("analyses"),
     target: Annotated[

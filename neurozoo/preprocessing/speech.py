@@ -41,6 +41,26 @@ def speech_centres(trials: Trials) -> np.ndarray:
     return centres
 
 
+def segment_starts(trials: Trials, seconds: float) -> pd.DataFrame:
+    """For each trial that has both, the first sample of its `speech` and of its `silence`, and the speech's `centre`."""
+    trials.require_equal_lengths("Speech detection")
+    length = round(seconds * trials.sfreq)
+    spare = trials.n_times - length
+    if length < 1 or spare < length:
+        raise NeurozooError(
+            f"{trials} cannot hold two segments of {seconds:g} s. Use shorter segments, or cut longer trials."
+        )
+    centres = speech_centres(trials)
+    speech = np.clip(np.round(np.nan_to_num(centres - trials.tmin) * trials.sfreq - length / 2), 0, spare).astype(int)
+    silence = np.where(speech > spare / 2, 0, spare)
+    kept = np.flatnonzero(~np.isnan(centres) & (np.abs(speech - silence) >= length))
+    if not len(kept):
+        raise NeurozooError(f"No trial has both speech and room for {seconds:g} s of silence.")
+    if len(kept) < len(trials):
+        warn(f"Left out {len(trials) - len(kept)} of {len(trials)} trials without speech, or without room for silence.")
+    return pd.DataFrame({"speech": speech, "silence": silence, "centre": centres}).iloc[kept]
+
+
 def speech_segments(trials: Trials, seconds: float = 0.5) -> Trials:
     """Cut a segment of speech and a segment of silence from each trial, for speech detection.
 
@@ -57,24 +77,12 @@ def speech_segments(trials: Trials, seconds: float = 0.5) -> Trials:
         silence, is left out with a warning.
     """
     trials = as_trials(trials)
-    trials.require_equal_lengths("Speech detection")
-    length = round(seconds * trials.sfreq)
-    spare = trials.n_times - length
-    if length < 1 or spare < length:
-        raise NeurozooError(
-            f"{trials} cannot hold two segments of {seconds:g} s. Use shorter segments, or cut longer trials."
-        )
-    centres = speech_centres(trials)
-    speech = np.clip(np.round(np.nan_to_num(centres - trials.tmin) * trials.sfreq - length / 2), 0, spare).astype(int)
-    silence = np.where(speech > spare / 2, 0, spare)
-    kept = np.flatnonzero(~np.isnan(centres) & (np.abs(speech - silence) >= length))
-    if not len(kept):
-        raise NeurozooError(f"No trial has both speech and room for {seconds:g} s of silence.")
-    if len(kept) < len(trials):
-        warn(f"Left out {len(trials) - len(kept)} of {len(trials)} trials without speech, or without room for silence.")
-    table = trials.table.iloc[kept].assign(trial=kept, speech_centre=centres[kept])
+    segments, length = segment_starts(trials, seconds), round(seconds * trials.sfreq)
+    kept = segments.index.to_numpy()
+    table = trials.table.iloc[kept].assign(trial=kept, speech_centre=segments["centre"].to_numpy())
     block = find_column(table.columns, "block") or "block"
     table = table if block in table and table[block].nunique() > 1 else table.assign(**{block: kept})
-    signals = [trials.signals[trial][:, start[trial] :][:, :length] for start in (speech, silence) for trial in kept]
+    starts = [*segments["speech"].items(), *segments["silence"].items()]
+    signals = [trials.signals[trial][:, start : start + length] for trial, start in starts]
     table = pd.concat([table.assign(label="speech"), table.assign(label="silence")])
     return trials.replace(signals=signals, table=table, tmin=0.0, tracks={})

@@ -1,5 +1,6 @@
 """Results as cells of text, for the terminal, the page, Markdown and LaTeX."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,13 +8,14 @@ import pandas as pd
 
 from neurozoo.analysis.paired import ALL_SUBJECTS
 from neurozoo.data.labels import distinct, natural_key
+from neurozoo.data.simulation_marks import mark_if_simulated
 from neurozoo.sweep.results.leaderboard import leaderboard, subject_means
 from neurozoo.sweep.results.sweep import OPTIMISTIC, Sweep
 
 LEGEND = "Mean over subjects, after averaging folds and seeds; ± is the standard deviation between subjects."
 _TESTS = {"wilcoxon": "Wilcoxon signed-rank test", "t": "paired t-test", "permutation": "sign-flip permutation test"}
 MISSING = "–"
-NAME_COLUMNS = ("decoder", "against", "subject", "source")
+NAME_COLUMNS = ("decoder", "against", "subject", "source", "series")
 MAX_OPEN_ROWS = 24  # A longer table of subjects opens with a click.
 MAX_ROWS = 200  # of a table of subjects; its CSV file has the rest
 
@@ -210,3 +212,29 @@ def by_subject(results: pd.DataFrame, metric: str, decoders: list[str]) -> Board
         [subject, *map(_number, values.loc[subject]), _number(chance[subject])] for subject in distinct(values.index)
     ]
     return Board(["subject", *decoders, "chance"], rows, folded=True)
+
+
+def score_boards(table: pd.DataFrame) -> Iterator[tuple[Board, str]]:
+    """Each panel of `nz.analysis.scores` with its caption, as papers print it: a column per subject, in per cent."""
+    along, test, done, planned = table.iloc[0][["along", "test", "runs_done", "runs_planned"]]
+    if along != "subject":
+        table = table.assign(series=table["series"] + ", " + table[along])
+    for panel, rows in table.groupby("panel", sort=False):
+        subjects = distinct(set(rows["subject"]) - {ALL_SUBJECTS})
+        values = rows.pivot(index="series", columns="subject", values="value")
+        cells = [
+            [
+                row.series,
+                *(_number(100 * value, ".2f") for value in (*values.loc[row.series, subjects], row.value, row.chance)),
+                row.against or MISSING,
+                _p_value(row.p),
+            ]
+            for row in rows[rows["subject"] == ALL_SUBJECTS].itertuples()
+        ]
+        metrics = " and ".join(rows["metric"].unique()).replace("_", " ")
+        notes = [
+            f"Scores are {metrics} in per cent, averaged over folds and seeds, from {done} of {planned} runs.",
+            f"p is from a two-sided {_TESTS[test]} over subjects. It is not corrected for the number of rows.",
+        ]
+        header = ["series", *subjects, "mean", "chance", "against", "p"]
+        yield Board(header, cells, notes=notes), mark_if_simulated(panel, rows["simulated"].any())

@@ -44,7 +44,7 @@ def with_overrides(
 
         # The keys that name a decoder are set now, because shrinking gives it the name of its small size.
         prefixes = tuple(f"decoders.{label}." for label in decoder_labels(values))
-        for key in [key for key in pending if key.startswith(prefixes)]:
+        for key in [key for key in pending if key.removeprefix("grid.").startswith(prefixes)]:
             values = with_setting(values, key, pending.pop(key))
         values = shrink_for_trial(values)
     for key, value in pending.items():

@@ -12,9 +12,6 @@ from neurozoo.sweep.results.runs import FinishedRun
 from neurozoo.sweep.results.stored_outcomes import from_arrays
 from neurozoo.sweep.results.sweep import predictions_of
 
-TARGET = "candidates"
-"""Begins the name of the target under which the candidates are scored."""
-
 
 def candidate_arrays(
     sentences: Sequence[Sentence], units: np.ndarray, candidates: Sequence[Sequence[Sequence[str]]]

@@ -281,9 +281,9 @@ class Sweep:
     def sentences(self) -> pd.DataFrame:
         return pd.DataFrame([{**_run_columns(run), **row} for run in self.done for row in run.get("sentences", ())])
 
-    def predictions(self) -> pd.DataFrame:
+    def predictions(self, with_probabilities: bool = True) -> pd.DataFrame:
         tables = [
-            pd.DataFrame(_run_columns(run) | predictions.columns())
+            pd.DataFrame(_run_columns(run) | predictions.columns(with_probabilities))
             for run in self.done
             for predictions in predictions_of(run)
         ]
@@ -305,14 +305,15 @@ class TargetPredictions:
     def predicted(self) -> np.ndarray:
         return self.classes[self.probabilities.argmax(axis=1)]
 
-    def columns(self) -> dict[str, object]:
+    def columns(self, with_probabilities: bool) -> dict[str, object]:
+        by_class = zip(self.classes, self.probabilities.T, strict=True) if with_probabilities else []
         return {
             "target": self.target,
             "subject": self.subjects,
             "trial": self.trials,
             "true": self.true,
             "predicted": self.predicted,
-            **{f"p_{name}": column for name, column in zip(self.classes, self.probabilities.T, strict=True)},
+            **{f"p_{name}": column for name, column in by_class},
         }
 
 

@@ -1,0 +1,95 @@
+"""What the analyses of a stored sweep share: choosing its rows, and arranging them into panels of series."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from neurozoo.data.labels import as_list, as_text, column_text, distinct
+from neurozoo.errors import NeurozooError, listing, warn
+from neurozoo.settings import check_names
+from neurozoo.sweep.results.sweep import Sweep
+
+Folder = str | os.PathLike[str]
+Where = Mapping[str, object] | None
+KEYS = ("target", "metric", "condition", "decoder")
+_SHUFFLED = " (shuffled)"
+
+
+def open_sweep(folder: Folder, metric: str | None = None) -> Sweep:
+    sweep = Sweep(Path(folder).expanduser(), metric)
+    if not sweep.done:
+        raise NeurozooError(f"No run in {sweep.folder} has finished, so there is nothing to analyse.")
+    if sweep.unfinished:
+        warn(f"In {sweep.folder}, {sweep.status}. The analysis uses only the finished runs.")
+    return sweep
+
+
+def sweep_marks(sweep: Sweep) -> dict[str, object]:
+    """The columns that every table of a sweep has."""
+    return {"simulated": sweep.simulated, "runs_done": len(sweep.done), "runs_planned": len(sweep.planned)}
+
+
+def select_rows(table: pd.DataFrame, where: Where) -> pd.DataFrame:
+    """The rows whose columns hold one of the wanted values, in which `*` stands for any text."""
+    for column, wanted in (where or {}).items():
+        texts = [text or "" for text in column_text(table, column)]
+        kept: set[str] = set()
+        for value in as_list(wanted) or [""]:
+            pattern = re.compile(".*".join(map(re.escape, re.split(r"\*+", as_text(value) or ""))), re.DOTALL)
+            if not (matches := set(filter(pattern.fullmatch, set(texts)))):
+                raise NeurozooError(f"No row has the {column} {value!r}. Choose from: {listing(distinct(texts), 30)}.")
+            kept |= matches
+        table = table[[text in kept for text in texts]]
+    return table
+
+
+def _names(table: pd.DataFrame, columns: Sequence[str]) -> list[str]:
+    return [", ".join(filter(None, values)) for values in table[list(columns)].to_numpy()]
+
+
+def arrange(table: pd.DataFrame, compare: str | Sequence[str], along: str = "subject") -> pd.DataFrame:
+    """Name each row's `series` by the columns to compare, and its `panel` by the other columns that tell rows apart."""
+    keys, compared = [key for key in KEYS if key in table], as_list(compare)
+    check_names("column to compare", compared or [""], [key for key in keys if key != along])
+    varying = [key for key in keys if table[key].nunique() > 1]
+    in_series = [key for key in compared if key in varying] or compared
+    # A condition of a grid over targets only repeats the target.
+    if (table["condition"] == "target=" + table["target"]).all() and "target" not in compared:
+        varying = [key for key in varying if key != "condition"]
+    in_panel = [key for key in keys if key in (*varying, "target") and key not in (*compared, along)]
+    return table.assign(panel=_names(table, in_panel), series=_names(table, in_series))
+
+
+def reference_series(rows: pd.DataFrame, against: str | None) -> dict[str, str]:
+    """What each series of one panel is tested against: `against`, or else its control, or else the first series.
+
+    The series that is the reference, and a control, are tested against nothing.
+    """
+    names = list(rows["series"].unique())
+    if against is not None:
+        references = select_rows(rows, {"series": against})["series"].unique()
+        if len(references) > 1:
+            raise NeurozooError(f"{against!r} fits several series: {listing(references)}. Name one in 'against'.")
+        return {name: references[0] for name in names if name != references[0]}
+    keys = [key for key in KEYS if key in rows]
+    name_of = {tuple(row[key] for key in keys): row["series"] for row in rows.to_dict("records")}
+    by_series = {}
+    for (*others, decoder), name in name_of.items():
+        reference = name_of.get((*others, decoder + _SHUFFLED), names[0])
+        if reference != name and not (decoder.endswith(_SHUFFLED) and _SHUFFLED not in names[0] and _SHUFFLED in name):
+            by_series[name] = reference
+    return by_series
+
+
+def counted_predictions(sweep: Sweep, where: Where) -> pd.DataFrame:
+    """A row per run, target and test trial, whose `weight` makes each trial count once over all seeds."""
+    table = sweep.predictions(with_probabilities=False)
+    if table.empty:
+        raise NeurozooError(f"The runs in {sweep.folder} decode no classes, so they have no confusions among them.")
+    table = select_rows(table, where)
+    repeats = table.groupby(["target", "condition", "decoder", "subject", "trial"])["trial"].transform("size")
+    return table.assign(weight=1 / np.asarray(repeats))
