@@ -37,7 +37,7 @@ OF_TRIALS = (
 OF_TABLES = ("hemispheres", "contacts", "contribution_tiers", "shared_channels")
 OF_SWEEPS = ("scores", "class_accuracy", "confusion", "candidate_errors", "candidate_gains")
 OF_MIBRAIN = ("region_contribution", "region_collaboration", "imputation_correlation", "imputed_decoding")
-_BY_SUBJECT = ("channel_contribution", "shaft_power", "topography", "confusion", "audio_confusion")  # a figure for each
+BY_SUBJECT = ("channel_contribution", "shaft_power", "topography", "confusion", "audio_confusion")  # a figure for each
 NAMES = (*OF_TRIALS, *OF_TABLES, *OF_SWEEPS, "acoustic_contamination", *OF_MIBRAIN)
 _SUMMARY_ROWS = 12
 
@@ -70,7 +70,7 @@ def analyze(
     table = _run_analysis(name, source, dict(reading), dict(settings), data, checkpoint)
     write_csv(table, table_path)
     figures = {figure_path: table}
-    if name in _BY_SUBJECT and table["subject"].nunique() > 1:
+    if name in BY_SUBJECT and table["subject"].nunique() > 1:
         subjects = enumerate(table.groupby("subject", sort=False), 1)
         figures = {out / f"{name}-{number}-{slug(subject)}.{figure}": rows for number, (subject, rows) in subjects}
     if name == "implants" and table["x"].isna().all():

@@ -9,7 +9,7 @@ from neurozoo.datasets.simulator import Simulator
 from neurozoo.errors import NeurozooError, listing
 from neurozoo.io.bids import is_bids_root
 from neurozoo.io.reading import Reading, read_trials
-from neurozoo.settings import Json, split_entry
+from neurozoo.settings import Json, plain, split_entry
 from neurozoo.storage import check_replaceable, digest
 from neurozoo.sweep.recipe.files import find_recipe, is_recipe_name, read_recipe
 from neurozoo.sweep.recipe.overrides import with_overrides
@@ -31,7 +31,7 @@ def prepare_cohorts(
         check_no_reading_options(reading)
         path = find_recipe(source)
         values = with_overrides(read_recipe(path), path.parent, data, overrides=settings)
-        datasets = {digest(point.recipe.dataset): point.recipe.dataset for point in expand_grid(values)}
+        datasets = {digest(plain(point.recipe.dataset)): point.recipe.dataset for point in expand_grid(values)}
         if None in datasets.values() or (out is not None and len(datasets) > 1):
             raise NeurozooError(f"Recipe {source} must name a data set. To be saved with --out, it must name only one.")
         cohorts = [load_dataset(**dataset or {}) for dataset in datasets.values()]

@@ -42,7 +42,7 @@ def speech_centres(trials: Trials) -> np.ndarray:
 
 
 def segment_starts(trials: Trials, seconds: float) -> pd.DataFrame:
-    """For each trial that has both, the first sample of its `speech` and of its `silence`, and the speech's `centre`."""
+    """For each trial that has both, the first samples of its `speech` and `silence`, and the speech's `centre`."""
     trials.require_equal_lengths("Speech detection")
     length = round(seconds * trials.sfreq)
     spare = trials.n_times - length

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from sklearn.metrics import f1_score
 
 import neurozoo as nz
@@ -91,3 +92,43 @@ def test_many_blocks_of_one_class_show_the_planted_channel():
 def test_one_block_for_each_class_is_refused():
     with pytest.raises(nz.NeurozooError, match="Each block holds one class, and there are only 2"):
         analysis.channel_contribution(in_blocks(2, 40))
+
+
+@pytest.fixture(scope="module")
+def two_tasks():
+    """Contributions of 7 subjects with 6 channels each."""
+    rng = np.random.default_rng(0)
+    levels = [["speaking", "listening"], [f"s{number}" for number in range(7)], list("ABCDEF")]
+    table = pd.MultiIndex.from_product(levels, names=["condition", "subject", "name"]).to_frame(index=False)
+    table = table.assign(target="initial", improvement=rng.uniform(-0.5, 4, 84), x=np.resize([-9, 9], 84), y=0, z=0)
+    return table.assign(f1=0.1 * (1 + table["improvement"]))
+
+
+def test_tiers_and_hemispheres_are_counted_in_each_condition(two_tasks):
+    tiers = analysis.contribution_tiers(two_tasks).set_index(["condition", "tier"]).sort_index()
+    sides = analysis.hemispheres(two_tasks).set_index(["condition", "channels"])
+    for condition, rows in two_tasks.groupby("condition"):
+        for tier, start in {"low": 0, "medium": 0.5, "high": 1}.items():
+            reached = rows[rows["improvement"] >= start]
+            assert tiers.loc[(condition, tier), "share_from_low"].item() == pytest.approx(len(reached) / 42)
+            assert sides["q3_left"][condition, tier] == pytest.approx(np.percentile(reached.query("x < 0")["f1"], 75))
+
+
+def test_shared_channels_are_high_in_both_conditions(two_tasks):
+    table = analysis.shared_channels(two_tasks)
+    first, second = two_tasks["f1"].to_numpy().reshape(2, 7, 6)
+    differences = np.where((first >= 0.2) & (second >= 0.2), first - second, np.nan)
+    assert len(table) == 2 * np.isfinite(differences).sum() > 26
+    assert table["p_channels"][0] == pytest.approx(stats.wilcoxon(differences.ravel(), nan_policy="omit").pvalue)
+    assert table["p"][0] == pytest.approx(stats.wilcoxon(np.nanmean(differences, axis=1)).pvalue)
+    with pytest.raises(nz.NeurozooError, match="two conditions"):
+        analysis.shared_channels(two_tasks[:42])
+
+
+def test_a_channel_contributes_only_in_the_task_where_it_was_planted(make_trials):
+    parts = [make_trials(effect=effect, n_channels=3, n_times=12) for effect in (3, 0)]
+    trials = nz.Trials.concatenate(
+        [part.replace(table=part.table.assign(task=task)) for part, task in zip(parts, ["said", "heard"], strict=True)]
+    )
+    best = analysis.channel_contribution(trials, by="task", epochs=15).groupby("condition")["improvement"].mean()
+    assert best["said"] > 0.5 > best["heard"]

@@ -71,3 +71,19 @@ def test_responses_follow_each_trials_own_audio():
     settings = {"n_subjects": 1, "n_words": 2, "n_blocks": 30, "n_shafts": 1, "signal": 5, "audio": True}
     trials = nz.load_dataset("simulated", **settings)["sim01"].where(word="飘")
     assert np.corrcoef(trials.tracks["audio"].std(axis=1), trials.signals[:, -1].mean(axis=1))[0, 1] > 0.6
+
+
+@pytest.mark.slow
+def test_the_simulated_files_give_the_simulators_trials(cli):
+    settings = {"n_subjects": 1, "n_words": 4, "n_blocks": 4, "n_sessions": 1, "n_shafts": 1}
+    options = [part for key, value in settings.items() for part in ("--set", f"dataset.{key}={value}")]
+    assert cli("simulate", "sacm_detection", "--out", "bids", *options)[0] == 0
+    assert "is not empty" in cli("simulate", "sacm_detection", "--out", "bids", *options)[1]
+    reading = {"window": (0, 1.6), "preprocess": "high_gamma", "audio": "sub-{subject}/ieeg/*.wav"}
+    read = nz.load_dataset("bids", "bids", **reading)["sim01"]
+    made = nz.load_dataset("simulated", audio=True, **settings)["sim01"]
+    assert read.simulated and list(read.channels["region"]) == list(made.channels["region"])
+    assert list(read.labels("word")) == list(made.labels("word"))
+    assert np.allclose(read.signals, made.signals, atol=1e-9) and np.allclose(
+        read.tracks["audio"], made.tracks["audio"]
+    )

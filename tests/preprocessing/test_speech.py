@@ -1,8 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import neurozoo as nz
 from neurozoo.preprocessing import speech_centres, speech_segments
+from neurozoo.sweep.planning.folds import make_folds
+from neurozoo.sweep.recipe.schema import Recipe
 
 
 def spoken(centres):
@@ -38,4 +41,23 @@ def test_speech_is_detected_on_the_shafts_where_it_was_planted():
     planted = nz.Simulator(**settings).truth("sim01").groupby("shaft")["speaking"].any()
     assert dict(zip(board["condition"], board["mean"] > 0.75, strict=True)) == {
         f"shaft {shaft}": responds for shaft, responds in planted.items()
+    }
+
+
+def test_each_subjects_shaft_with_most_contacts_in_the_regions_takes_the_name(make_trials):
+    regions = {"s1": ["PreCen", "STG", "PostCen", "PreCen"], "s2": ["PreCen", None, "STG", "STG"], "s3": ["STG"] * 4}
+    cohort = {}
+    for subject, names in regions.items():
+        trials, channels = make_trials(), pd.DataFrame({"name": ["A1", "A2", "B1", "B2"], "region": names})
+        cohort[subject] = nz.Trials(trials.signals, 100.0, trials.table, channels.assign(type="seeg"))
+    names = {"SMC": ["PreCen", "PostCen"], "deep": ["Tha"]}
+    with pytest.warns(nz.NeurozooWarning, match="No shaft is called deep"):
+        folds = list(
+            make_folds(nz.Cohort(cohort), Recipe(decoders=[{}], shafts="each", shaft_names=names, max_folds=1))
+        )
+    assert {(fold.implant_part, *fold.cohort): fold.cohort.common_channels()[0] for fold in folds} == {
+        ("shaft SMC", "s1"): "B1",
+        ("shaft SMC", "s2"): "A1",
+        **{("shaft A", subject): "A1" for subject in ("s1", "s3")},
+        **{("shaft B", subject): "B1" for subject in ("s2", "s3")},
     }

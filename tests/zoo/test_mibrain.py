@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from scipy.stats import binomtest
 
 import neurozoo as nz
 from neurozoo.decoders import pretraining
@@ -254,6 +255,9 @@ def test_the_analyses(decoder, implanted, pooled):
     assert len(imputed) == 4 + 4 + 9 and imputed["r"].abs().max() <= 1
     decoded = nz.analysis.imputed_decoding(decoder, implanted).set_index("subject")
     assert decoded["recorded"].min() > 0.8 and decoded["imputed"].isna().tolist() == [False, False, True]
+    row = decoded.iloc[0]
+    test = binomtest(round(row["recorded"] * row["trials"]), int(row["trials"]), row["chance"], "greater")
+    assert row["p_recorded"] == pytest.approx(test.pvalue, rel=1e-6, abs=0)
 
 
 def test_confusion_by_place():

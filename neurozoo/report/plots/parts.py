@@ -65,6 +65,12 @@ def legend_name(name: object) -> str:
     return f" {label(name, 70)}"
 
 
+def with_constants(text: str, table: pd.DataFrame, *columns: str) -> str:
+    """`text`, followed by those of the columns that the panels' titles leave out because they have one value."""
+    values = [table[column].iloc[0] for column in columns if column in table and table[column].nunique() == 1]
+    return ", ".join([text, *(label(value, 70) for value in values if value)])
+
+
 def set_heading(figure: Figure, text: str, table: pd.DataFrame, note: str = "") -> None:
     """The figure's title, which says if the data are simulated and if a sweep is unfinished. `note` goes under it."""
     if "runs_done" in table and (done := table["runs_done"].iloc[0]) < (planned := table["runs_planned"].iloc[0]):

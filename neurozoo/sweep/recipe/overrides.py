@@ -38,7 +38,7 @@ def with_overrides(
         dataset = values.get("dataset") or {"name": "simulated"}
         if dataset.get("name") == "simulated":
             dataset = in_place_of_simulator(dataset, Path(data))
-        values["dataset"] = dataset | {"root": os.fspath(data)}
+        values["dataset"] = dataset | {"root": Path(data)}
     if trial:
         from neurozoo.sweep.recipe.shrinking import shrink_for_trial  # it imports the decoders, and so torch
 
@@ -53,11 +53,14 @@ def with_overrides(
 
 
 def _resolve_paths(values: Json, folder: Path) -> Json:
-    """Start the recipe's relative paths at its folder, so that it can be run from anywhere."""
+    """Start the recipe's relative paths at its folder, so that it can be run from anywhere.
+
+    A data folder that is a `Path`, and not text, is resolved already. So overrides can be applied in several steps.
+    """
     dataset = values.get("dataset") or {}
     root = dataset.get("root", "." if "recording" in dataset else None)
     if isinstance(root, str):
-        values = with_setting(values, "dataset.root", str(folder / Path(root).expanduser()))
+        values = with_setting(values, "dataset.root", folder / Path(root).expanduser())
     for entry in values.get("decoders", []):
         if isinstance(entry["name"], str):
             entry["name"] = _resolve_decoder_path(entry["name"], folder)

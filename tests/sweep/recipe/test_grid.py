@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import pytest
 
 import neurozoo as nz
 from neurozoo.sweep.recipe.dotted_keys import with_setting
 from neurozoo.sweep.recipe.files import find_recipe, read_recipe
 from neurozoo.sweep.recipe.grid import expand_grid
+from neurozoo.sweep.recipe.overrides import with_overrides
 from neurozoo.sweep.recipe.schema import normalised
 from neurozoo.sweep.recipe.shrinking import shrink_for_trial
 
@@ -43,3 +46,22 @@ def test_one_setting_of_a_default_encoder_can_be_changed():
         {"name": "hubert", "layer": 3},
         {"name": "mel", "bands": 16, "onsets": True},
     ]
+
+
+def test_a_trial_run_leaves_out_the_language_models_that_are_missing():
+    sentences = {"decoders": [{"name": "llm", "label": "tuned", "model": "./llm/full"}, "ngram"]}
+    with pytest.warns(nz.NeurozooWarning, match="leaves out tuned"):
+        values = shrink_for_trial(normalised({"decoders": ["linear"], "sentences": sentences}))
+    assert values["sentences"]["decoders"] == [{"name": "ngram"}]
+
+
+def test_a_trial_run_takes_a_grid_over_the_full_sized_decoder():
+    overrides = {"grid.decoders.mibrain.train_subjects": [1, 2]}
+    values = with_overrides({"decoders": ["mibrain"]}, Path(), overrides=overrides, trial=True)
+    assert [point.decoders[0].train_subjects for point in expand_grid(values)] == [1, 2]
+
+
+@pytest.mark.parametrize(("data", "root"), [("mine", "mine"), (None, "recipes/beside")])
+def test_overrides_in_two_steps_do_not_move_the_data_folder(data, root):
+    values = with_overrides({"dataset": {"name": "saved", "root": "beside"}}, Path("recipes"), data)
+    assert Path(with_overrides(values, Path("recipes"))["dataset"]["root"]) == Path(root)

@@ -1,0 +1,100 @@
+import itertools
+import shutil
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import neurozoo as nz
+from neurozoo import analysis
+
+SYLLABLES = {"八": "ba", "不": "bu", "大": "da", "读": "du"}
+SENTENCES = ["八不大", "读大八", "不读不"]
+
+
+@pytest.fixture(scope="module")
+def sweep(tmp_path_factory):
+    """Two initials and two finals, so that a search of three characters can be done by brute force."""
+    words, out = [*"八不大读" * 4, *"".join(SENTENCES)], tmp_path_factory.mktemp("candidates")
+    table = nz.mandarin_labels([SYLLABLES[word] for word in words]).assign(word=words)
+    table["sentence"] = [None] * 16 + [text for text in SENTENCES for _ in text]
+    table["split"] = ["train"] * 16 + ["test"] * 9
+    planted = np.c_[table["initial"] == "b", table["final"] == "a"][:, :, None]
+    trials = nz.Trials(planted + np.random.default_rng(0).standard_normal((25, 2, 8)), 20.0, table)
+    settings = {"protocol": "column", "column": "split", "val_fraction": 0, "sentences": {"n_candidates": 10}}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("neurozoo.api.benchmark.write_outputs", lambda *_: None)
+        nz.benchmark("linear", trials, ["initial", "final"], out=out, progress=False, **settings)
+    return out
+
+
+def without_arrays(sweep, prefixes, **changes):
+    """A copy of the sweep as an earlier release would have stored it."""
+    folder = Path(shutil.copytree(sweep, "old"))
+    (path,) = folder.glob("runs/*/predictions.npz")
+    with np.load(path) as stored:
+        arrays = {name: stored[name] for name in stored if not name.startswith(prefixes)}
+    np.savez(path, **arrays | {name: change(arrays[name]) for name, change in changes.items()})
+    return folder
+
+
+def test_the_distribution_is_that_of_a_search_by_brute_force(sweep):
+    initials, finals = (rows for _, rows in nz.read_predictions(sweep).groupby("target", sort=False))
+    counts = np.zeros(10)
+    for number, text in enumerate(SENTENCES):
+        likelihoods = {
+            path: np.prod(
+                [
+                    initials[f"p_{s[0]}"].iloc[row] * finals[f"p_{s[1]}"].iloc[row]
+                    for row, s in enumerate(path, 3 * number)
+                ]
+            )
+            for path in itertools.product(SYLLABLES.values(), repeat=3)
+        }
+        for path in sorted(likelihoods, key=likelihoods.get)[-10:]:
+            counts[3 * sum(syllable != SYLLABLES[word] for syllable, word in zip(path, text, strict=True))] += 1
+    assert analysis.candidate_errors(sweep)["share"].tolist() == pytest.approx(counts / 30)
+    assert np.count_nonzero(counts) > 2
+
+
+@pytest.mark.parametrize("missing", [("candidate",), ("candidate", "outcome", "block", "identity")])
+def test_earlier_releases_are_searched_again(sweep, missing):
+    pd.testing.assert_frame_equal(
+        analysis.candidate_errors(without_arrays(sweep, missing)), analysis.candidate_errors(sweep)
+    )
+
+
+def test_a_search_that_disagrees_with_the_stored_scores_is_not_shown(sweep):
+    folder = without_arrays(sweep, ("candidate",), probabilities=lambda values: 1 - values)
+    with pytest.raises(nz.NeurozooError, match="did not store the candidates"):
+        analysis.candidate_errors(folder)
+
+
+def test_planted_gains(monkeypatch):
+    rng, rows = np.random.default_rng(0), []
+    gains = rng.uniform(0.05, 0.5, (8, 2))
+    for (subject, other), gain in np.ndenumerate(np.c_[np.zeros(8), gains]):
+        exact = 0 if (subject, other) == (0, 1) else 0.5 / (1 + gain) ** 3
+        scores = [("initial", "accuracy", 0.9 / (1 + gain)), ("final", "accuracy", 0.7 / (1 + gain))]
+        rows += [(f"s{subject}", f"net{other}", *score) for score in [*scores, ("candidates", "exact_match", exact)]]
+    marks = {"condition": "", "control": "", "chance": 0, "simulated": True, "runs_done": 1, "runs_planned": 1}
+    results = pd.DataFrame(rows, columns=["subject", "decoder", "target", "metric", "value"]).assign(**marks)
+    stored = SimpleNamespace(results=results, simulated=True, done=[1], planned=[1])
+    monkeypatch.setattr("neurozoo.analysis.candidates.open_sweep", lambda folder: stored)
+    table = analysis.candidate_gains("anywhere")
+    exact_gains = (1 + gains) ** 3 - 1
+    exact_gains[0, 0] = np.nan
+    assert table["accuracy_gain"].tolist() == pytest.approx(gains.ravel())
+    assert table["exact_match_gain"].tolist() == pytest.approx(exact_gains.ravel(), nan_ok=True)
+    excess = exact_gains - gains
+    assert table["p_points"][0] == pytest.approx(stats.wilcoxon(excess.ravel()[1:], alternative="greater").pvalue)
+    assert table["p"][0] == pytest.approx(stats.wilcoxon(np.nanmean(excess, axis=1), alternative="greater").pvalue)
+    assert "1 of 16 points are left out" in nz.plots.candidate_gains(table).get_suptitle()
+
+
+def test_gains_need_two_decoders(sweep):
+    with pytest.raises(nz.NeurozooError, match="needs two decoders"):
+        analysis.candidate_gains(sweep)
