@@ -6,7 +6,7 @@ dataset:
   tasks: [speaking, listening]
   n_shafts: 2
   n_blocks: 20
-  signal: 2
+  signal: 4
   sfreq: 1000
   interval: 2.5
   window: [0, 2.5]

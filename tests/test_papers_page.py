@@ -45,6 +45,8 @@ def check_analysis(name, source, settings, recipes):
 @pytest.mark.parametrize("paper", SCRIPT["PAPERS"])
 def test_each_command_parses_and_reads_what_an_earlier_one_wrote(paper):
     written, recipes, steps = set(), {}, SCRIPT["steps_of"](PAGE, paper)
+    for folder in (f"bids/{paper}/sub-01", f"trials/{paper}"):
+        Path(folder).mkdir(parents=True)
     assert sum(bool(files) for _, files in steps) >= 8
     for arguments, files in steps:
         if arguments:
@@ -54,7 +56,8 @@ def test_each_command_parses_and_reads_what_an_earlier_one_wrote(paper):
             names = []
             if command in ("simulate", "bench", "train"):
                 path = find_recipe(given.get("recipe") or given["source"])
-                recipes[out] = parse_recipe(with_overrides(read_recipe(path), path.parent, overrides=settings))[0]
+                values = with_overrides(read_recipe(path), path.parent, given.get("data"), overrides=settings)
+                recipes[out] = parse_recipe(values)[0]
                 assert command == "simulate" or Path(given["data"]).as_posix() in written
                 names = ["subjects.csv", *(["sentences.csv"] if recipes[out].sentences else [])]
             elif command == "post-train":

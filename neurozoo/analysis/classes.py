@@ -1,6 +1,7 @@
 """A sweep's results class by class: the accuracy for each, and what each is taken for."""
 
 from collections.abc import Iterable, Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -63,6 +64,7 @@ def confusion(folder: Folder, where: Where = None) -> pd.DataFrame:
 def class_accuracy(
     folder: Folder,
     compare: str | Sequence[str] = "decoder",
+    along: Literal["subject", "class"] = "subject",
     against: str | None = None,
     test: Test = "t",
     where: Where = None,
@@ -75,6 +77,7 @@ def class_accuracy(
     Args:
         folder: The folder that the sweep wrote to.
         compare: What makes the series that stand side by side: `decoder` or `condition`, or a list of both.
+        along: What the figure has on its horizontal axis. With `subject`, each class is a point without a name.
         against: The series that the others are tested against. By default, a series is tested against its shuffled
             control, or else against the first series of its panel.
         test: The test over classes: `t`, `wilcoxon` or `permutation`.
@@ -100,7 +103,7 @@ def class_accuracy(
             tests.append(subject_tests.assign(panel=panel, subject=subject, p_holm=holm(subject_tests["p"])))
     first = ["panel", "series", "subject", "class", "place", "accuracy", "trials", "mean", "chance", "p_chance"]
     first += ["against", "p", "p_holm"]
-    table = table.merge(pd.concat(tests)).assign(test=test)
+    table = table.merge(pd.concat(tests)).assign(along=along, test=test)
     return table[first + [column for column in table if column not in first]]
 
 

@@ -59,7 +59,7 @@ def scores(
     sweep = open_sweep(folder, next((name for name in metrics if name in OPTIONAL_METRICS), None))
     results = select_rows(sweep.results, where)
     default = sweep.metric if sweep.metric in set(results["metric"]) else results["metric"].iloc[0]
-    results = select_rows(results, {"metric": metrics or default})
+    results = pd.concat(select_rows(results, {"metric": name}) for name in dict.fromkeys(metrics or [default]))
     by_seed = pd.concat(subject_means(rows) for _, rows in results.groupby("seed"))
     errors = by_seed.groupby([*KEYS, "subject"], as_index=False).agg(sem=("value", "sem"))
     table = arrange(subject_means(results).merge(errors), compare, along).assign(n_subjects=1)

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from neurozoo.data.labels import as_list, as_text, column_text, distinct
-from neurozoo.errors import NeurozooError, listing, warn
+from neurozoo.errors import AuditWarning, NeurozooError, listing, warn
 from neurozoo.settings import check_names
 from neurozoo.sweep.results.sweep import Sweep
 
 Folder = str | os.PathLike[str]
 Where = Mapping[str, object] | None
 KEYS = ("target", "metric", "condition", "decoder")
-_SHUFFLED = " (shuffled)"
+SHUFFLED = " (shuffled)"
 
 
 def open_sweep(folder: Folder, metric: str | None = None) -> Sweep:
@@ -25,6 +25,10 @@ def open_sweep(folder: Folder, metric: str | None = None) -> Sweep:
         raise NeurozooError(f"No run in {sweep.folder} has finished, so there is nothing to analyse.")
     if sweep.unfinished:
         warn(f"In {sweep.folder}, {sweep.status}. The analysis uses only the finished runs.")
+    if len(sweep.findings):
+        checks = listing(sweep.findings["check"].unique())
+        message = f"The scores in {sweep.folder} may be too high, because its audit has findings ({checks})."
+        warn(f"{message} Read audit.csv.", AuditWarning)
     return sweep
 
 
@@ -67,7 +71,7 @@ def arrange(table: pd.DataFrame, compare: str | Sequence[str], along: str = "sub
 def reference_series(rows: pd.DataFrame, against: str | None) -> dict[str, str]:
     """What each series of one panel is tested against: `against`, or else its control, or else the first series.
 
-    The series that is the reference, and a control, are tested against nothing.
+    The reference itself is tested against nothing. Nor is a control, unless controls are compared with each other.
     """
     names = list(rows["series"].unique())
     if against is not None:
@@ -79,8 +83,8 @@ def reference_series(rows: pd.DataFrame, against: str | None) -> dict[str, str]:
     name_of = {tuple(row[key] for key in keys): row["series"] for row in rows.to_dict("records")}
     by_series = {}
     for (*others, decoder), name in name_of.items():
-        reference = name_of.get((*others, decoder + _SHUFFLED), names[0])
-        if reference != name and not (decoder.endswith(_SHUFFLED) and _SHUFFLED not in names[0] and _SHUFFLED in name):
+        reference = name_of.get((*others, decoder + SHUFFLED), names[0])
+        if reference != name and (SHUFFLED not in name or SHUFFLED in names[0]):
             by_series[name] = reference
     return by_series
 

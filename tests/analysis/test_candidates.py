@@ -1,6 +1,4 @@
 import itertools
-import shutil
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,6 +8,7 @@ from scipy import stats
 
 import neurozoo as nz
 from neurozoo import analysis
+from neurozoo.sweep.results.store import Store
 
 SYLLABLES = {"八": "ba", "不": "bu", "大": "da", "读": "du"}
 SENTENCES = ["八不大", "读大八", "不读不"]
@@ -18,12 +17,12 @@ SENTENCES = ["八不大", "读大八", "不读不"]
 @pytest.fixture(scope="module")
 def sweep(tmp_path_factory):
     """Two initials and two finals, so that a search of three characters can be done by brute force."""
-    words, out = [*"八不大读" * 4, *"".join(SENTENCES)], tmp_path_factory.mktemp("candidates")
+    words, out = [*"八不大读" * 20, *"".join(SENTENCES)], tmp_path_factory.mktemp("candidates")
     table = nz.mandarin_labels([SYLLABLES[word] for word in words]).assign(word=words)
-    table["sentence"] = [None] * 16 + [text for text in SENTENCES for _ in text]
-    table["split"] = ["train"] * 16 + ["test"] * 9
+    table["sentence"] = [None] * 80 + [text for text in SENTENCES for _ in text]
+    table["split"] = ["train"] * 80 + ["test"] * 9
     planted = np.c_[table["initial"] == "b", table["final"] == "a"][:, :, None]
-    trials = nz.Trials(planted + np.random.default_rng(0).standard_normal((25, 2, 8)), 20.0, table)
+    trials = nz.Trials(0.5 * planted + np.random.default_rng(0).standard_normal((89, 2, 8)), 20.0, table)
     settings = {"protocol": "column", "column": "split", "val_fraction": 0, "sentences": {"n_candidates": 10}}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("neurozoo.api.benchmark.write_outputs", lambda *_: None)
@@ -31,14 +30,15 @@ def sweep(tmp_path_factory):
     return out
 
 
-def without_arrays(sweep, prefixes, **changes):
-    """A copy of the sweep as an earlier release would have stored it."""
-    folder = Path(shutil.copytree(sweep, "old"))
-    (path,) = folder.glob("runs/*/predictions.npz")
-    with np.load(path) as stored:
-        arrays = {name: stored[name] for name in stored if not name.startswith(prefixes)}
-    np.savez(path, **arrays | {name: change(arrays[name]) for name, change in changes.items()})
-    return folder
+def store_without(monkeypatch, prefixes, **changes):
+    """Read each run as an earlier release would have stored it."""
+    read = Store.read_predictions
+
+    def read_fewer(store, name):
+        arrays = {key: values for key, values in read(store, name).items() if not key.startswith(prefixes)}
+        return arrays | {key: change(arrays[key]) for key, change in changes.items()}
+
+    monkeypatch.setattr(Store, "read_predictions", read_fewer)
 
 
 def test_the_distribution_is_that_of_a_search_by_brute_force(sweep):
@@ -61,16 +61,16 @@ def test_the_distribution_is_that_of_a_search_by_brute_force(sweep):
 
 
 @pytest.mark.parametrize("missing", [("candidate",), ("candidate", "outcome", "block", "identity")])
-def test_earlier_releases_are_searched_again(sweep, missing):
-    pd.testing.assert_frame_equal(
-        analysis.candidate_errors(without_arrays(sweep, missing)), analysis.candidate_errors(sweep)
-    )
+def test_earlier_releases_are_searched_again(sweep, missing, monkeypatch):
+    stored = analysis.candidate_errors(sweep)
+    store_without(monkeypatch, missing)
+    pd.testing.assert_frame_equal(analysis.candidate_errors(sweep), stored)
 
 
-def test_a_search_that_disagrees_with_the_stored_scores_is_not_shown(sweep):
-    folder = without_arrays(sweep, ("candidate",), probabilities=lambda values: 1 - values)
+def test_a_search_that_disagrees_with_the_stored_scores_is_not_shown(sweep, monkeypatch):
+    store_without(monkeypatch, ("candidate",), probabilities=lambda values: 1 - values)
     with pytest.raises(nz.NeurozooError, match="did not store the candidates"):
-        analysis.candidate_errors(folder)
+        analysis.candidate_errors(sweep)
 
 
 def test_planted_gains(monkeypatch):

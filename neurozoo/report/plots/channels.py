@@ -21,6 +21,7 @@ from neurozoo.report.plots.parts import (
     p_text,
     panel_groups,
     set_heading,
+    with_constants,
 )
 from neurozoo.report.style import heading_for, label, panels, with_style
 from neurozoo.sweep.channel_contribution import TIERS
@@ -49,7 +50,7 @@ def channel_contribution(table: pd.DataFrame) -> Figure:
             panel.text(1.005, 100 * threshold, tier, va="center", size=7, transform=panel.get_yaxis_transform())
         name_ticks(panel.xaxis, channels["name"], 6, rotation=90)
         panel.set(title=title, ylabel="F1 above chance (%)", xlim=(-1, len(channels)))
-    figure.suptitle(heading_for("Each channel alone; significant ones in blue", table))
+    set_heading(figure, with_constants("Each channel alone", table, "subject"), table, "Significant ones are blue.")
     return figure
 
 

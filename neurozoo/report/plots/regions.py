@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from neurozoo.report.plots.parts import (
@@ -9,35 +10,35 @@ from neurozoo.report.plots.parts import (
     set_heading,
     stars,
 )
-from neurozoo.report.style import heading_for, label, panels, with_style
+from neurozoo.report.style import label, panels, with_style
 
 
-def _heat_map(
-    table: pd.DataFrame, rows: str, columns: str, values: str, title: str, signed: bool = True, n_panels: int = 1
-) -> Figure:
-    """A figure whose first panel is the mean of `values`, for each of `rows` and `columns`."""
+def _region_panels(count: int, regions: pd.Series, title: str, table: pd.DataFrame) -> tuple[Figure, list[Axes]]:
+    figure, axes = panels(count, (5, max(3.5, 0.22 * regions.nunique() + 1)))
+    set_heading(figure, title, table)
+    return figure, axes
+
+
+def _heat_map(axes: Axes, table: pd.DataFrame, rows: str, columns: str, values: str, signed: bool = True) -> None:
+    """Draw the mean of `values` for each of `rows` and `columns`. A cell without a value is grey."""
     matrix = table.pivot_table(values, rows, columns, sort=False, dropna=False)
-    figure, (axes, *_) = panels(n_panels, (5, max(2.5 if n_panels == 1 else 4, 0.22 * len(matrix) + 1)))
     if set(matrix.columns) == set(matrix.index):  # so that each region meets itself on the diagonal
         matrix = matrix[matrix.index]
     limit = float(np.nan_to_num(matrix.abs().max(axis=None))) or 1
     colours = {"cmap": "RdBu_r", "vmin": -limit} if signed else {"cmap": "Blues", "vmin": 0}
     across = matrix.columns if columns == "time" else range(matrix.shape[1])
-    figure.colorbar(
-        axes.pcolormesh(across, range(len(matrix)), matrix, vmax=limit, shading="nearest", **colours), label=values
-    )
+    mesh = axes.pcolormesh(across, range(len(matrix)), matrix, vmax=limit, shading="nearest", **colours)
+    axes.figure.colorbar(mesh, label=values)
     name_ticks(axes.yaxis, matrix.index, 8)
     if columns != "time":
         name_ticks(axes.xaxis, matrix.columns, 8, rotation=90)
-    axes.set(xlabel="time (s)" if columns == "time" else columns, ylabel=rows)
+    axes.set(xlabel="time (s)" if columns == "time" else columns, ylabel=rows, facecolor="0.75")
     axes.invert_yaxis()
-    figure.suptitle(heading_for(title, table))
-    return figure
 
 
 @with_style
 def region_contribution(table: pd.DataFrame) -> Figure:
-    """Draw a heat map of the contribution of each recorded region over time.
+    """Draw heat maps of each recorded region over time: the paper's gradient, and the contribution.
 
     Args:
         table: The table that `nz.analysis.region_contribution` returns.
@@ -45,7 +46,13 @@ def region_contribution(table: pd.DataFrame) -> Figure:
     Returns:
         The figure.
     """
-    return _heat_map(table[table["recorded"]], "region", "time", "contribution", "Contribution of recorded regions")
+    recorded = table[table["recorded"]]
+    figure, (paper, integrated) = _region_panels(2, recorded["region"], "Contribution of recorded regions", table)
+    _heat_map(paper, recorded, "region", "time", "gradient", signed=False)
+    _heat_map(integrated, recorded, "region", "time", "contribution")
+    paper.set_title("the paper's positive gradient")
+    integrated.set_title("the integrated gradient, which is near 0 for noise")
+    return figure
 
 
 @with_style
@@ -59,8 +66,10 @@ def region_collaboration(table: pd.DataFrame) -> Figure:
         The figure.
     """
     others = table.assign(together=table["together"].where(table["region"] != table["other"]))
-    figure = _heat_map(others, "region", "other", "together", "How often regions are merged", signed=False, n_panels=2)
-    network, regions = figure.axes[1], table["region"].unique()
+    figure, (matrix, network) = _region_panels(2, table["region"], "How often regions are merged", table)
+    _heat_map(matrix, others, "region", "other", "together", signed=False)
+    matrix.set_title("grey: the region itself, or no subject has both")
+    regions = table["region"].unique()
     places = dict(zip(regions, np.exp(2j * np.pi * np.arange(len(regions)) / len(regions)), strict=True))
     pairs = others[others["region"] < others["other"]].groupby(["region", "other"])["together"].mean()
     for pair, strength in (pairs[pairs > 0] / pairs.max()).items():
@@ -84,9 +93,10 @@ def imputation_correlation(table: pd.DataFrame) -> Figure:
     Returns:
         The figure.
     """
-    return _heat_map(
-        table.sort_values(["removed", "recorded"]), "removed", "recorded", "r", "Imputed against recorded regions"
-    )
+    figure, (axes,) = _region_panels(1, table["removed"], "Imputed against recorded regions", table)
+    _heat_map(axes, table.sort_values(["removed", "recorded"]), "removed", "recorded", "r")
+    axes.set_title("grey: no subject has both")
+    return figure
 
 
 @with_style

@@ -10,6 +10,7 @@ from neurozoo.report.plots.parts import (
     name_ticks,
     panel_groups,
     set_heading,
+    with_constants,
 )
 from neurozoo.report.style import heading_for, panels, with_style
 
@@ -87,7 +88,7 @@ def shaft_power(table: pd.DataFrame) -> Figure:
         panel.set_title(f"{title}: r = {shaft['r'].iloc[0]:.2f}")
     figure.supxlabel("time (s)", size=9)
     figure.supylabel("power over its mean", size=9)
-    figure.suptitle(heading_for("High gamma by shaft; audio in grey", table))
+    set_heading(figure, with_constants("High gamma by shaft", table, "subject"), table, "The audio is in grey.")
     return figure
 
 
@@ -156,5 +157,5 @@ def topography(table: pd.DataFrame) -> Figure:
         image, _ = plot_topomap(sensors["energy"].to_numpy(), positions, axes=panel, **options)
         panel.set_title(title)
     figure.colorbar(image, ax=axes, shrink=0.6, label="energy over its mean, less 1")
-    figure.suptitle(heading_for("Topography", table))
+    set_heading(figure, with_constants("Topography", table, "subject"), table)
     return figure

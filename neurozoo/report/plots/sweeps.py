@@ -1,6 +1,7 @@
 """Figures of a stored sweep: its scores, its classes and its candidates."""
 
 import math
+from collections.abc import Iterable, Iterator
 from itertools import cycle, groupby
 
 import numpy as np
@@ -10,7 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import PercentFormatter
 
+from neurozoo.analysis.classes import class_places
 from neurozoo.analysis.paired import ALL_SUBJECTS
+from neurozoo.analysis.sweep_rows import SHUFFLED
 from neurozoo.data.labels import distinct
 from neurozoo.metrics.text import HIGH_QUALITY
 from neurozoo.report.plots.parts import (
@@ -23,6 +26,7 @@ from neurozoo.report.plots.parts import (
     panel_groups,
     set_heading,
     stars,
+    with_constants,
     wrapped,
 )
 from neurozoo.report.style import label, panels, with_style
@@ -97,7 +101,8 @@ def _draw_bars(panel: Axes, rows: pd.DataFrame, colours: Colours) -> None:
 def _draw_rows(panel: Axes, rows: pd.DataFrame, colours: Colours) -> None:
     means, subjects = rows[rows["subject"] == ALL_SUBJECTS], rows[rows["subject"] != ALL_SUBJECTS]
     names, places = list(means["series"]), np.arange(len(means))
-    panel.barh(places, means["value"], 0.75, xerr=means["sem"].fillna(0), color="#9ecae1", label="mean")
+    fills = ["0.8" if name.endswith(SHUFFLED) else "#9ecae1" for name in means["decoder"]]
+    panel.barh(places, means["value"], 0.75, xerr=means["sem"].fillna(0), color=fills, label="mean")
     heights = subjects["series"].map(names.index)
     panel.plot(subjects["value"], heights, "o", color="C1", ms=3, mew=0, clip_on=False, label="subject")
     panel.vlines(means["chance"], places - 0.5, places + 0.5, color="0.1", linestyle=":", lw=1.2, label="chance")
@@ -134,12 +139,16 @@ def _draw_lines(panel: Axes, rows: pd.DataFrame, colours: Colours) -> None:
 def class_accuracy(table: pd.DataFrame) -> Figure:
     """Draw each subject's mean accuracy as a bar for each series, with a point for each class.
 
+    If the table is `along` the classes, each subject gets a panel, with a bar for each class and series.
+
     Args:
         table: The table that `nz.analysis.class_accuracy` returns.
 
     Returns:
         The figure.
     """
+    if table["along"].iloc[0] == "class":
+        return _bar_for_each_class(table)
     groups, colours = panel_groups(table, "panel"), colours_of(table["series"].unique())
     width = max(3.6, 0.2 * (len(colours) + 1) * table["subject"].nunique())
     figure, axes = panels(len(groups), (width, 2.8), columns=2 if width < 5.5 else 1)
@@ -166,6 +175,40 @@ def class_accuracy(table: pd.DataFrame) -> Figure:
     return figure
 
 
+def _bar_for_each_class(table: pd.DataFrame) -> Figure:
+    groups, colours = panel_groups(table, "subject", "panel"), colours_of(table["series"].unique())
+    figure, axes = panels(len(groups), (max(5, 0.1 * (len(colours) + 1) * table["class"].nunique()), 2.2), columns=1)
+    for panel, (title, rows) in zip(axes, groups, strict=True):
+        place_of, by_series = class_places(rows["class"]), rows.groupby("series", sort=False)
+        for number, (name, series) in enumerate(by_series):
+            middles, width = _bar_places(series["class"], list(place_of), number, len(by_series))
+            panel.bar(middles, series["accuracy"], width, color=colours[name], label=legend_name(name))
+        panel.axhline(rows["chance"].mean(), color="0.1", linestyle=":", lw=1.2, label="chance")
+        for number, (place, start, size) in enumerate(_place_spans(place_of.values())):
+            panel.axvspan(start, start + size, color="0.93" if number % 2 else "w", zorder=0)
+            panel.text(start + size / 2, 1.03 + 0.08 * (number % 2), place, size=7, ha="center")
+        name_ticks(panel.xaxis, place_of, 8, rotation=90 * (len(place_of) > 24))
+        tests = "".join(
+            f"\n{label(row.series)} against {label(row.against)}: {p_text(row.p)}"
+            for row in by_series.head(1).query("against != ''").head(3).itertuples()
+        )
+        panel.set(title=title + tests, ylabel="accuracy", ylim=(0, 1.2), xlim=(-0.5, len(place_of) - 0.5))
+        panel.set_yticks([0, 0.5, 1])
+    legend_below(figure)
+    set_heading(figure, with_constants("Each class", table, "subject"), table)
+    return figure
+
+
+def _place_spans(places: Iterable[str]) -> Iterator[tuple[str, float, int]]:
+    """Each place of articulation, with its start on an axis of classes, and its number of classes."""
+    start = -0.5
+    for place, members in groupby(places):
+        size = len(list(members))
+        if place:
+            yield place, start, size
+        start += size
+
+
 @with_style
 def confusion(table: pd.DataFrame) -> Figure:
     """Draw a confusion matrix for each decoder and subject. Initials are boxed by their place of articulation.
@@ -187,18 +230,14 @@ def confusion(table: pd.DataFrame) -> Figure:
         names = [label(name, 12) for name in places.index[::step]]
         panel.set_xticks(range(0, len(places), step), names, size=7, rotation=90 if max(map(len, names)) > 1 else 0)
         panel.set_yticks(range(0, len(places), step), names, size=7)
-        start = -0.5
-        for place, members in groupby(places):
-            size = len(list(members))
-            if place:
-                panel.add_patch(Rectangle((start, start), size, size, fill=False, ec="C3", lw=0.8))
-                panel.text(len(places) - 0.2, start + size / 2, place, size=6.5, va="center", color="C3")
-            start += size
+        for place, start, size in _place_spans(places):
+            panel.add_patch(Rectangle((start, start), size, size, fill=False, ec="C3", lw=0.8))
+            panel.text(len(places) - 0.2, start + size / 2, place, size=6.5, va="center", color="C3")
         panel.tick_params(length=0)
         accuracy = rows["trials"][rows["true"] == rows["predicted"]].sum() / rows["trials"].sum()
         panel.set(title=f"{wrapped(title, int(12 * side))}\naccuracy {accuracy:.2f}", xlabel="decoded", ylabel="true")
     figure.colorbar(image, ax=axes, shrink=0.6, aspect=30, label="share of the true class")
-    set_heading(figure, "Confusions", table)
+    set_heading(figure, with_constants("Confusions", table, "subject", "target", "condition"), table)
     return figure
 
 
