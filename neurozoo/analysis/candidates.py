@@ -72,8 +72,8 @@ def candidate_errors(folder: Folder, compare: str | Sequence[str] = "decoder", w
 def candidate_gains(folder: Folder, decoder: str | None = None, where: Where = None) -> pd.DataFrame:
     """Set one decoder's gain in exact matches over each other decoder against its gain in accuracy.
 
-    A gain is the ratio of the two scores, minus 1. The accuracy is the mean of those for initials and finals. There is
-    no gain over a score of 0, so it is NaN there and takes no part in the tests.
+    A gain is the ratio of the two scores, minus 1. The accuracy is the mean of those for initials and finals. A gain
+    over a score of 0 is infinite. If both scores are 0, it is NaN and takes no part in the tests.
 
     Args:
         folder: The folder that a sweep with `sentences` and several decoders wrote to.
@@ -83,7 +83,7 @@ def candidate_gains(folder: Folder, decoder: str | None = None, where: Where = N
     Returns:
         A table with a row for each condition, subject and `other` decoder, with `accuracy_gain` and
         `exact_match_gain`. Two one-sided Wilcoxon tests ask whether the second gain is the larger. `p_points` is the
-        paper's, over all rows. `p` is over the subjects' means, because the rows of one subject are not independent.
+        paper's, over all rows. `p` is over the subjects' medians, because the rows of one subject are not independent.
     """
     sweep, keys = open_sweep(folder), ["condition", "subject", "decoder"]
     exact, results = subject_means(_exact_matches(sweep, where)), sweep.results
@@ -102,9 +102,9 @@ def candidate_gains(folder: Folder, decoder: str | None = None, where: Where = N
             f"A gain needs two decoders that were scored on one subject. {sweep.folder} has no such two."
         )
     for score in ("accuracy", "exact_match"):
-        pairs[f"{score}_gain"] = pairs[score] / pairs[f"other_{score}"].replace(0, np.nan) - 1
+        pairs[f"{score}_gain"] = pairs[score] / pairs[f"other_{score}"] - 1
     excess = (pairs["exact_match_gain"] - pairs["accuracy_gain"]).dropna()
-    p, p_points = (
-        paired_p(values, alternative="greater") for values in (excess.groupby(pairs["subject"]).mean(), excess)
-    )
-    return pairs.assign(p=p, p_points=p_points, **sweep_marks(sweep))
+    limit = 1 + excess.abs().where(np.isfinite(excess), 0).max()  # so that an infinite gain takes the highest rank
+    excess = excess.clip(-limit, limit)
+    p = paired_p(excess.groupby(pairs["subject"]).median(), alternative="greater")
+    return pairs.assign(p=p, p_points=paired_p(excess, alternative="greater"), **sweep_marks(sweep))

@@ -56,15 +56,17 @@ def _names(table: pd.DataFrame, columns: Sequence[str]) -> list[str]:
 
 
 def arrange(table: pd.DataFrame, compare: str | Sequence[str], along: str = "subject") -> pd.DataFrame:
-    """Name each row's `series` by the columns to compare, and its `panel` by the other columns that tell rows apart."""
+    """Name each row's `series` by the columns to compare, and its `panel` by the other columns."""
     keys, compared = [key for key in KEYS if key in table], as_list(compare)
-    check_names("column to compare", compared or [""], [key for key in keys if key != along])
+    check_names("column to compare", compared or [""], keys)
+    if along in compared:
+        raise NeurozooError(f"The {along} cannot be both 'along' and 'compare'. Set 'compare' to another column.")
     varying = [key for key in keys if table[key].nunique() > 1]
     in_series = [key for key in compared if key in varying] or compared
-    # A condition of a grid over targets only repeats the target.
+    unnamed = {*in_series, along, *({"metric"} - set(varying))}  # an axis names a single metric
     if (table["condition"] == "target=" + table["target"]).all() and "target" not in compared:
-        varying = [key for key in varying if key != "condition"]
-    in_panel = [key for key in keys if key in (*varying, "target") and key not in (*compared, along)]
+        unnamed.add("condition")  # in a grid over targets, it only repeats the target
+    in_panel = [key for key in keys if key not in unnamed]
     return table.assign(panel=_names(table, in_panel), series=_names(table, in_series))
 
 

@@ -92,15 +92,17 @@ def _run_analysis(
     name: str, source: str, reading: Json, settings: Json, data: Path | None, checkpoint: str | None
 ) -> pd.DataFrame:
     function: Callable[..., pd.DataFrame] = getattr(analysis, name)
+    keywords = set(list(arguments_of(function)[0])[1:])  # the first argument is what is analysed
+    if name in (*OF_SWEEPS, *OF_TABLES):
+        where = _pop_where(settings)
+        check_names("setting", settings, keywords)
     if name in OF_SWEEPS:
         if reading or data:
             raise NeurozooError(
                 f"{name} reads the folder of a sweep, and no data. Leave out {listing(reading) or 'data'}."
             )
-        where = _pop_where(settings)
         return function(source, where=where, **checked_arguments("setting", function, settings))
     if name in OF_TABLES:
-        where = _pop_where(settings)
         arguments = checked_arguments("setting", function, settings)
         if "score" in arguments:
             arguments["score"] = column_key(arguments["score"])
@@ -113,7 +115,6 @@ def _run_analysis(
                 "It uses no trials, so leave out --events, --window and --preprocess."
             )
         return function(source, **checked_arguments("setting", function, settings), **reading)
-    keywords = set(list(arguments_of(function)[0])[1:])  # the first argument is the data or the decoder
     if name == "channel_contribution":
         keywords |= {"decoder", "epochs", "val_fraction", "seed"}
     if "channels" in keywords and isinstance(path := settings.get("channels"), str) and path.endswith(".csv"):

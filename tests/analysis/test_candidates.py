@@ -77,7 +77,7 @@ def test_planted_gains(monkeypatch):
     rng, rows = np.random.default_rng(0), []
     gains = rng.uniform(0.05, 0.5, (8, 2))
     for (subject, other), gain in np.ndenumerate(np.c_[np.zeros(8), gains]):
-        exact = 0 if (subject, other) == (0, 1) else 0.5 / (1 + gain) ** 3
+        exact = 0 if (subject, other) in [(0, 1), (1, 0), (1, 1)] else 0.5 / (1 + gain) ** 3
         scores = [("initial", "accuracy", 0.9 / (1 + gain)), ("final", "accuracy", 0.7 / (1 + gain))]
         rows += [(f"s{subject}", f"net{other}", *score) for score in [*scores, ("candidates", "exact_match", exact)]]
     marks = {"condition": "", "control": "", "chance": 0, "simulated": True, "runs_done": 1, "runs_planned": 1}
@@ -86,12 +86,14 @@ def test_planted_gains(monkeypatch):
     monkeypatch.setattr("neurozoo.analysis.candidates.open_sweep", lambda folder: stored)
     table = analysis.candidate_gains("anywhere")
     exact_gains = (1 + gains) ** 3 - 1
-    exact_gains[0, 0] = np.nan
+    exact_gains[0, 0], exact_gains[1] = np.inf, [np.nan, -1]
     assert table["accuracy_gain"].tolist() == pytest.approx(gains.ravel())
     assert table["exact_match_gain"].tolist() == pytest.approx(exact_gains.ravel(), nan_ok=True)
     excess = exact_gains - gains
-    assert table["p_points"][0] == pytest.approx(stats.wilcoxon(excess.ravel()[1:], alternative="greater").pvalue)
-    assert table["p"][0] == pytest.approx(stats.wilcoxon(np.nanmean(excess, axis=1), alternative="greater").pvalue)
+    assert table["p_points"][0] == pytest.approx(
+        stats.wilcoxon(excess[~np.isnan(excess)], alternative="greater").pvalue
+    )
+    assert table["p"][0] == pytest.approx(stats.wilcoxon(np.nanmedian(excess, axis=1), alternative="greater").pvalue)
     assert "1 of 16 points are left out" in nz.plots.candidate_gains(table).get_suptitle()
 
 

@@ -93,7 +93,7 @@ def _draw_bars(panel: Axes, rows: pd.DataFrame, colours: Colours) -> None:
         bars = panel.bar(places, series["value"], width, yerr=series["sem"].fillna(0), **style)
         panel.bar_label(bars, list(map(stars, series["p"])), rotation=90, padding=2)
         _draw_chance(panel, places, width, series["chance"])
-    name_ticks(panel.xaxis, [*subjects[:-1], "mean"], 8, rotation=0 if len(subjects) < 7 else 45)
+    name_ticks(panel.xaxis, [*subjects[:-1], "mean"], 8, rotation=0 if len(subjects) < 7 else 90)
     panel.margins(y=0.12)
     panel.set(ylabel=_metric_name(rows), ylim=(0, None))
 
@@ -293,16 +293,20 @@ def candidate_gains(table: pd.DataFrame) -> Figure:
     """
     figure, (panel,) = panels(1, (4.6, 3.6))
     colours, shown = colours_of(table["other"].unique()), table.dropna(subset=["accuracy_gain", "exact_match_gain"])
+    finite = shown["exact_match_gain"].replace(np.inf, np.nan)
+    top = 1.25 * np.nanmax([finite.max(), shown["accuracy_gain"].replace(np.inf, np.nan).max(), 1])
+    if finite.hasnans:
+        panel.axhline(100 * top, color="0.85", lw=9, zorder=0, label="infinite, since the other scored 0")
     markers = dict(zip(table["condition"].unique(), cycle("os^DvP"), strict=False))
     for (other, condition), rows in shown.groupby(["other", "condition"], sort=False):
         name = legend_name(", ".join(filter(None, [f"over {other}", condition])))
-        gains = (100 * rows["accuracy_gain"], 100 * rows["exact_match_gain"])
+        gains = (100 * rows["accuracy_gain"], 100 * rows["exact_match_gain"].clip(upper=top))
         panel.plot(*gains, markers[condition], color=colours[other], ms=5, mew=0, alpha=0.8, label=name)
     panel.axline((0, 0), slope=1, color="0.3", lw=0.8, linestyle="--", label="equal gains")
     panel.set(xlabel="gain in accuracy (%)", ylabel="gain in exact matches (%)")
     panel.set_title(f"points: {p_text(table['p_points'].iloc[0])}; subjects: {p_text(table['p'].iloc[0])}")
     legend_below(figure)
     n_hidden = len(table) - len(shown)
-    note = f"{n_hidden} of {len(table)} points are left out, where the other decoder scored 0." if n_hidden else ""
+    note = f"{n_hidden} of {len(table)} points are left out, where both decoders scored 0." if n_hidden else ""
     set_heading(figure, f"The gains of {label(table['decoder'].iloc[0])}", table, note)
     return figure
