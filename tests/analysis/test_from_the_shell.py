@@ -32,6 +32,28 @@ def test_shell_analyses_of_channels(analyze, cli, simulated):
 
 
 @pytest.mark.slow
+def test_shell_analyses_of_two_tasks(analyze, cli, simulated):
+    simulated(2, **BOTH)[0].save("both")
+    analyze("channel_contribution", "both", "--target", "word", "--set", "by=task", "--set", "epochs=20")
+    for name in ("contribution_tiers", "shared_channels", "hemispheres", "contacts"):
+        analyze(name, "analyses/channel_contribution.csv", "--set", "where.target=word")
+    analyze("speaking_listening", "both", "--set", "channels=analyses/shared_channels.csv")
+    shared, lagged = (
+        set(pd.read_csv(f"analyses/{name}.csv")["name"]) for name in ("shared_channels", "speaking_listening")
+    )
+    assert shared == lagged < set(pd.read_csv("analyses/contacts.csv")["name"])
+    analyze("implants", "both")
+    assert "Unknown setting 'table'" in cli("analyze", "contacts", "analyses/implants.csv", "--set", "table=1")[1]
+
+
+@pytest.mark.slow
+def test_shell_checks_of_the_audio(analyze, simulated):
+    simulated(2, audio=True, n_blocks=5)[0].save("spoken")
+    analyze("speech_levels", "spoken")
+    analyze("audio_confusion", "spoken", "--set", "encoder=mel")
+
+
+@pytest.mark.slow
 def test_shell_topography(analyze, simulated):
     simulated(2, modality="meg", n_sensors=30, n_blocks=8)[0].save("meg")
     analyze("topography", "meg", "--set", "by=word")

@@ -101,4 +101,6 @@ def test_the_command_writes_the_papers_tables_and_keeps_names_as_text(sweep, cli
     assert r"\_s0" in Path("analyses/scores.md").read_text() and "_s1" in Path("analyses/scores.svg").read_text()
     assert "velar" in Path("analyses/confusion-2-_s1.svg").read_text(encoding="utf-8")
     assert np.isfinite(pd.read_csv("analyses/class_accuracy.csv")["p_chance"]).all()
+    assert cli("analyze", "class_accuracy", sweep, "--set", "along=class")[0] == 0
+    assert "labiodental" in Path("analyses/class_accuracy.svg").read_text(encoding="utf-8")
     assert "Leave out window" in cli("analyze", "scores", sweep, "--window", 0, 1)[1]

@@ -7,6 +7,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
@@ -51,13 +52,13 @@ def colours_of(names: Collection[str]) -> Colours:
 
 def legend_below(figure: Figure) -> None:
     """One legend for all panels. The figure grows to make room for it."""
-    handles = {}
+    handles: dict[str, Artist] = {}
     for axes in figure.axes:
         handles |= {name.lstrip(): handle for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)}
     if handles:
         columns = int(np.clip(figure.get_figwidth() // (0.6 + 0.075 * max(map(len, handles))), 1, len(handles)))
         figure.set_figheight(figure.get_figheight() + 0.2 * math.ceil(len(handles) / columns))
-        figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=columns)
+        figure.legend(list(handles.values()), list(handles), loc="outside lower center", ncols=columns)
 
 
 def legend_name(name: object) -> str:

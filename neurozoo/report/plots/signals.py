@@ -13,6 +13,7 @@ from neurozoo.report.plots.parts import (
     with_constants,
 )
 from neurozoo.report.style import heading_for, panels, with_style
+from neurozoo.settings import Json
 
 
 @with_style
@@ -106,7 +107,7 @@ def speech_levels(table: pd.DataFrame) -> Figure:
     figure, (levels, times) = panels(2, (max(3.4, 0.55 * len(subjects)), 2.8))
     places = table["subject"].map(subjects.index) + np.random.default_rng(0).uniform(-0.1, 0.1, len(table))
     for shift, kind in [(-0.2, "speech"), (0.2, "silence")]:
-        style = {"ms": 3, "mew": 0, "alpha": 0.6, "rasterized": len(table) > 2000}
+        style: Json = {"ms": 3, "mew": 0, "alpha": 0.6, "rasterized": len(table) > 2000}
         levels.plot(places + shift, table[kind], "o", label=kind, **style)
         times.plot(places + shift, table[f"{kind}_start"] + table["seconds"] / 2, "o", **style)
     # Digital silence is exactly 0, which a logarithmic axis could not show.

@@ -30,6 +30,7 @@ from neurozoo.report.plots.parts import (
     wrapped,
 )
 from neurozoo.report.style import label, panels, with_style
+from neurozoo.settings import Json
 
 MAX_BARS = 10  # series that stand side by side for each subject. With more, each series gets a row.
 
@@ -89,7 +90,7 @@ def _draw_bars(panel: Axes, rows: pd.DataFrame, colours: Colours) -> None:
     by_series = rows.groupby("series", sort=False)
     for number, (name, series) in enumerate(by_series):
         places, width = _bar_places(series["subject"], subjects, number, len(by_series))
-        style = {"color": colours[name], "label": legend_name(name), "error_kw": {"lw": 0.8}}
+        style: Json = {"color": colours[name], "label": legend_name(name), "error_kw": {"lw": 0.8}}
         bars = panel.bar(places, series["value"], width, yerr=series["sem"].fillna(0), **style)
         panel.bar_label(bars, list(map(stars, series["p"])), rotation=90, padding=2)
         _draw_chance(panel, places, width, series["chance"])
@@ -106,7 +107,7 @@ def _draw_rows(panel: Axes, rows: pd.DataFrame, colours: Colours) -> None:
     heights = subjects["series"].map(names.index)
     panel.plot(subjects["value"], heights, "o", color="C1", ms=3, mew=0, clip_on=False, label="subject")
     panel.vlines(means["chance"], places - 0.5, places + 0.5, color="0.1", linestyle=":", lw=1.2, label="chance")
-    for place, p in zip(places, means["p"], strict=True):
+    for place, p in enumerate(means["p"]):
         panel.text(1, place, stars(p), va="center", transform=panel.get_yaxis_transform())
     panel.set_yticks(places, [label(name, 60) for name in names], size=8)
     panel.set(xlabel=_metric_name(rows), xlim=(0, None), ylim=(len(names) - 0.4, -0.6))
@@ -160,7 +161,7 @@ def class_accuracy(table: pd.DataFrame) -> Figure:
                 mean=("mean", "first"), sem=("accuracy", "sem"), chance=("chance", "first"), p=("p", "first")
             )
             places, bar_width = _bar_places(means.index, subjects, number, len(by_series))
-            style = {"color": colours[name], "label": legend_name(name), "error_kw": {"lw": 1}}
+            style: Json = {"color": colours[name], "label": legend_name(name), "error_kw": {"lw": 1}}
             panel.bar(places, means["mean"], bar_width, yerr=means["sem"].fillna(0), **style)
             _draw_chance(panel, places, bar_width, means["chance"])
             for place, p in zip(places, means["p"], strict=True):
