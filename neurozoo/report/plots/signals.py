@@ -41,6 +41,8 @@ def speaking_listening(table: pd.DataFrame) -> Figure:
         )
         one_subject = stable["subject"].nunique() == 1
         name_ticks(boxes.yaxis, [name if one_subject else f"{subject} {name}" for (subject, name), _ in groups])
+    else:
+        boxes.set_axis_off()
     boxes.set(xlabel="lag of listening (ms)", title="stable channels" if groups else "no channel is stable")
     figure.suptitle(heading_for("Speaking against listening", table))
     return figure
