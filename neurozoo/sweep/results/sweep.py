@@ -281,17 +281,17 @@ class Sweep:
     def sentences(self) -> pd.DataFrame:
         return pd.DataFrame([{**_run_columns(run), **row} for run in self.done for row in run.get("sentences", ())])
 
-    def predictions(self) -> pd.DataFrame:
+    def predictions(self, with_probabilities: bool = True) -> pd.DataFrame:
         tables = [
-            pd.DataFrame(_run_columns(run) | predictions.columns())
+            pd.DataFrame(_run_columns(run) | predictions.columns(with_probabilities))
             for run in self.done
-            for predictions in _read_predictions(run)
+            for predictions in predictions_of(run)
         ]
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
 
 @dataclass(frozen=True, eq=False)
-class _TargetPredictions:
+class TargetPredictions:
     """What one run says of its test trials for one target. `probabilities` is (trials, classes)."""
 
     target: str
@@ -305,24 +305,25 @@ class _TargetPredictions:
     def predicted(self) -> np.ndarray:
         return self.classes[self.probabilities.argmax(axis=1)]
 
-    def columns(self) -> dict[str, object]:
+    def columns(self, with_probabilities: bool) -> dict[str, object]:
+        by_class = zip(self.classes, self.probabilities.T, strict=True) if with_probabilities else []
         return {
             "target": self.target,
             "subject": self.subjects,
             "trial": self.trials,
             "true": self.true,
             "predicted": self.predicted,
-            **{f"p_{name}": column for name, column in zip(self.classes, self.probabilities.T, strict=True)},
+            **{f"p_{name}": column for name, column in by_class},
         }
 
 
-def _read_predictions(run: FinishedRun) -> Iterator[_TargetPredictions]:
+def predictions_of(run: FinishedRun) -> Iterator[TargetPredictions]:
     arrays, start = run["store"].read_predictions(run["name"]), 0
     for column, (target, names) in enumerate(run["classes"].items()):
         classes = np.array(names)
         true = classes[arrays["truth"][:, column]]
         probabilities = arrays["probabilities"][:, start : start + len(classes)]
-        yield _TargetPredictions(target, classes, arrays["subject"], arrays["trial"], true, probabilities)
+        yield TargetPredictions(target, classes, arrays["subject"], arrays["trial"], true, probabilities)
         start += len(classes)
 
 
@@ -330,7 +331,7 @@ def _count_confusions(runs: Iterable[tuple[FinishedRun, list[Score]]]) -> dict[s
     """Count the pairs of true and predicted class for all targets together, so that each file is loaded once."""
     counts: dict[str, Counter[tuple[str, str]]] = defaultdict(Counter)
     for run, scores in runs:
-        for predictions in _read_predictions(run):
+        for predictions in predictions_of(run):
             subjects = list({score["subject"] for score in scores if score["target"] == predictions.target})
             rows = np.isin(predictions.subjects, subjects)
             pairs = zip(predictions.true[rows].tolist(), predictions.predicted[rows].tolist(), strict=True)
