@@ -83,7 +83,8 @@ def candidate_gains(folder: Folder, decoder: str | None = None, where: Where = N
     Returns:
         A table with a row for each condition, subject and `other` decoder, with `accuracy_gain` and
         `exact_match_gain`. Two one-sided Wilcoxon tests ask whether the second gain is the larger. `p_points` is the
-        paper's, over all rows. `p` is over the subjects' medians, because the rows of one subject are not independent.
+        paper's, over all rows. It can be small for equally good decoders, because a gain has no upper limit and a
+        loss stops at -1. Rely on `p`, which compares the logarithms of the ratios, over the subjects' medians.
     """
     sweep, keys = open_sweep(folder), ["condition", "subject", "decoder"]
     exact, results = subject_means(_exact_matches(sweep, where)), sweep.results
@@ -103,8 +104,14 @@ def candidate_gains(folder: Folder, decoder: str | None = None, where: Where = N
         )
     for score in ("accuracy", "exact_match"):
         pairs[f"{score}_gain"] = pairs[score] / pairs[f"other_{score}"] - 1
-    excess = (pairs["exact_match_gain"] - pairs["accuracy_gain"]).dropna()
-    limit = 1 + excess.abs().where(np.isfinite(excess), 0).max()  # so that an infinite gain takes the highest rank
-    excess = excess.clip(-limit, limit)
-    p = paired_p(excess.groupby(pairs["subject"]).median(), alternative="greater")
+    excess = _made_finite(pairs["exact_match_gain"] - pairs["accuracy_gain"])
+    with np.errstate(divide="ignore"):
+        log_excess = _made_finite(np.log1p(pairs["exact_match_gain"]) - np.log1p(pairs["accuracy_gain"]))
+    p = paired_p(log_excess.groupby(pairs["subject"]).median(), alternative="greater")
     return pairs.assign(p=p, p_points=paired_p(excess, alternative="greater"), **sweep_marks(sweep))
+
+
+def _made_finite(values: pd.Series) -> pd.Series:
+    """Without NaN, and with the infinite values just beyond all others, so that they take the highest rank."""
+    limit = 1 + values.abs().where(np.isfinite(values), 0).max()
+    return values.dropna().clip(-limit, limit)

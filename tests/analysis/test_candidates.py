@@ -73,6 +73,25 @@ def test_a_search_that_disagrees_with_the_stored_scores_is_not_shown(sweep, monk
         analysis.candidate_errors(sweep)
 
 
+def gains_of(rows, monkeypatch):
+    marks = {"condition": "", "control": "", "chance": 0, "simulated": True, "runs_done": 1, "runs_planned": 1}
+    results = pd.DataFrame(rows, columns=["subject", "decoder", "target", "metric", "value"]).assign(**marks)
+    stored = SimpleNamespace(results=results, simulated=True, done=[1], planned=[1], recipe={})
+    monkeypatch.setattr("neurozoo.analysis.candidates.open_sweep", lambda folder: stored)
+    return analysis.candidate_gains("anywhere")
+
+
+def test_equally_good_decoders_show_no_gain_over_subjects(monkeypatch):
+    """Each decoder wins as often as the other, and by as much."""
+    rows = []
+    for subject in range(60):
+        for decoder, exact in zip("ab", [0.4, 0.002 * (subject // 2)][:: (-1) ** subject], strict=True):
+            rows += [(f"s{subject}", decoder, "candidates", "exact_match", exact)]
+            rows += [(f"s{subject}", decoder, "initial", "accuracy", 0.5)]
+    table = gains_of(rows, monkeypatch)
+    assert table["p"][0] == pytest.approx(0.5, abs=0.01) and table["p_points"][0] < 0.001
+
+
 def test_planted_gains(monkeypatch):
     rng, rows = np.random.default_rng(0), []
     gains = rng.uniform(0.05, 0.5, (8, 2))
@@ -80,11 +99,7 @@ def test_planted_gains(monkeypatch):
         exact = 0 if (subject, other) in [(0, 1), (1, 0), (1, 1)] else 0.5 / (1 + gain) ** 3
         scores = [("initial", "accuracy", 0.9 / (1 + gain)), ("final", "accuracy", 0.7 / (1 + gain))]
         rows += [(f"s{subject}", f"net{other}", *score) for score in [*scores, ("candidates", "exact_match", exact)]]
-    marks = {"condition": "", "control": "", "chance": 0, "simulated": True, "runs_done": 1, "runs_planned": 1}
-    results = pd.DataFrame(rows, columns=["subject", "decoder", "target", "metric", "value"]).assign(**marks)
-    stored = SimpleNamespace(results=results, simulated=True, done=[1], planned=[1])
-    monkeypatch.setattr("neurozoo.analysis.candidates.open_sweep", lambda folder: stored)
-    table = analysis.candidate_gains("anywhere")
+    table = gains_of(rows, monkeypatch)
     exact_gains = (1 + gains) ** 3 - 1
     exact_gains[0, 0], exact_gains[1] = np.inf, [np.nan, -1]
     assert table["accuracy_gain"].tolist() == pytest.approx(gains.ravel())
@@ -93,7 +108,8 @@ def test_planted_gains(monkeypatch):
     assert table["p_points"][0] == pytest.approx(
         stats.wilcoxon(excess[~np.isnan(excess)], alternative="greater").pvalue
     )
-    assert table["p"][0] == pytest.approx(stats.wilcoxon(np.nanmedian(excess, axis=1), alternative="greater").pvalue)
+    by_subject = [100, -101, *np.median(2 * np.log1p(gains[2:]), axis=1)]  # the first two have infinite ratios
+    assert table["p"][0] == pytest.approx(stats.wilcoxon(by_subject, alternative="greater").pvalue)
     assert "1 of 16 points are left out" in nz.plots.candidate_gains(table).get_suptitle()
 
 

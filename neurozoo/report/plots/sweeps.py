@@ -305,7 +305,8 @@ def candidate_gains(table: pd.DataFrame) -> Figure:
         panel.plot(*gains, markers[condition], color=colours[other], ms=5, mew=0, alpha=0.8, label=name)
     panel.axline((0, 0), slope=1, color="0.3", lw=0.8, linestyle="--", label="equal gains")
     panel.set(xlabel="gain in accuracy (%)", ylabel="gain in exact matches (%)")
-    panel.set_title(f"points: {p_text(table['p_points'].iloc[0])}; subjects: {p_text(table['p'].iloc[0])}")
+    p_points, p = map(p_text, table.iloc[0][["p_points", "p"]])
+    panel.set_title(f"over subjects: {p}; the paper's test over points: {p_points}")
     legend_below(figure)
     n_hidden = len(table) - len(shown)
     note = f"{n_hidden} of {len(table)} points are left out, where both decoders scored 0." if n_hidden else ""
