@@ -77,11 +77,13 @@ def audio_confusion(
             scaler = StandardScaler().fit(pooled[split.train])
             # A fixed shrinkage, since estimating it needs several trials of every class.
             classifier = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=0.1)
-            if len(split.train) <= len(set(labels[split.train])):
-                raise NeurozooError(f"Each {target} needs several trials to be classified from its audio.")
+            if not 1 < len(set(labels[split.train])) < len(split.train):
+                raise NeurozooError(f"To classify the audio, {target!r} needs two classes, each with several trials.")
             classifier.fit(scaler.transform(pooled[split.train]), labels[split.train].astype(str))
             predicted = classifier.predict(scaler.transform(pooled[split.test])).tolist()
             parts.append(pd.DataFrame({"true": labels[split.test], "predicted": predicted, "weight": 1}))
         return count_confusions(pd.concat(parts)).assign(target=target, decoder=f"{sound_encoder.name} of the audio")
 
-    return for_each_subject(data, analyse)
+    # The encoders and the splits name a subject in their errors.
+    named = {name: trials.replace(info={**trials.info, "subject": name}) for name, trials in as_cohort(data).items()}
+    return for_each_subject(Cohort(named), analyse)

@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import PositiveFloat
 from scipy import signal
 
-from neurozoo.analysis.subjects import for_each_subject
+from neurozoo.analysis.subjects import for_each_subject, naming_subject
 from neurozoo.data.cohort import Cohort, as_cohort
 from neurozoo.data.labels import distinct
 from neurozoo.data.trials import Trials
@@ -36,8 +36,8 @@ def speaking_listening(
         column: The column of the trial table that holds the task.
         tasks: The two values of `column` that mean speaking and listening, in that order.
         by: The column of the trial table that holds the syllable.
-        channels: The names of the channels to analyse, or a mapping from subjects to such names. By default all
-            are analysed.
+        channels: The names of the channels to analyse, or a mapping from subjects to such names. A mapping leaves
+            out the subjects that it does not name. By default all channels are analysed.
         max_lag: The largest lag to try in either direction, in seconds. At most half of a trial is used.
         min_r: A peak correlation below this gets no lag.
         max_sd: A stable channel's lags have a standard deviation below this, in seconds.
@@ -53,7 +53,15 @@ def speaking_listening(
     """
     if isinstance(channels, Mapping):
         cohort = as_cohort(data)
-        data = Cohort({subject: cohort[subject].pick(names) for subject, names in channels.items()})
+        if not (subjects := [subject for subject in cohort if channels.get(subject)]):
+            raise NeurozooError(
+                f"'channels' names no channel of {listing(cohort)}, but only of {listing(channels) or 'nobody'}."
+            )
+        picked = {}
+        for subject in subjects:
+            with naming_subject(subject):
+                picked[subject] = cohort[subject].pick(channels[subject])
+        data = Cohort(picked)
 
     def analyse(trials: Trials) -> pd.DataFrame:
         trials.require_equal_lengths("speaking_listening")

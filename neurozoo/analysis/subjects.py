@@ -1,6 +1,7 @@
 """Running an analysis on each subject."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import pandas as pd
 
@@ -9,14 +10,23 @@ from neurozoo.data.trials import Trials
 from neurozoo.errors import NeurozooError
 
 
+@contextmanager
+def naming_subject(subject: str) -> Iterator[None]:
+    """Make an error say which subject it concerns."""
+    try:
+        yield
+    except NeurozooError as error:
+        if str(error).startswith(f"Subject {subject}"):
+            raise
+        raise NeurozooError(f"Subject {subject}: {error}") from None
+
+
 def for_each_subject(data: Trials | Cohort, analyse: Callable[[Trials], pd.DataFrame]) -> pd.DataFrame:
     """Run `analyse` on each subject and join the tables, adding the columns `subject` and `simulated`."""
     tables = []
     for subject, trials in as_cohort(data).items():
-        try:
+        with naming_subject(subject):
             table = analyse(trials).assign(simulated=trials.simulated)
-        except NeurozooError as error:
-            raise NeurozooError(f"Subject {subject}: {error}") from None
         table.insert(0, "subject", subject)
         tables.append(table)
     return pd.concat(tables, ignore_index=True)

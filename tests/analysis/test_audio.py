@@ -30,3 +30,11 @@ def test_only_words_that_sound_alike_are_confused():
     assert counts["a"]["b"] + counts["b"]["a"] >= 3
     with pytest.raises(nz.NeurozooError, match="Choose an encoder of sound"):
         analysis.audio_confusion(trials, encoder="phonetic")
+
+
+def test_an_error_of_the_audio_check_names_the_right_subject():
+    cohort, mel = nz.Cohort({"p7": humming([300, 300, 2000] * 3)}), {"name": "mel", "bands": 8}
+    with pytest.raises(nz.NeurozooError, match=r"^Subject p7: To classify the audio, 'word' needs two classes"):
+        analysis.audio_confusion(cohort.where(word="a"), encoder=mel, folds=3)
+    with pytest.raises(nz.NeurozooError, match=r"^Subject p7: 5 folds"):
+        analysis.audio_confusion(cohort, encoder=mel)

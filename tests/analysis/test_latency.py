@@ -35,3 +35,14 @@ def test_noise_follows_no_audio_and_has_no_stable_lag_in_a_narrow_range():
     )
     assert analysis.shaft_power(trials)["p"].min() > 0.01
     assert not analysis.speaking_listening(trials, max_lag=0.15, min_r=0)["stable"].any()
+
+
+def test_channels_may_be_listed_for_other_subjects_than_those_at_hand():
+    table = {"task": ["speaking", "listening"], "syllable": ["ba", "ba"]}
+    trials = nz.Trials(np.random.default_rng(0).standard_normal((2, 2, 20)), 20.0, table)
+    cohort, name = nz.Cohort({"a": trials, "b": trials}), trials.channel_names[1]
+    lags = analysis.speaking_listening(cohort, channels={"b": [name], "c": [name]})
+    assert lags[["subject", "name"]].to_numpy().tolist() == [["b", name]]
+    for channels, message in [({"c": [name]}, "no channel of a, b, but only of c"), ({"b": ["Z9"]}, "Subject b: .*Z9")]:
+        with pytest.raises(nz.NeurozooError, match=message):
+            analysis.speaking_listening(cohort, channels=channels)
