@@ -21,6 +21,7 @@ from neurozoo.metrics.statistics import Test, holm, paired_p
 
 _PLACE_OF = {initial: place for place, initials in PLACES.items() for initial in initials}
 _PLACE_OF |= dict.fromkeys(["y", "w", NO_INITIAL], "other")
+CHANCE = "chance"
 _SCORED = ["target", "condition", "decoder", "subject"]
 
 
@@ -79,7 +80,7 @@ def class_accuracy(
         compare: What makes the series that stand side by side: `decoder` or `condition`, or a list of both.
         along: What the figure has on its horizontal axis. With `subject`, each class is a point without a name.
         against: The series that the others are tested against. By default, a series is tested against its shuffled
-            control, or else against the first series of its panel.
+            control, or else against the first series of its panel. With `chance`, `p` is the same as `p_chance`.
         test: The test over classes: `t`, `wilcoxon` or `permutation`.
         where: Keep only the trials with these values of `decoder`, `condition`, `target` or `subject`. A `*` stands
             for any text.
@@ -96,7 +97,8 @@ def class_accuracy(
     table = arrange(hits.rename(columns={"true": "class", "share": "accuracy"}), compare)
     tests = []
     for panel, panel_rows in table.groupby("panel", sort=False):
-        references = reference_series(panel_rows, against)
+        names = panel_rows["series"].unique()
+        references = dict.fromkeys(names, CHANCE) if against == CHANCE else reference_series(panel_rows, against)
         for subject, rows in panel_rows.groupby("subject", sort=False):
             by_class = rows.pivot(index="class", columns="series", values="accuracy")
             subject_tests = pd.DataFrame(_class_tests(by_class, name, references.get(name), test) for name in by_class)
@@ -111,6 +113,9 @@ def _class_tests(by_class: pd.DataFrame, name: str, reference: str | None, test:
     accuracies = by_class[name].dropna()
     chance = 1 / len(accuracies)
     row: dict[str, object] = {"series": name, "mean": accuracies.mean(), "chance": chance, "against": "", "p": np.nan}
-    if reference in by_class:
+    p_chance = paired_p(accuracies - chance, test, "greater")
+    if reference == CHANCE:
+        row |= {"against": CHANCE, "p": p_chance}
+    elif reference in by_class:
         row |= {"against": reference, "p": paired_p((accuracies - by_class[reference]).dropna(), test)}
-    return row | {"p_chance": paired_p(accuracies - chance, test, "greater")}
+    return row | {"p_chance": p_chance}

@@ -11,6 +11,7 @@ import pandas as pd
 from neurozoo.data.labels import as_list, as_text, column_text, distinct
 from neurozoo.errors import AuditWarning, NeurozooError, listing, warn
 from neurozoo.settings import check_names
+from neurozoo.sweep.recipe.shrinking import NOTE as TRIAL_NOTE
 from neurozoo.sweep.results.sweep import Sweep
 
 Folder = str | os.PathLike[str]
@@ -34,7 +35,8 @@ def open_sweep(folder: Folder, metric: str | None = None) -> Sweep:
 
 def sweep_marks(sweep: Sweep) -> dict[str, object]:
     """The columns that every table of a sweep has."""
-    return {"simulated": sweep.simulated, "runs_done": len(sweep.done), "runs_planned": len(sweep.planned)}
+    counts = {"runs_done": len(sweep.done), "runs_planned": len(sweep.planned)}
+    return {"simulated": sweep.simulated, "trial_run": sweep.recipe.get("note") == TRIAL_NOTE, **counts}
 
 
 def select_rows(table: pd.DataFrame, where: Where) -> pd.DataFrame:

@@ -9,11 +9,17 @@ import pandas as pd
 from neurozoo.analysis.paired import ALL_SUBJECTS
 from neurozoo.data.labels import distinct, natural_key
 from neurozoo.data.simulation_marks import mark_if_simulated
+from neurozoo.decoders.evaluation import MATCHED
+from neurozoo.sweep.recipe.shrinking import NOTE as TRIAL_NOTE
 from neurozoo.sweep.results.leaderboard import leaderboard, subject_means
-from neurozoo.sweep.results.sweep import OPTIMISTIC, Sweep
+from neurozoo.sweep.results.sweep import MATCHING, OPTIMISTIC, Sweep
 
 LEGEND = "Mean over subjects, after averaging folds and seeds; ± is the standard deviation between subjects."
-_TESTS = {"wilcoxon": "Wilcoxon signed-rank test", "t": "paired t-test", "permutation": "sign-flip permutation test"}
+TEST_NAMES = {
+    "wilcoxon": "Wilcoxon signed-rank test",
+    "t": "paired t-test",
+    "permutation": "sign-flip permutation test",
+}
 MISSING = "–"
 NAME_COLUMNS = ("decoder", "against", "subject", "source", "series")
 MAX_OPEN_ROWS = 24  # A longer table of subjects opens with a click.
@@ -119,7 +125,7 @@ def _ranking_note(statistics: pd.DataFrame) -> str:
     noun = "subjects" if most > 1 else "subject"
     sentences = [
         f"Mean over {count} {noun}, after averaging folds and seeds, with a t interval.",
-        f"p is from a one-sided {_TESTS[statistics['test'].iloc[0]]} against chance, with Holm's correction.",
+        f"p is from a one-sided {TEST_NAMES[statistics['test'].iloc[0]]} against chance, with Holm's correction.",
     ]
     if fewest != most:
         sentences.append("The decoders were not all scored on the same subjects, so compare them in pairs.")
@@ -141,7 +147,7 @@ def comparison(pairs: pd.DataFrame) -> Board:
         ]
         for row in pairs.itertuples()
     ]
-    note = f"Paired over subjects. p is from a two-sided {_TESTS[pairs['test'].iloc[0]]}, with Holm's correction."
+    note = f"Paired over subjects. p is from a two-sided {TEST_NAMES[pairs['test'].iloc[0]]}, with Holm's correction."
     header = ["decoder", "against", "difference", "95% interval", "ahead in", "Cohen's dz", "rank-biserial", "p"]
     return Board(header, rows, notes=[note, *_cautions(pairs)], warnings=_cautions(pairs))
 
@@ -191,7 +197,7 @@ def paired(table: pd.DataFrame, test: str) -> Board:
         )
     note = "Each decoder against another decoder, its control, or itself in another condition or target. "
     note += "p is from a two-sided sign-flip test of a subject's paired trials"
-    note += f", and for all subjects from a {_TESTS[test]}." if ALL_SUBJECTS in set(table["subject"]) else "."
+    note += f", and for all subjects from a {TEST_NAMES[test]}." if ALL_SUBJECTS in set(table["subject"]) else "."
     header = ["decoder", "against", "subject", "difference", "95% interval", "trials", "p"]
     return _long_board(header, rows, f"{note} It is not corrected for the number of rows.", table, "paired.csv")
 
@@ -234,7 +240,9 @@ def score_boards(table: pd.DataFrame) -> Iterator[tuple[Board, str]]:
         metrics = " and ".join(rows["metric"].unique()).replace("_", " ")
         notes = [
             f"Scores are {metrics} in per cent, averaged over folds and seeds, from {done} of {planned} runs.",
-            f"p is from a two-sided {_TESTS[test]} over subjects. It is not corrected for the number of rows.",
+            f"p is from a two-sided {TEST_NAMES[test]} over subjects. It is not corrected for the number of rows.",
         ]
+        notes += [MATCHING] if rows["target"].str.endswith(MATCHED).any() else []
+        notes += [TRIAL_NOTE] if rows["trial_run"].any() else []
         header = ["series", *subjects, "mean", "chance", "against", "p"]
         yield Board(header, cells, notes=notes), mark_if_simulated(panel, rows["simulated"].any())

@@ -11,6 +11,9 @@ from sklearn.metrics import confusion_matrix, recall_score
 
 import neurozoo as nz
 from neurozoo import analysis
+from neurozoo.report.tables import score_boards
+from neurozoo.sweep.recipe.shrinking import shrink_for_trial
+from neurozoo.sweep.results.store import Store
 
 INITIALS = ["b", "d", "f", "g", "m", "zh"]
 
@@ -73,6 +76,20 @@ def test_class_accuracies_and_their_tests_are_scipys(sweep):
     assert rows["p"].iloc[0] == pytest.approx(stats.ttest_rel(*recalls.values()).pvalue, rel=1e-3)
     against_chance = stats.ttest_1samp(recalls["linear"], 1 / 6, alternative="greater").pvalue
     assert rows["p_chance"].iloc[0] == pytest.approx(against_chance, rel=1e-3) and against_chance < 0.05
+    table = analysis.class_accuracy(sweep, against="chance", where={"subject": "_s0"})
+    assert table["p"].equals(table["p_chance"]) and set(table["against"]) == {"chance"}
+    heading = " ".join(nz.plots.class_accuracy(table).get_suptitle().split())
+    assert "against chance, by an uncorrected paired t-test over classes" in heading
+
+
+def test_a_trial_run_and_a_matching_score_are_marked(sweep, monkeypatch):
+    assert not analysis.scores(sweep)["trial_run"].any()
+    read = Store.read_plan
+    monkeypatch.setattr(Store, "read_plan", lambda store: read(store) | {"recipe": shrink_for_trial({})})
+    table = analysis.scores(sweep).assign(target="word (matching)")
+    assert "in a trial run" in " ".join(nz.plots.scores(table).get_suptitle().split())
+    notes = " ".join(next(score_boards(table))[0].notes)
+    assert "Trial run" in notes and "it is not decoding" in notes
 
 
 def test_an_unfinished_sweep_says_so(sweep):

@@ -73,7 +73,9 @@ def with_constants(text: str, table: pd.DataFrame, *columns: str) -> str:
 
 
 def set_heading(figure: Figure, text: str, table: pd.DataFrame, note: str = "") -> None:
-    """The figure's title, which says if the data are simulated and if a sweep is unfinished. `note` goes under it."""
+    """The figure's title, which marks simulated data, trial runs and unfinished sweeps. `note` goes under it."""
+    if np.any(table.get("trial_run", False)):
+        text += ", in a trial run"
     if "runs_done" in table and (done := table["runs_done"].iloc[0]) < (planned := table["runs_planned"].iloc[0]):
         text += f", from {done} of {planned} runs"
     width = int(12.5 * figure.get_figwidth())

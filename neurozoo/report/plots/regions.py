@@ -118,5 +118,10 @@ def imputed_decoding(table: pd.DataFrame) -> Figure:
     name_ticks(axes.xaxis, table["subject"], 8)
     axes.set(ylabel="accuracy", ylim=(0, 1.08))
     figure.legend(loc="outside lower center", ncols=3)
-    set_heading(figure, "Decoding from imputed regions", table, "Stars: above chance.")
+    set_heading(
+        figure,
+        "Decoding from imputed regions",
+        table,
+        "Stars: above chance, by an uncorrected binomial test over trials.",
+    )
     return figure

@@ -30,6 +30,7 @@ from neurozoo.report.plots.parts import (
     wrapped,
 )
 from neurozoo.report.style import label, panels, with_style
+from neurozoo.report.tables import TEST_NAMES
 from neurozoo.settings import Json
 
 MAX_BARS = 10  # series that stand side by side for each subject. With more, each series gets a row.
@@ -59,16 +60,22 @@ def scores(table: pd.DataFrame) -> Figure:
         draw(panel, rows, colours)
         panel.set_title(wrapped(title, int(13 * size[0])))
     legend_below(figure)
-    set_heading(figure, "Mean and standard error", table, _stars_note(table))
+    with_seeds = draw is _draw_bars and table.loc[table["subject"] != ALL_SUBJECTS, "sem"].notna().any()
+    note = "A subject's error is over seeds, and the mean's is over subjects. " if with_seeds else ""
+    set_heading(figure, "Mean and standard error", table, note + _stars_note(table, "subjects"))
     return figure
 
 
-def _stars_note(table: pd.DataFrame) -> str:
+def _test_name(table: pd.DataFrame, units: str) -> str:
+    return f"an uncorrected {TEST_NAMES[table['test'].iloc[0]]} over {units}"
+
+
+def _stars_note(table: pd.DataFrame, units: str) -> str:
     references = table.loc[table["p"] < 0.05, "against"].unique()
     if not len(references):
         return ""
     against = label(references[0], 70) if len(references) == 1 else "the series that the table names"
-    return f"Stars: uncorrected p < 0.05, 0.01 or 0.001 against {against}."
+    return f"Stars: p < 0.05, 0.01 or 0.001 against {against}, by {_test_name(table, units)}."
 
 
 def _metric_name(rows: pd.DataFrame) -> str:
@@ -172,7 +179,7 @@ def class_accuracy(table: pd.DataFrame) -> Figure:
         name_ticks(panel.xaxis, subjects, 8)
         panel.set(title=wrapped(title, int(13 * width)), ylabel="accuracy", ylim=(0, 1.1))
     legend_below(figure)
-    set_heading(figure, "A point for each class", table, _stars_note(table))
+    set_heading(figure, "Mean and standard error over classes (points)", table, _stars_note(table, "classes"))
     return figure
 
 
@@ -196,7 +203,8 @@ def _bar_for_each_class(table: pd.DataFrame) -> Figure:
         panel.set(title=title + tests, ylabel="accuracy", ylim=(0, 1.2), xlim=(-0.5, len(place_of) - 0.5))
         panel.set_yticks([0, 0.5, 1])
     legend_below(figure)
-    set_heading(figure, with_constants("Each class", table, "subject"), table)
+    note = f"p is from {_test_name(table, 'classes')}." if table["p"].notna().any() else ""
+    set_heading(figure, with_constants("Each class", table, "subject"), table, note)
     return figure
 
 
