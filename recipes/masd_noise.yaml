@@ -9,22 +9,12 @@ seeds: 20
 batch_size: 48
 decoders:
   - {name: masd, label: fasttext+mel, text: fasttext, speech: mel}
-  - {name: masd, label: fasttext+mel with time noise, text: fasttext, speech: mel,
-     callbacks: &time {noise: {p: 0.5, kind: salt_pepper, domain: time}}}
-  - {name: masd, label: fasttext+mel with frequency noise, text: fasttext, speech: mel,
-     callbacks: &frequency {noise: {p: 0.5, kind: salt_pepper, domain: frequency}}}
   - {name: masd, label: fasttext+wav2vec2, text: fasttext, speech: wav2vec2}
-  - {name: masd, label: fasttext+wav2vec2 with time noise, text: fasttext, speech: wav2vec2, callbacks: *time}
-  - {name: masd, label: fasttext+wav2vec2 with frequency noise, text: fasttext, speech: wav2vec2, callbacks: *frequency}
   - {name: masd, label: fasttext+hubert, text: fasttext, speech: hubert}
-  - {name: masd, label: fasttext+hubert with time noise, text: fasttext, speech: hubert, callbacks: *time}
-  - {name: masd, label: fasttext+hubert with frequency noise, text: fasttext, speech: hubert, callbacks: *frequency}
   - {name: masd, label: bert+mel, text: bert, speech: mel}
-  - {name: masd, label: bert+mel with time noise, text: bert, speech: mel, callbacks: *time}
-  - {name: masd, label: bert+mel with frequency noise, text: bert, speech: mel, callbacks: *frequency}
   - {name: masd, label: bert+wav2vec2, text: bert, speech: wav2vec2}
-  - {name: masd, label: bert+wav2vec2 with time noise, text: bert, speech: wav2vec2, callbacks: *time}
-  - {name: masd, label: bert+wav2vec2 with frequency noise, text: bert, speech: wav2vec2, callbacks: *frequency}
   - {name: masd, label: bert+hubert, text: bert, speech: hubert}
-  - {name: masd, label: bert+hubert with time noise, text: bert, speech: hubert, callbacks: *time}
-  - {name: masd, label: bert+hubert with frequency noise, text: bert, speech: hubert, callbacks: *frequency}
+conditions:  # noise is added to half of the batches
+  no noise: {}
+  noise in time: {callbacks.noise: {p: 0.5, kind: salt_pepper, domain: time}}
+  noise in frequency: {callbacks.noise: {p: 0.5, kind: salt_pepper, domain: frequency}}
