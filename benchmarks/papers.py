@@ -19,6 +19,7 @@ SMALL = {  # what the page tells its reader to add
     "bench": "--trial",
     "train": "--decoder mibrain_small --set epochs=2 --set pretrain_epochs=1",
     "analyze audio_confusion": "--set encoder=mel",
+    "analyze speaking_listening": "--set 'preprocess={high_gamma: {reference: bipolar}}'",
     "language post-train": "--set max_sentences=8 --set worked_examples=false",
 }
 PAPERS = {"b2t": "Brain-to-text", "mibrain": "MIBRAIN", "sacm": "SACM", "masd": "MASD"}
@@ -29,7 +30,8 @@ def steps_of(page: str, paper: str) -> list[tuple[list[str], list[str]]]:
     """A paper's commands in the page's order, each with the files that its row names. A row may have no command."""
     section = next(part for part in page.split("\n## ") if part.startswith(PAPERS[paper]))
     steps = []
-    for line in re.findall(rf"(?m)^neurozoo simulate .* bids/{paper}$", page) + section.splitlines():
+    simulated = re.findall(rf"(?m)^neurozoo (?:simulate .* bids/{paper}|.* runs/{paper}_easy.*)$", page)
+    for line in simulated + section.splitlines():
         if line.startswith("neurozoo "):
             steps.append((shlex.split(line)[1:], []))
         elif re.match(r"\| (Fig|Table|Supplementary)", line):

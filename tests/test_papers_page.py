@@ -31,13 +31,14 @@ def parsed(arguments):
 def check_analysis(name, source, settings, recipes):
     """Give the names of the files that it writes."""
     assert name in NAMES and callable(getattr(nz.plots, name))
-    own_settings = {key: value for key, value in settings.items() if not key.startswith("where.") and key != "channels"}
+    of_the_data = ("where.", "channels", "preprocess")
+    own_settings = {key: value for key, value in settings.items() if not key.startswith(of_the_data)}
     checked_arguments("setting", getattr(nz.analysis, name), own_settings)
     if name in OF_SWEEPS:
         labels = [entry.get("label", entry["name"]) for entry in recipes[source].decoders]
         for key, names in {"where.decoder": labels, "where.condition": recipes[source].conditions}.items():
             for wanted in [settings[key]] if isinstance(settings.get(key), str) else settings.get(key, []):
-                assert any(PurePosixPath(known).match(wanted) for known in names), wanted
+                assert any(PurePosixPath(known).match(wanted.partition(", shaft")[0]) for known in names), wanted
     figure = f"{name}-*.svg" if name in BY_SUBJECT else f"{name}.svg"
     return [f"{name}.csv", figure, *(["scores.md"] if name == "scores" else [])]
 
@@ -58,7 +59,7 @@ def test_each_command_parses_and_reads_what_an_earlier_one_wrote(paper):
                 path = find_recipe(given.get("recipe") or given["source"])
                 values = with_overrides(read_recipe(path), path.parent, given.get("data"), overrides=settings)
                 recipes[out] = parse_recipe(values)[0]
-                assert command == "simulate" or Path(given["data"]).as_posix() in written
+                assert not given.get("data") or Path(given["data"]).as_posix() in written
                 names = ["subjects.csv", *(["sentences.csv"] if recipes[out].sentences else [])]
             elif command == "post-train":
                 PostTraining(**settings)

@@ -20,6 +20,7 @@ TEST_NAMES = {
     "t": "paired t-test",
     "permutation": "sign-flip permutation test",
 }
+UNEQUAL_SUBJECTS = "A mean is over the subjects who have a score, and p is over those who have both scores."
 MISSING = "–"
 NAME_COLUMNS = ("decoder", "against", "subject", "source", "series")
 MAX_OPEN_ROWS = 24  # A longer table of subjects opens with a click.
@@ -242,6 +243,7 @@ def score_boards(table: pd.DataFrame) -> Iterator[tuple[Board, str]]:
             f"Scores are {metrics} in per cent, averaged over folds and seeds, from {done} of {planned} runs.",
             f"p is from a two-sided {TEST_NAMES[test]} over subjects. It is not corrected for the number of rows.",
         ]
+        notes += [UNEQUAL_SUBJECTS] if values[subjects].isna().any(axis=None) else []
         notes += [MATCHING] if rows["target"].str.endswith(MATCHED).any() else []
         notes += [TRIAL_NOTE] if rows["trial_run"].any() else []
         header = ["series", *subjects, "mean", "chance", "against", "p"]

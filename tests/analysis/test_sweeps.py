@@ -82,14 +82,15 @@ def test_class_accuracies_and_their_tests_are_scipys(sweep):
     assert "against chance, by an uncorrected paired t-test over classes" in heading
 
 
-def test_a_trial_run_and_a_matching_score_are_marked(sweep, monkeypatch):
+def test_a_trial_run_a_matching_score_and_a_missing_cell_are_marked(sweep, monkeypatch):
     assert not analysis.scores(sweep)["trial_run"].any()
     read = Store.read_plan
     monkeypatch.setattr(Store, "read_plan", lambda store: read(store) | {"recipe": shrink_for_trial({})})
     table = analysis.scores(sweep).assign(target="word (matching)")
     assert "in a trial run" in " ".join(nz.plots.scores(table).get_suptitle().split())
     notes = " ".join(next(score_boards(table))[0].notes)
-    assert "Trial run" in notes and "it is not decoding" in notes
+    assert "Trial run" in notes and "it is not decoding" in notes and "who have a score" not in notes
+    assert "who have a score" in " ".join(next(score_boards(table.iloc[1:]))[0].notes)
 
 
 def test_an_unfinished_sweep_says_so(sweep):
