@@ -87,7 +87,9 @@ def test_a_trial_run_a_matching_score_and_a_missing_cell_are_marked(sweep, monke
     read = Store.read_plan
     monkeypatch.setattr(Store, "read_plan", lambda store: read(store) | {"recipe": shrink_for_trial({})})
     table = analysis.scores(sweep).assign(target="word (matching)")
-    assert "in a trial run" in " ".join(nz.plots.scores(table).get_suptitle().split())
+    figure = nz.plots.scores(table.iloc[1:])
+    assert "in a trial run" in " ".join(figure.get_suptitle().split())
+    assert [text.get_text() for text in figure.axes[0].texts].count(" no score") == 1
     notes = " ".join(next(score_boards(table))[0].notes)
     assert "Trial run" in notes and "it is not decoding" in notes and "who have a score" not in notes
     assert "who have a score" in " ".join(next(score_boards(table.iloc[1:]))[0].notes)

@@ -82,7 +82,7 @@ def _metric_name(rows: pd.DataFrame) -> str:
     return str(rows["metric"].iloc[0]).replace("_", " ") if rows["metric"].nunique() == 1 else "score"
 
 
-def _bar_places(names: pd.Series, order: list[str], number: int, n_series: int) -> tuple[np.ndarray, float]:
+def _bar_places(names: Iterable[str], order: list[str], number: int, n_series: int) -> tuple[np.ndarray, float]:
     """The middles of the bars of one series, in groups that are at 0, 1, 2 and so on, and the width of a bar."""
     width = 0.8 / n_series
     return np.array([order.index(name) for name in names]) - 0.4 + (number + 0.5) * width, width
@@ -101,6 +101,9 @@ def _draw_bars(panel: Axes, rows: pd.DataFrame, colours: Colours) -> None:
         bars = panel.bar(places, series["value"], width, yerr=series["sem"].fillna(0), **style)
         panel.bar_label(bars, list(map(stars, series["p"])), rotation=90, padding=2)
         _draw_chance(panel, places, width, series["chance"])
+        missing = [subject for subject in subjects if subject not in set(series["subject"])]
+        for place in _bar_places(missing, subjects, number, len(by_series))[0]:  # or it would look like a score of 0
+            panel.text(place, 0, " no score", rotation=90, ha="center", va="bottom", size=7, color="0.4")
     name_ticks(panel.xaxis, [*subjects[:-1], "mean"], 8, rotation=0 if len(subjects) < 7 else 90)
     panel.margins(y=0.12)
     panel.set(ylabel=_metric_name(rows), ylim=(0, None))
