@@ -30,6 +30,7 @@ from neurozoo.report.plots.parts import (
     wrapped,
 )
 from neurozoo.report.style import label, panels, with_style
+from neurozoo.report.tables import TEST_NAMES
 from neurozoo.settings import Json
 
 MAX_BARS = 10  # series that stand side by side for each subject. With more, each series gets a row.
@@ -59,23 +60,29 @@ def scores(table: pd.DataFrame) -> Figure:
         draw(panel, rows, colours)
         panel.set_title(wrapped(title, int(13 * size[0])))
     legend_below(figure)
-    set_heading(figure, "Mean and standard error", table, _stars_note(table))
+    with_seeds = draw is _draw_bars and table.loc[table["subject"] != ALL_SUBJECTS, "sem"].notna().any()
+    note = "A subject's error is over seeds, and the mean's is over subjects. " if with_seeds else ""
+    set_heading(figure, "Mean and standard error", table, note + _stars_note(table, "subjects"))
     return figure
 
 
-def _stars_note(table: pd.DataFrame) -> str:
+def _test_name(table: pd.DataFrame, units: str) -> str:
+    return f"an uncorrected {TEST_NAMES[table['test'].iloc[0]]} over {units}"
+
+
+def _stars_note(table: pd.DataFrame, units: str) -> str:
     references = table.loc[table["p"] < 0.05, "against"].unique()
     if not len(references):
         return ""
     against = label(references[0], 70) if len(references) == 1 else "the series that the table names"
-    return f"Stars: uncorrected p < 0.05, 0.01 or 0.001 against {against}."
+    return f"Stars: p < 0.05, 0.01 or 0.001 against {against}, by {_test_name(table, units)}."
 
 
 def _metric_name(rows: pd.DataFrame) -> str:
     return str(rows["metric"].iloc[0]).replace("_", " ") if rows["metric"].nunique() == 1 else "score"
 
 
-def _bar_places(names: pd.Series, order: list[str], number: int, n_series: int) -> tuple[np.ndarray, float]:
+def _bar_places(names: Iterable[str], order: list[str], number: int, n_series: int) -> tuple[np.ndarray, float]:
     """The middles of the bars of one series, in groups that are at 0, 1, 2 and so on, and the width of a bar."""
     width = 0.8 / n_series
     return np.array([order.index(name) for name in names]) - 0.4 + (number + 0.5) * width, width
@@ -94,6 +101,9 @@ def _draw_bars(panel: Axes, rows: pd.DataFrame, colours: Colours) -> None:
         bars = panel.bar(places, series["value"], width, yerr=series["sem"].fillna(0), **style)
         panel.bar_label(bars, list(map(stars, series["p"])), rotation=90, padding=2)
         _draw_chance(panel, places, width, series["chance"])
+        missing = [subject for subject in subjects if subject not in set(series["subject"])]
+        for place in _bar_places(missing, subjects, number, len(by_series))[0]:  # or it would look like a score of 0
+            panel.text(place, 0, " no score", rotation=90, ha="center", va="bottom", size=7, color="0.4")
     name_ticks(panel.xaxis, [*subjects[:-1], "mean"], 8, rotation=0 if len(subjects) < 7 else 90)
     panel.margins(y=0.12)
     panel.set(ylabel=_metric_name(rows), ylim=(0, None))
@@ -172,7 +182,7 @@ def class_accuracy(table: pd.DataFrame) -> Figure:
         name_ticks(panel.xaxis, subjects, 8)
         panel.set(title=wrapped(title, int(13 * width)), ylabel="accuracy", ylim=(0, 1.1))
     legend_below(figure)
-    set_heading(figure, "A point for each class", table, _stars_note(table))
+    set_heading(figure, "Mean and standard error over classes (points)", table, _stars_note(table, "classes"))
     return figure
 
 
@@ -196,7 +206,8 @@ def _bar_for_each_class(table: pd.DataFrame) -> Figure:
         panel.set(title=title + tests, ylabel="accuracy", ylim=(0, 1.2), xlim=(-0.5, len(place_of) - 0.5))
         panel.set_yticks([0, 0.5, 1])
     legend_below(figure)
-    set_heading(figure, with_constants("Each class", table, "subject"), table)
+    note = f"p is from {_test_name(table, 'classes')}." if table["p"].notna().any() else ""
+    set_heading(figure, with_constants("Each class", table, "subject"), table, note)
     return figure
 
 
@@ -305,7 +316,8 @@ def candidate_gains(table: pd.DataFrame) -> Figure:
         panel.plot(*gains, markers[condition], color=colours[other], ms=5, mew=0, alpha=0.8, label=name)
     panel.axline((0, 0), slope=1, color="0.3", lw=0.8, linestyle="--", label="equal gains")
     panel.set(xlabel="gain in accuracy (%)", ylabel="gain in exact matches (%)")
-    panel.set_title(f"points: {p_text(table['p_points'].iloc[0])}; subjects: {p_text(table['p'].iloc[0])}")
+    p_points, p = map(p_text, table.iloc[0][["p_points", "p"]])
+    panel.set_title(f"over subjects: {p}; the paper's test over points: {p_points}")
     legend_below(figure)
     n_hidden = len(table) - len(shown)
     note = f"{n_hidden} of {len(table)} points are left out, where both decoders scored 0." if n_hidden else ""
