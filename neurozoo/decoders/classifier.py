@@ -23,9 +23,10 @@ from neurozoo.decoders.evaluation import Evaluation
 from neurozoo.decoders.parts.calibrator import FEWEST_TRIALS, Calibrator, training_priors
 from neurozoo.decoders.parts.class_scores import ClassScores
 from neurozoo.decoders.parts.embedding import embedding_of
-from neurozoo.decoders.parts.modes import evaluating, is_fitting
+from neurozoo.decoders.parts.modes import evaluating, is_fitting, is_running
 from neurozoo.decoders.parts.recordings import EVENT_NUMBER, FIXED_OPTIONS, Signal
 from neurozoo.decoders.parts.seen_trials import trial_hashes
+from neurozoo.decoders.parts.untrained import is_unchanged, weight_sample
 from neurozoo.decoders.task import Task
 from neurozoo.errors import NeurozooError, listing, warn
 from neurozoo.io.events.choice import Events
@@ -126,6 +127,13 @@ class Decoder(BaseDecoder):
             for weights, counts in zip(self._per_target(self.class_weights), counts_by_target, strict=True):
                 weights.copy_(counts.sum() / counts.count_nonzero() / counts.clamp(min=1))
 
+    def _after_fit(self, data: SplitDataModule) -> None:
+        # If this waited for the first `predict`, a hook that the user has added by then would see validation trials.
+        if self._calibrator.validation is not None and self.dtype == torch.float32:  # no other kind can predict
+            device = self.device  # the Trainer has moved the decoder back to the CPU
+            self.to(self.trainer.strategy.root_device)._calibrator.finish(self.task, self._probabilities)
+            self.to(device)
+
     def loss(self, logits: Tensor, shares: Tensor) -> Tensor:
         """Give the loss summed over the targets, so that a separate network learns as it would alone."""
         targets = zip(*map(self._per_target, (logits.float(), shares, self.class_weights)), strict=True)
@@ -177,10 +185,7 @@ class Decoder(BaseDecoder):
 
     def evaluate(self, cohort: Cohort, rows: np.ndarray, train: np.ndarray) -> list[Evaluation]:
         self.warn_if_misleading(cohort, rows, scored=True)
-        joined = self._probabilities(cohort, rows)
-        if self._calibrator.waits_for(cohort, rows) and not is_fitting(self):  # this spares a sweep a second pass
-            self._calibrator.finish(self.task, lambda *_: joined)
-        probabilities = np.split(joined, np.cumsum(self.task.sizes)[:-1], axis=1)
+        probabilities = np.split(self._probabilities(cohort, rows), np.cumsum(self.task.sizes)[:-1], axis=1)
         tested, trained = class_indices(cohort, self.task, rows).T, class_indices(cohort, self.task, train).T
         targets = zip(self.task.labels, self.task.labels.values(), tested, probabilities, trained, strict=True)
         return [Evaluation.of_classifier(*target) for target in targets]
@@ -305,6 +310,19 @@ class Decoder(BaseDecoder):
         return self
 
     # Checkpoints
+
+    def __getstate__(self) -> Json:
+        """A pickle or a deep copy gets the calibration, and not the validation trials that it comes from."""
+        return super().__getstate__() | {"_calibrator": Calibrator(self.calibration)}
+
+    def load_state_dict(self, state_dict: Mapping[str, Any], strict: bool = True, assign: bool = False) -> Any:
+        before = weight_sample(self.network)
+        result = super().load_state_dict(state_dict, strict, assign)
+        # A Trainer that tests or predicts has just taken the calibration from the same file as the weights.
+        is_restoring = is_running(self) and not is_fitting(self)
+        if not is_restoring and not is_unchanged(self.network, before) and self._calibrator.keep_only_priors():
+            warn("The calibration was fitted for other weights, so only its priors are kept. Call calibrate again.")
+        return result
 
     def _stored_settings(self) -> Json:
         return super()._stored_settings() | calibration_record(self.calibration)

@@ -1,4 +1,6 @@
+import copy
 import json
+import pickle
 from pathlib import Path
 
 import mne
@@ -61,6 +63,40 @@ def test_new_weights_never_keep_an_old_calibration(uneven):
     loader = torch.utils.data.DataLoader([(torch.tensor(signal), 0) for signal in trials.signals[:8]], batch_size=4)
     Trainer(max_epochs=1, logger=False, enable_checkpointing=False, limit_val_batches=0).fit(decoder.train(), loader)
     assert decoder.calibration == {}
+
+
+def test_other_weights_lose_the_temperature(uneven):
+    trials, split = uneven
+    decoder = nz.create_decoder("eegnet", trials, target="label", epochs=1).fit(trials, split)
+    fitted = decoder.calibration["label"]
+    decoder.load_state_dict(copy.deepcopy(decoder.state_dict()))
+    assert decoder.calibration == {"label": fitted}
+    decoder.trainer.save_checkpoint("fitted.ckpt")
+    with pytest.warns(nz.NeurozooWarning, match="fitted for other weights"):
+        decoder.load_state_dict(nz.create_decoder("eegnet", trials, target="label").state_dict())
+    assert decoder.calibration == {"label": Calibration(1, fitted.priors)}
+    Trainer(logger=False).test(decoder, datamodule=decoder.datamodule(trials, split), ckpt_path="fitted.ckpt")
+    assert decoder.calibration == {"label": fitted}
+
+
+def test_a_hook_sees_only_the_trials_that_are_predicted(uneven):
+    trials, split = uneven
+    decoder, outputs = nz.create_decoder("linear", trials, target="label").fit(trials, split), []
+    decoder.network.register_forward_hook(lambda _, __, output: outputs.extend(output))
+    decoder.predict(trials[split.test])
+    assert len(outputs) == len(split.test)
+
+
+def test_a_pickle_holds_the_calibration_and_no_trials(uneven):
+    trials, split = uneven
+    trials = trials.replace(table=trials.table.assign(note="Jane Doe"))
+    decoder = nz.create_decoder("eegnet", trials, target="label")
+    Trainer(max_epochs=1, logger=False).fit(decoder, datamodule=decoder.datamodule(trials, split))
+    pickled = pickle.dumps(decoder)
+    assert b"Jane Doe" not in pickled and trials.signals[50].tobytes() not in pickled
+    loaded = pickle.loads(pickled)
+    assert loaded.calibration == {"label": expected_calibration(decoder, trials, split)}
+    assert loaded.trained_on() == decoder.trained_on() and len(loaded.trained_on()) == 75
 
 
 def test_your_own_trainer_and_its_files(uneven):

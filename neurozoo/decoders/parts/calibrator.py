@@ -1,4 +1,4 @@
-"""A classifier's calibration, which is fitted only when someone asks for it."""
+"""A classifier's calibration, and the validation trials that it has yet to be fitted on."""
 
 from collections.abc import Callable, Mapping
 
@@ -19,9 +19,10 @@ Predictor = Callable[[Cohort, np.ndarray], np.ndarray]
 
 
 class Calibrator:
-    """Holds the calibration of each target. After a fit, it holds the validation trials until they are needed.
+    """Holds the calibration of each target. From the start of a fit, it holds the validation trials until `finish`.
 
-    By then the weights are final, whoever's `Trainer` made them, and the decoder is on the device that it predicts on.
+    A decoder's `fit` ends with that. After the user's own `Trainer`, it waits until someone asks for the calibration,
+    because only then are the weights known to be final.
     """
 
     def __init__(self, calibrations: Mapping[str, Calibration] | None = None) -> None:
@@ -35,8 +36,11 @@ class Calibrator:
         calibrator.validation = (cohort, split.val) if len(split.val) >= FEWEST_TRIALS else None
         return calibrator
 
-    def waits_for(self, cohort: Cohort, rows: np.ndarray) -> bool:
-        return self.validation is not None and self.validation[0] is cohort and np.array_equal(self.validation[1], rows)
+    def keep_only_priors(self) -> bool:
+        """Forget what was fitted for the weights as they were, and say whether there was any of that."""
+        before = self.calibrations
+        self.calibrations = {target: Calibration(priors=fitted.priors) for target, fitted in before.items()}
+        return self.calibrations != before
 
     def finish(self, task: Task, predict: Predictor) -> dict[str, Calibration]:
         """Fit the temperatures, if that is still to do. A target keeps its own if the trials say nothing about it."""

@@ -19,12 +19,15 @@ def evaluating(module: nn.Module) -> Iterator[None]:
             layer.training = training
 
 
+def is_running(module: LightningModule) -> bool:
+    """Whether a Trainer is fitting, testing or predicting with the module."""
+    return module._trainer is not None and not module._trainer.state.stopped
+
+
 def is_fitting(module: LightningModule) -> bool:
-    trainer = module._trainer
-    return trainer is not None and trainer.state.fn == "fit" and not trainer.state.stopped
+    return is_running(module) and module.trainer.state.fn == "fit"
 
 
 def n_processes(module: LightningModule) -> int:
     """How many processes share the running fit or test."""
-    trainer = module._trainer
-    return trainer.world_size if trainer and not trainer.state.stopped else 1
+    return module.trainer.world_size if is_running(module) else 1

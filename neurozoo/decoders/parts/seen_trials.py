@@ -38,6 +38,11 @@ class SeenTrials:
         self._earlier, self._latest = set(inherited), set[str]()
         self._unhashed: tuple[Cohort, np.ndarray] | None = None
 
+    def __getstate__(self) -> dict[str, object]:
+        """A pickle or a deep copy gets the hashes, and not the trials."""
+        self._latest_hashes()
+        return vars(self)
+
     def inherit(self, hashes: Iterable[str]) -> None:
         self._earlier.update(hashes)
 
