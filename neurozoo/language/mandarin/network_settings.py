@@ -29,15 +29,15 @@ class NetworkTraining(Settings):
     """
 
     classes: int = Field(4096, ge=2)
-    width: PositiveInt = 256
-    hidden: PositiveInt = 512
+    width: PositiveInt = Field(256, le=4096)
+    hidden: PositiveInt = Field(512, le=8192)
     dropout: float = Field(0.2, ge=0, lt=1)
     epochs: PositiveInt = 13
     batch_size: PositiveInt = 128
     lr: PositiveFloat = 4e-3
     weight_decay: float = Field(0.1, ge=0)
     val_fraction: float = Field(0.02, ge=0, le=0.5)
-    seed: int = Field(0, ge=0)
+    seed: int = Field(0, ge=0, lt=2**63)
     embeddings_from: str | Path | None = None
     download: bool = False
     device: str = "auto"

@@ -11,14 +11,17 @@ from lightning.pytorch.utilities.seed import isolate_rng
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import nn
 
-from neurozoo.errors import NeurozooError
+from neurozoo.errors import NeurozooError, warn
 from neurozoo.language.mandarin.character_network import RARE, CharacterNetwork, as_stored
+from neurozoo.language.mandarin.evidence import MAX_CHARACTERS
 from neurozoo.language.mandarin.network_settings import NetworkTraining
 from neurozoo.language.mandarin.ngram_model import BOUNDARY, NgramModel
 from neurozoo.language.mandarin.smoothing import readable_runs
 from neurozoo.targets.pretrained import loading, model_folder
 from neurozoo.training.devices import find_device, has_bf16
 from neurozoo.training.trainer import quiet_trainer
+
+_LARGEST_WEIGHT = 1e3  # far above those of any useful network, and small enough to be stored
 
 
 def held_out(clauses: Sequence[str], config: NetworkTraining) -> tuple[list[str], list[str]]:
@@ -35,9 +38,19 @@ def train_network(
 ) -> tuple[CharacterNetwork, float | None]:
     """The network for the tokens of `model`, and its perplexity on the held-out clauses if there are any."""
     device = find_device(config.device)
-    train, validation = (_tokenised(model, part) for part in held_out(clauses, config))
+    if (longest := max(map(len, clauses), default=0)) > MAX_CHARACTERS:  # a batch of such clauses can fill the memory
+        raise NeurozooError(
+            f"The text has {longest:,} Chinese characters in a row, and the network learns from clauses of at most "
+            f"{MAX_CHARACTERS:,}. Put punctuation or a line break after each sentence."
+        )
+    (train, n_unknown), (validation, _) = (_tokenised(model, part) for part in held_out(clauses, config))
     if not train:
-        raise NeurozooError("The text holds no characters that the n-gram model knows.")
+        raise NeurozooError("The text has no clause whose characters the n-gram model all knows.")
+    if n_unknown:
+        warn(
+            f"The network does not learn from {n_unknown:,} of {n_unknown + len(train):,} clauses, because the n-gram "
+            "model lacks one of their characters or readings. To use them, train the n-gram model on this text too."
+        )
     classes, log_shares = _classes(model, train, config.classes)
     with isolate_rng():
         torch.manual_seed(config.seed)
@@ -51,16 +64,19 @@ def train_network(
             enable_progress_bar=sys.stdout.isatty(),
         ) as trainer:
             trainer.fit(module, batches)
+    if not all(weights.abs().max() < _LARGEST_WEIGHT for weights in module.parameters()):
+        raise NeurozooError("The network's training diverged. Try a lower 'lr'.")
     network = module.cpu().network(classes, log_shares)
     return network, _perplexity(network, validation) if validation else None
 
 
-def _tokenised(model: NgramModel, clauses: Sequence[str]) -> list[np.ndarray]:
-    """The tokens of each clause, between two boundaries. A clause with an unknown character or reading is left out."""
+def _tokenised(model: NgramModel, clauses: Sequence[str]) -> tuple[list[np.ndarray], int]:
+    """The tokens of each clause, between two boundaries, and how many clauses an unknown token has left out."""
     token_of = {pair: token for token, pair in enumerate(zip(model.characters, model.syllables, strict=True))}
     runs = (run for clause in clauses for run in readable_runs(clause))
-    sequences = ([token_of.get((character, reading[:-1])) for character, reading in run] for run in runs)
-    return [np.array([BOUNDARY, *tokens, BOUNDARY]) for tokens in sequences if None not in tokens]
+    sequences = [[token_of.get((character, reading[:-1])) for character, reading in run] for run in runs]
+    known = [np.array([BOUNDARY, *tokens, BOUNDARY]) for tokens in sequences if None not in tokens]
+    return known, len(sequences) - len(known)
 
 
 def _classes(model: NgramModel, sequences: Sequence[np.ndarray], n_classes: int) -> tuple[np.ndarray, np.ndarray]:

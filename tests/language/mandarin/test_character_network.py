@@ -89,3 +89,25 @@ def test_the_network_learns_what_is_too_far_back_for_the_ngram_model(cli, sure):
     assert [decoder.decode(*pair)[0].text for pair in tables] == texts
     assert len({decoder.with_search(network_share=0).decode(*pair)[0].text[-1] for pair in tables}) == 1
     assert "Set 'network' to true" in cli("language", "train", "text.txt", "--out", "other", "--set", "epochs=1")[1]
+
+
+@pytest.mark.parametrize(
+    ("text", "settings", "message"),
+    [
+        (["给" * 1_001], {}, "1,001 Chinese characters in a row"),
+        (["给喆"], {}, "no clause whose characters"),
+        (["给"], {"hidden": 10**7}, "hidden: "),
+        (["给"], {"seed": 2**64}, "seed: "),
+    ],
+)
+def test_what_cannot_be_trained_is_refused(decoder, text, settings, message):
+    with pytest.raises(nz.NeurozooError, match=message):
+        decoder.with_network(text, **TINY | settings)
+
+
+@pytest.mark.slow
+def test_training_tells_of_clauses_that_it_leaves_out_and_of_divergence(decoder):
+    with pytest.warns(nz.NeurozooWarning, match="1 of 3 clauses"):
+        decoder.with_network(["给跟跟", "跟根给", "给喆"], **TINY | {"epochs": 1})
+    with pytest.raises(nz.NeurozooError, match="diverged"):
+        decoder.with_network(["给跟跟"], **TINY | {"epochs": 3, "lr": 1e30})
