@@ -20,7 +20,8 @@ def describe_checkpoints() -> list[tuple[str, str, str]]:
     rows = []
     for name in list_checkpoints():
         record = read_checkpoint(CATALOGUE / name).record
-        card = record.get("card", {"description": "Sentences from initials and finals."})
+        models = "an n-gram model and a small network" if "network" in record.get("about", {}) else "an n-gram model"
+        card = record.get("card", {"description": f"Mandarin sentences from initials and finals, with {models}."})
         size = sum(file.stat().st_size for file in (CATALOGUE / name).iterdir())
         rows.append((name, f"{size / 1e6:.2f} MB", card["description"]))
     return rows
