@@ -61,4 +61,4 @@ def _event_columns(table: pd.DataFrame, ensemble: Ensemble) -> pd.DataFrame:
 
 def _event_column(name: str) -> str:
     """A name for a column of the events that cannot be mistaken for a column of the predictions."""
-    return f"event_{name}" if name.startswith("p_") or name in ("target", "predicted") else name
+    return f"event_{name}" if name.startswith("p_") or name in ("target", "predicted", COLUMN) else name

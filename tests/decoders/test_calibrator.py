@@ -130,6 +130,18 @@ def test_calibrating_a_checkpoint_that_has_none(uneven):
         old.calibrate(trials.replace(table={"label": ["x"] * 90}))
 
 
+def test_a_calibration_among_the_events_is_not_taken_for_the_decoders(cli, make_trials):
+    trials = make_trials(12, ("b", "p"))
+    trials = trials.replace(table={"initial": trials.labels("label"), "decoder_calibration": ["temperature=9"] * 12})
+    trials.save("trials")
+    rows = np.arange(12)
+    decoder = nz.create_decoder("linear", trials, target="initial").fit(trials, nz.Split(rows, rows[:0], rows[:0]))
+    decoder.calibration = {}
+    decoder.save_pretrained("old")
+    assert cli("predict", "old", "trials", "--out", "p.csv")[0] == 0
+    assert pd.read_csv("p.csv").filter(like="calibration").columns.tolist() == ["event_decoder_calibration"]
+
+
 def planted_recording(texts, seed):
     """A channel for each initial and final is raised in its trials. A pause comes before each sentence."""
     parts = [split_syllable(syllable) for text in texts for syllable in syllables_of(text)]
