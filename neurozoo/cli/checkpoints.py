@@ -149,7 +149,7 @@ def submission(
         str | None, typer.Option(help="A checkpoint or an ARPA file to search words with, in place of the decoder's.")
     ] = None,
     rescore: Annotated[
-        str | None, typer.Option(help="A causal language model on this machine, to rescore the best sentences.")
+        str | None, typer.Option(help="A causal or masked language model on this machine, to rescore sentences.")
     ] = None,
     architecture: Architecture = None,
     device: Device = "auto",

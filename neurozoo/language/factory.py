@@ -108,12 +108,15 @@ class _Ngram(_WithLanguageModel):
         decoder = NgramDecoder.load(find_checkpoint(self.model)).with_search(**changes)
         if self.rescore is None:
             return decoder
+        from neurozoo.language.llm.model import LanguageModel
         from neurozoo.language.llm.rescoring import MASKED_DEFAULTS, Rescored
-        from neurozoo.language.masked_model import MaskedModel, load_scorer
+        from neurozoo.language.masked_model import load_scorer
+        from neurozoo.language.model_loading import is_masked, locate
 
-        scorer = self._load(self.rescore, load_scorer)
-        defaults = MASKED_DEFAULTS if isinstance(scorer, MaskedModel) else {}
-        return Rescored(decoder, scorer, **defaults | self.model_dump(include={"weight", "depth"}, exclude_unset=True))
+        given = self.model_dump(include={"weight", "depth"}, exclude_unset=True)
+        if is_masked(locate(self.rescore, self.download)):
+            return Rescored(decoder, self._load(self.rescore, load_scorer), **MASKED_DEFAULTS | given)
+        return Rescored(decoder, self._load(self.rescore, LanguageModel.load), **given)  # `llm` may share this model
 
 
 class _Ime(Method):

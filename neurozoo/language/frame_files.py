@@ -13,7 +13,7 @@ from neurozoo.language.ctc.frames import BLANK, GAP
 from neurozoo.language.english.text import PHONEMES
 from neurozoo.language.factory import frame_decoder
 from neurozoo.language.hypothesis import check_n_best
-from neurozoo.settings import Json
+from neurozoo.settings import Json, Settings
 
 _SENTENCE_COLUMNS = ("sentence", "trial")
 _OTHER_COLUMNS = ("frame", "time", "index", "text", "unnamed_0")
@@ -56,8 +56,18 @@ def _token_names(table: Table) -> list[str]:
     return names
 
 
+class _Rescoring(Settings):
+    """The kinds of value that `with_rescoring` takes. It has the defaults, and checks the ranges."""
+
+    weight: float | None = None
+    depth: int | None = None
+    download: bool | None = None
+    device: str | None = None
+
+
 def _with_settings(decoder: CtcDecoder, settings: Json) -> CtcDecoder:
-    rescoring = {name: settings.pop(name) for name in ("weight", "depth", "download", "device") if name in settings}
+    given = {name: settings.pop(name) for name in _Rescoring.model_fields if name in settings}
+    rescoring = _Rescoring(**given).model_dump(exclude_none=True)
     if added_words := settings.pop("add_words", None):
         decoder = decoder.with_words(str(added_words))
     rescoring_model = settings.pop("rescore", None)

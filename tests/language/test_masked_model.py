@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 import torch
 import transformers
@@ -80,6 +81,7 @@ def test_rescore_takes_a_masked_model_with_defaults_of_its_own(bert, gpt2, sure)
     masked, causal = (create_sentence_decoder(model="ngram", rescore=model) for model in (bert, gpt2))
     assert (masked.weight, masked.depth) == (MASKED_DEFAULTS["weight"], MASKED_DEFAULTS["depth"])
     assert (causal.weight, causal.depth) == (0.5, 10)
+    assert causal.model is create_sentence_decoder("llm", model=gpt2).converter.model.model
     decoder = create_sentence_decoder(model="ngram", rescore=bert, weight=0.5, depth=3)
     expected = {
         best.text: best.score + 0.5 * by_the_definition(decoder.model, f"{best.text}。")
@@ -90,6 +92,23 @@ def test_rescore_takes_a_masked_model_with_defaults_of_its_own(bert, gpt2, sure)
     assert [best.score for best in rescored] == pytest.approx(sorted(expected.values(), reverse=True), abs=1e-4)
     # Sentences that are too far behind are left out, but never those that were asked for.
     assert len(replace(decoder, largest_gain=0).decode(*tables, n_best=3)) == 3
+
+
+@pytest.mark.slow
+def test_frames_are_rescored_by_a_masked_model_or_its_folder(bert, cli):
+    ngram = NgramDecoder.train(["猫", "毛", "帽"], order=2)
+    frames = pd.DataFrame([[0.0, 1, 0], [0, 0, 1], [1, 0, 0]], columns=["<blank>", "m", "ao"])
+    model, plain = load_scorer(bert, False, "cpu"), ngram.for_frames.with_search(lm_weight=1, word_bonus=0)
+    for given in (bert, model):
+        assert plain.with_rescoring(given, 1).text_score("猫") == pytest.approx(
+            by_the_definition(model, "猫。"), abs=1e-4
+        )
+    ngram.save_pretrained("ngram")
+    frames.to_csv("frames.csv", index=False)
+    command = ["language", "decode", "frames.csv", "--model", "ngram", "--set", f"rescore={bert}", "--set"]
+    assert cli(*command, "depth=3")[0] == 0
+    status, printed = cli(*command, "weight=high")
+    assert status == 2 and "weight: " in printed
 
 
 def test_a_model_without_its_output_layer_is_refused(tmp_path):

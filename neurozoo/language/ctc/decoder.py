@@ -23,6 +23,7 @@ from neurozoo.settings import Json, lists_keywords
 
 if TYPE_CHECKING:
     from neurozoo.language.causal_model import CausalModel
+    from neurozoo.language.masked_model import MaskedModel
 
 Words = str | os.PathLike[str] | Mapping[str, str | Sequence[str] | None] | Iterable[str]
 UNKNOWN_LOG = math.log(1e-10)
@@ -94,7 +95,7 @@ class CtcDecoder(ABC):
 
     def with_rescoring(
         self,
-        model: "str | os.PathLike[str] | CausalModel",
+        model: "str | os.PathLike[str] | CausalModel | MaskedModel",
         weight: float = 0.5,
         depth: int = 20,
         download: bool = False,
@@ -112,13 +113,12 @@ class CtcDecoder(ABC):
         Returns:
             A new decoder.
         """
-        from neurozoo.language.causal_model import CausalModel
         from neurozoo.language.masked_model import load_scorer
 
         check_n_best(depth)
         if not 0 <= weight <= 1:
             raise NeurozooError(f"The weight of the rescoring model must be from 0 to 1; got {weight!r}.")
-        loaded = model if isinstance(model, CausalModel) else load_scorer(model, download, device)
+        loaded = load_scorer(model, download, device) if isinstance(model, str | os.PathLike) else model
         written, full_stop = self._sentence_form, self._full_stop
         changed = copy.copy(self)
         changed._rescoring = _Rescoring(
@@ -224,7 +224,7 @@ class CtcDecoder(ABC):
 
     @staticmethod
     def _sentence_form(text: str) -> str:
-        """The text as a causal language model expects a sentence to be written."""
+        """The text as a rescoring model expects a sentence to be written."""
         return text
 
     def _ngram_log(self, text: str) -> float:
