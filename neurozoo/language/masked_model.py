@@ -34,8 +34,8 @@ class MaskedModel:
     Attributes:
         network: The transformers model.
         tokenizer: The model's tokenizer.
-        reach: Candidates that have the same `reach` tokens on both sides of a gap share one prediction for it. With
-            None, every token of every candidate is predicted from its own sentence.
+        reach: Candidates that have the same `reach` tokens on both sides of a gap at the same place share one
+            prediction for it. With None, every token of every candidate is predicted from its own sentence.
     """
 
     network: "PreTrainedModel"
@@ -61,7 +61,7 @@ class MaskedModel:
 
     def _questions(self, texts: Sequence[str], full_stop: str) -> list[list[tuple[_Gap, int]]]:
         """For each token of each candidate, the gap from which it is predicted, and the token itself."""
-        first_gaps: dict[_Gap, _Gap] = {}
+        first_gaps: dict[tuple[_Gap, int], _Gap] = {}
         questions = []
         for text in texts:
             encoded = self.tokenizer(text + full_stop, return_special_tokens_mask=True, verbose=False)
@@ -72,7 +72,11 @@ class MaskedModel:
                 if not is_special:
                     gap = _Gap(ids[:position], ids[position + 1 :])
                     surroundings = _Gap(gap.before[-reach:], gap.after[:reach])
-                    candidate.append((first_gaps.setdefault(surroundings, gap), ids[position]))
+                    # Candidates may differ in length, so a place is counted from the start and from the end.
+                    from_start, from_end = (surroundings, position), (surroundings, position - len(ids))
+                    first = first_gaps.setdefault(from_start, first_gaps.get(from_end, gap))
+                    first_gaps.setdefault(from_end, first)
+                    candidate.append((first, ids[position]))
             questions.append(candidate)
         return questions
 

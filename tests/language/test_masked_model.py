@@ -67,6 +67,14 @@ def test_candidates_share_the_predictions_that_are_far_from_their_difference(ber
     model.network.register_forward_pre_hook(lambda _, __, named: rows.extend(named["input_ids"]), with_kwargs=True)
     model.score([["我爱你看书猫我看你", "我爱你看书毛我看你"]])
     assert len(rows) == 10 + 2 * model.reach
+    rows.clear()
+    model.score([["我爱你看书猫我看你", "我爱你看书毛帽我看你"]])
+    assert len(rows) == 10 + 2 * model.reach + 2
+
+
+def test_two_places_of_a_sentence_with_the_same_neighbours_are_predicted_apart(bert):
+    model = load_scorer(bert, False, "cpu")
+    assert model.score([["我爱你我看你"]])[0][0] == pytest.approx(by_the_definition(model, "我爱你我看你。"), abs=1e-4)
 
 
 def test_a_character_that_the_model_lacks_is_not_taken_for_a_likely_one(bert):
