@@ -129,7 +129,7 @@ class Decoder(BaseDecoder):
 
     def _after_fit(self, data: SplitDataModule) -> None:
         # If this waited for the first `predict`, a hook that the user has added by then would see validation trials.
-        if self._calibrator.validation is not None and self.dtype == torch.float32:  # no other kind can predict
+        if self._calibrator.validation is not None and self.dtype.itemsize > 2:  # half precision may not predict
             device = self.device  # the Trainer has moved the decoder back to the CPU
             self.to(self.trainer.strategy.root_device)._calibrator.finish(self.task, self._probabilities)
             self.to(device)
