@@ -129,7 +129,8 @@ class Decoder(BaseDecoder):
 
     def _after_fit(self, data: SplitDataModule) -> None:
         # If this waited for the first `predict`, a hook that the user has added by then would see validation trials.
-        if self._calibrator.validation is not None and self.dtype.itemsize > 2:  # half precision may not predict
+        # Weights of half precision may be unable to predict until the user converts them, so those do wait.
+        if self._calibrator.validation is not None and self.dtype in (torch.float32, torch.float64):
             device = self.device  # the Trainer has moved the decoder back to the CPU
             self.to(self.trainer.strategy.root_device)._calibrator.finish(self.task, self._probabilities)
             self.to(device)

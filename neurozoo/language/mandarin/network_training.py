@@ -17,6 +17,7 @@ from neurozoo.language.mandarin.evidence import MAX_CHARACTERS
 from neurozoo.language.mandarin.network_settings import NetworkTraining
 from neurozoo.language.mandarin.ngram_model import BOUNDARY, NgramModel
 from neurozoo.language.mandarin.smoothing import readable_runs
+from neurozoo.settings import Json
 from neurozoo.targets.pretrained import loading, model_folder
 from neurozoo.training.devices import find_device, has_bf16
 from neurozoo.training.trainer import quiet_trainer
@@ -175,7 +176,7 @@ class _Lstm(LightningModule):
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         config, n_steps = self.config, self.trainer.estimated_stepping_batches
-        groups = [
+        groups: list[Json] = [
             {"params": [weight for weight in self.parameters() if weight.ndim == 2]},
             {"params": [weight for weight in self.parameters() if weight.ndim == 1], "weight_decay": 0},
         ]
@@ -187,14 +188,15 @@ class _Lstm(LightningModule):
 
     @torch.no_grad()
     def network(self, classes: np.ndarray, log_shares: np.ndarray) -> CharacterNetwork:
+        lstm = self.lstm.state_dict()
         return CharacterNetwork(
             classes,
             log_shares,
             embeddings=as_stored(self.embeddings().numpy()),
             class_biases=self.class_biases.detach().numpy(),
-            input_weights=as_stored(self.lstm.weight_ih_l0.detach().numpy()),
-            recurrent_weights=as_stored(self.lstm.weight_hh_l0.detach().numpy()),
-            gate_biases=(self.lstm.bias_ih_l0 + self.lstm.bias_hh_l0).numpy(),
+            input_weights=as_stored(lstm["weight_ih_l0"].numpy()),
+            recurrent_weights=as_stored(lstm["weight_hh_l0"].numpy()),
+            gate_biases=(lstm["bias_ih_l0"] + lstm["bias_hh_l0"]).numpy(),
             projection=as_stored(self.projection.weight.detach().numpy()),
         )
 

@@ -190,8 +190,9 @@ class NgramDecoder(SentenceDecoder):
             f"A {model.order}-gram model of {len(model.characters) - 1:,} characters and readings, with "
             f"{len(model.tokens) - 1:,} n-grams. Stretches of its training text can be read back from it.",
             ngram_in and f"It is stored in the checkpoint `{ngram_in}`, which comes with neurozoo.",
-            network and f"An LSTM with {network.n_parameters:,} weights predicts the next character together with it.",
         ]
+        if network is not None:
+            parts.append(f"An LSTM with {network.n_parameters:,} weights predicts the next character together with it.")
         return " ".join(filter(None, parts))
 
     @classmethod
