@@ -5,5 +5,4 @@ licence: BSD-3-Clause.
 dataset: {name: simulated, n_subjects: 1, signal: 1.5, preprocess: [causal, high_gamma]}
 target: [initial, final]
 folds: 3
-val_fraction: 0
 decoders: [eegnet]
