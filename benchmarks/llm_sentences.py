@@ -61,7 +61,7 @@ if __name__ == "__main__":
     untuned, tuned, ngram = (
         LanguageModel.load(base),
         LanguageModel.load(folder),
-        nz.load_pretrained("sentence.mandarin"),
+        nz.load_pretrained("sentence.mandarin_ngram"),
     )
     weight = rescoring_weight(untuned, train)
     decoders = {
@@ -70,8 +70,8 @@ if __name__ == "__main__":
         "post-trained, two stages": CandidateDecoder(TwoStage(LocalModel(tuned))),
         "post-trained, top 1": CandidateDecoder(TwoStage(LocalModel(tuned), top=1)),
         "post-trained, top 3": CandidateDecoder(TwoStage(LocalModel(tuned), top=3)),
-        "sentence.mandarin": ngram,
-        f"sentence.mandarin, 10 best rescored by the untuned model at weight {weight}": Rescored(
+        "sentence.mandarin_ngram": ngram,
+        f"sentence.mandarin_ngram, 10 best rescored by the untuned model at weight {weight}": Rescored(
             ngram, untuned, weight
         ),
     }

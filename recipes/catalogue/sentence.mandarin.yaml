@@ -5,7 +5,7 @@ language:
   text: train.txt
   ngram_in: sentence.mandarin_ngram
   embeddings_from: google-bert/bert-base-multilingual-cased
-  search: {width: 400, lm_weight: 0.85}
+  search: {width: 256, lm_weight: 0.85}
   card: |
     ## Data and licence
 

@@ -47,22 +47,25 @@ class CharacterNetwork:
         """What each class adds to the gates when it is read."""
         return self.embeddings @ self.input_weights.T + self.gate_biases
 
+    @cached_property
+    def _blocks(self) -> dict[str, np.ndarray]:
+        return {name: _in_blocks(getattr(self, name)) for name in ("recurrent_weights", "projection", "embeddings")}
+
     def blank_memory(self) -> np.ndarray:
-        """The memory of one sentence of which nothing has been read: the LSTM's output and its cell, side by side."""
-        return np.zeros((1, 2 * self.projection.shape[1]), dtype=np.float32)
+        """The memory of one sentence of which nothing has been read: the LSTM's output, and its cell."""
+        return np.zeros((1, 2, self.projection.shape[1]), dtype=np.float32)
 
     def read(self, memories: np.ndarray, tokens: np.ndarray) -> np.ndarray:
         """The memory of each sentence after it has read its own next token."""
-        outputs, cells = np.split(memories, 2, axis=1)
-        gates = _times(self.recurrent_weights, outputs) + self._input_gates[self.classes[tokens]]
-        admit, keep, new, show = np.split(gates, 4, axis=1)
-        cells = _sigmoid(keep) * cells + _sigmoid(admit) * np.tanh(new)
-        return np.hstack([_sigmoid(show) * np.tanh(cells), cells])
+        gates = _times(self._blocks["recurrent_weights"], memories[:, 0]) + self._input_gates[self.classes[tokens]]
+        admit, keep, new, show = gates.reshape(len(gates), 4, -1).swapaxes(0, 1)
+        cells = _sigmoid(keep) * memories[:, 1] + _sigmoid(admit) * np.tanh(new)
+        return np.stack([_sigmoid(show) * np.tanh(cells), cells], axis=1)
 
     def log_probabilities(self, memories: np.ndarray, tokens: np.ndarray) -> np.ndarray:
         """The log-probability of each token after each memory, with shape (memories, tokens)."""
-        outputs, _ = np.split(memories, 2, axis=1)
-        scores = _times(self.embeddings, _times(self.projection, outputs)) + self.class_biases
+        projected = _times(self._blocks["projection"], memories[:, 0])
+        scores = _times(self._blocks["embeddings"], projected) + self.class_biases
         scores -= scores.max(axis=1, keepdims=True)
         totals = np.log(np.exp(scores).sum(axis=1, keepdims=True))
         return scores[:, self.classes[tokens]] - totals + self.log_shares[tokens]
@@ -88,10 +91,14 @@ class CharacterNetwork:
         return cls(**arrays | matrices)
 
 
-def _times(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """`vectors @ matrix.T`. In small blocks it is nearly twice as fast, since BLAS then makes no copy of the matrix."""
-    blocks = matrix.reshape(-1, math.gcd(len(matrix), 32), matrix.shape[1])
-    return (blocks @ np.ascontiguousarray(vectors.T)).reshape(len(matrix), -1).T
+def _in_blocks(matrix: np.ndarray) -> np.ndarray:
+    """With small blocks a product is over twice as fast, because BLAS then makes no copy of the matrix."""
+    return np.ascontiguousarray(matrix.reshape(-1, math.gcd(len(matrix), 64), matrix.shape[1]).swapaxes(1, 2))
+
+
+def _times(blocks: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """`vectors @ matrix.T`, for the matrix that the blocks were made from."""
+    return (np.ascontiguousarray(vectors) @ blocks).swapaxes(0, 1).reshape(len(vectors), -1)
 
 
 def _sigmoid(values: np.ndarray) -> np.ndarray:

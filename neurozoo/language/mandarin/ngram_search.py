@@ -41,7 +41,7 @@ class Search(Settings):
     margin: float = Field(8, gt=0)
     lm_weight: float = Field(0.95, ge=0)
     network_share: float = Field(0.5, ge=0, le=1)
-    network_width: PositiveInt = Field(16, le=2_000)
+    network_width: PositiveInt = Field(8, le=2_000)
 
 
 class IncrementalSearch:
