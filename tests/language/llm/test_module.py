@@ -76,6 +76,7 @@ class Waits(TorchDispatchMode):
 
 
 def test_a_step_adds_no_wait_and_a_diverged_fit_is_not_saved(gpt2, monkeypatch):
+    monkeypatch.setattr(model_loading, "has_bf16", lambda device: False)  # the network is called without autocast
     model, config = LanguageModel.load(gpt2), PostTraining()
     model.worked = False
     data, module = PostTrainingData(model, "translation", ["我爱猫", "看书"], config), PostTrainer(model, config)
