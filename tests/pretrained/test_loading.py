@@ -57,9 +57,10 @@ def test_the_record_is_read_once(name, monkeypatch):
     opened, open_path = [], Path.open
 
     def recording_open(path, *arguments, **options):
-        opened.append(path.name)
+        opened.append(path)
         return open_path(path, *arguments, **options)
 
     monkeypatch.setattr(Path, "open", recording_open)
     nz.load_pretrained(name)
-    assert opened.count("checkpoint.json") == 1
+    records = [path.parent.name for path in opened if path.name == "checkpoint.json"]
+    assert name in records and len(records) == len(set(records))

@@ -23,9 +23,11 @@ def test_bf16_and_channels_last_learn_and_leave_a_plain_network(trials, split):
     options = {"precision": "bf16", "memory_format": "channels_last", "epochs": 25, "callbacks": False}
     decoder, seen = nz.create_decoder("neurosketch_small", trials, target="label", **options), set()
     layer = decoder.network.stem[1][0]
-    layer.register_forward_hook(lambda conv, inputs, output: seen.add((output.dtype, conv.weight.is_contiguous())))
+    layer.register_forward_hook(lambda conv, _, out: seen.add((conv.training, out.dtype, conv.weight.is_contiguous())))
     decoder.fit(trials, split)
-    assert seen == {(torch.bfloat16, False)} and layer.weight.is_contiguous()
+    calibrating = (False, torch.float32, True)  # the calibration is fitted on the network as it will predict
+    assert seen - {(False, torch.bfloat16, False)} == {(True, torch.bfloat16, False), calibrating}
+    assert layer.weight.is_contiguous()
     assert (decoder.predict(trials).idxmax(axis=1) == trials.table["label"])[split.test].mean() > 0.8
 
 

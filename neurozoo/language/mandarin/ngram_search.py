@@ -104,8 +104,9 @@ class IncrementalSearch:
         arc_scores, reached = model.advance(self._states, tokens)
         # For speed this is done in place and in single precision, so scores are counted from the best one so far.
         best_so_far = self._scores.max()
+        logs = logs.astype(np.float32)
         arc_scores *= search.lm_weight
-        arc_scores += logs[tokens].astype(np.float32)
+        arc_scores += logs[tokens]
         arc_scores += (self._scores - best_so_far).astype(np.float32)[:, None]
         kept = _indices_of_largest(arc_scores.ravel(), search.width)
         totals = arc_scores.ravel()[kept].astype(float) + best_so_far
